@@ -1,0 +1,5 @@
+"""The benchmark sets. `README.md` in this folder gives their sources and licences."""
+
+from datasets.sets import LOADERS, DataSet, big, digits, docs, gauss, rrna, words
+
+__all__ = ["LOADERS", "DataSet", "big", "digits", "docs", "gauss", "rrna", "words"]

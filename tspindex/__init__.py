@@ -1,0 +1,41 @@
+"""Exact similarity search in any metric space, with very few distance calls."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from tspindex._errors import IndexFileError, NotAMetricError
+
+if TYPE_CHECKING:
+    from tspindex.index import Index
+    from tspindex.metrics.check import check_metric
+    from tspindex.metrics.custom import Metric
+    from tspindex.search.results import Neighbor, Neighbors
+
+__all__ = [
+    "Index",
+    "IndexFileError",
+    "Metric",
+    "Neighbor",
+    "Neighbors",
+    "NotAMetricError",
+    "check_metric",
+]
+
+# Imported on first use, so that `tspindex --help` does not wait for numba.
+_HOMES = {
+    "Index": "index",
+    "Metric": "metrics.custom",
+    "Neighbor": "search.results",
+    "Neighbors": "search.results",
+    "check_metric": "metrics.check",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tspindex' has no attribute {name!r}")
+    return getattr(import_module(f"tspindex.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,113 @@
+"""The growing undirected graph that every builder works on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex._jit import kernel
+
+
+class Edges(NamedTuple):
+    """Each undirected edge once, as parallel arrays: int32, int32, float64."""
+
+    u: np.ndarray
+    v: np.ndarray
+    weight: np.ndarray
+
+
+class Graph(NamedTuple):
+    """Adjacency lists in one arena, each sorted by weight so that a search can leave it early.
+
+    The arcs of u are at `start[u] : start[u] + degree[u]` of `target` and `weight`. A list that
+    outgrows its `room` moves to `used[0]`, the end of the arena, with twice as much.
+    """
+
+    start: np.ndarray
+    degree: np.ndarray
+    room: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray
+    used: np.ndarray
+
+
+@kernel
+def empty_graph(n: int) -> Graph:
+    return Graph(
+        np.zeros(n, np.int64),
+        np.zeros(n, np.int64),
+        np.zeros(n, np.int64),
+        np.empty(8 * n, np.int32),
+        np.empty(8 * n, np.float64),
+        np.zeros(1, np.int64),
+    )
+
+
+def from_edges(n: int, edges: Edges) -> Graph:
+    source = np.concatenate([edges.u, edges.v])
+    target = np.concatenate([edges.v, edges.u]).astype(np.int32)
+    weight = np.concatenate([edges.weight, edges.weight]).astype(np.float64)
+    order = np.lexsort((weight, source))
+    degree = np.bincount(source, minlength=n).astype(np.int64)
+    return from_lists(degree, target[order], weight[order])
+
+
+def from_lists(degree: np.ndarray, target: np.ndarray, weight: np.ndarray) -> Graph:
+    """The graph whose sorted adjacency lists lie back to back in `target` and `weight`."""
+    used = np.array([len(target)], np.int64)
+    return Graph(np.cumsum(degree) - degree, degree, degree.copy(), target, weight, used)
+
+
+@kernel
+def to_edges(graph: Graph) -> Edges:
+    """The edges, each with u < v."""
+    count = graph.degree.sum() // 2
+    edges = Edges(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count))
+    e = 0
+    for u in range(len(graph.start)):
+        for arc in range(graph.start[u], graph.start[u] + graph.degree[u]):
+            if u < graph.target[arc]:
+                edges.u[e], edges.v[e], edges.weight[e] = u, graph.target[arc], graph.weight[arc]
+                e += 1
+    return edges
+
+
+@kernel
+def add_edge(graph: Graph, u: int, v: int, weight: float) -> Graph:
+    """Add an edge and return the graph, which replaces the argument: its arena may have moved."""
+    return _add_arc(_add_arc(graph, u, v, weight), v, u, weight)
+
+
+@kernel
+def _add_arc(graph: Graph, u: int, v: int, weight: float) -> Graph:
+    if graph.degree[u] == graph.room[u]:
+        graph = _with_more_room(graph, u)
+    arc = graph.start[u] + graph.degree[u]
+    while arc > graph.start[u] and graph.weight[arc - 1] > weight:
+        graph.target[arc], graph.weight[arc] = graph.target[arc - 1], graph.weight[arc - 1]
+        arc -= 1
+    graph.target[arc], graph.weight[arc] = v, weight
+    graph.degree[u] += 1
+    return graph
+
+
+@kernel
+def _with_more_room(graph: Graph, u: int) -> Graph:
+    graph.room[u] = max(4, 2 * graph.room[u])
+    if graph.used[0] + graph.room[u] <= len(graph.target):
+        _move_list(graph, graph, u)
+        return graph
+    size = 2 * graph.room.sum()
+    target, weight = np.empty(size, np.int32), np.empty(size, np.float64)
+    larger = Graph(graph.start, graph.degree, graph.room, target, weight, np.zeros(1, np.int64))
+    for v in range(len(graph.start)):
+        _move_list(graph, larger, v)
+    return larger
+
+
+@kernel
+def _move_list(old: Graph, new: Graph, u: int) -> None:
+    source, end = old.start[u], new.used[0]
+    for i in range(old.degree[u]):
+        new.target[end + i], new.weight[end + i] = old.target[source + i], old.weight[source + i]
+    new.start[u] = end
+    new.used[0] += new.room[u]

@@ -1,0 +1,1 @@
+"""What a distance is: users' functions and the built-in metrics. Internal."""

@@ -1,0 +1,64 @@
+"""When a departure from the metric axioms is too large to be rounding, and how to say so."""
+
+from typing import Any
+
+import numpy as np
+
+from tspindex._errors import NotAMetricError, brief
+from tspindex.metrics.space import ROUNDING, Space
+
+_SPOT_PAIRS = 8
+_SPOT_SELVES = 4
+_ADVICE = "If this is only noise, declare it with Metric(function, tolerance=...)"
+
+
+def allowance(tolerance: float, scale: float) -> float:
+    """The excess forgiven in a triangle, among distances that run up to `scale`."""
+    return 3 * tolerance + 4 * ROUNDING * scale
+
+
+def spot_check(space: Space, points: np.ndarray) -> int:
+    """Test symmetry and d(x, x) = 0 on a few points, and return the number of calls made."""
+    if space.native or not len(points):
+        return 0
+    count = min(len(points), 2 * _SPOT_PAIRS)
+    sample = points[np.linspace(0, len(points) - 1, count).astype(int)]
+    pairs = list(zip(sample[: count // 2], sample[::-1], strict=False))
+    both_ways = [(space.distance(a, b), space.distance(b, a)) for a, b in pairs]
+    selves = [(a, space.distance(a, a)) for a in sample[:_SPOT_SELVES]]
+    # One point gives no scale to judge by, so it is held to that of an angle or a unit vector.
+    scale = max(map(max, both_ways), default=0.0) or 1.0
+    forgiven = allowance(space.tolerance, scale)
+    for a, distance in selves:
+        if distance > forgiven:
+            raise self_distance_error(a, distance)
+    for (a, b), (forth, back) in zip(pairs, both_ways, strict=True):
+        if abs(forth - back) > forgiven:
+            raise symmetry_error(a, b, forth, back)
+    return 2 * len(pairs) + len(selves)
+
+
+def self_distance_error(a: Any, distance: float) -> NotAMetricError:
+    return NotAMetricError(
+        f"an object is not at distance 0 from itself: {_stated(a, a, distance)}. {_ADVICE}"
+    )
+
+
+def symmetry_error(a: Any, b: Any, forth: float, back: float) -> NotAMetricError:
+    return NotAMetricError(
+        f"the distance is not symmetric: {_stated(a, b, forth)} but {_stated(b, a, back)}. "
+        f"{_ADVICE}"
+    )
+
+
+def triangle_error(a: Any, b: Any, c: Any, ab: float, bc: float, ac: float) -> NotAMetricError:
+    """The error for three objects whose longest side exceeds the sum of the other two."""
+    sides = sorted([(ab, a, b), (bc, b, c), (ac, a, c)], key=lambda side: side[0])
+    short, middle, long = (_stated(x, y, distance) for distance, x, y in sides)
+    return NotAMetricError(
+        f"the triangle inequality fails: {long} is more than {short} plus {middle}. {_ADVICE}"
+    )
+
+
+def _stated(a: Any, b: Any, distance: float) -> str:
+    return f"d({brief(a)}, {brief(b)}) = {distance:.10g}"

@@ -1,0 +1,115 @@
+"""Counted distances among numbered points: all that a builder sees of the objects."""
+
+from collections.abc import Callable, Iterator
+from time import perf_counter
+
+import numpy as np
+
+from tspindex._errors import NotAMetricError
+from tspindex.metrics.axioms import triangle_error
+from tspindex.metrics.space import Space
+
+_BLOCK_ROWS = 64
+_BLOCK_SECONDS = 0.15  # short enough for Ctrl-C and a progress bar to feel immediate
+
+
+class Pairwise:
+    """Distances among `points`, by position. Nothing is cached: asking twice costs two calls.
+
+    `known[j, i]`, if given, is the distance from point i to point j, for the first few j.
+    `advance` hears the number of pairs after each batch, and may raise to stop the build.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        points: np.ndarray,
+        known: np.ndarray | None = None,
+        advance: Callable[[int], None] | None = None,
+    ) -> None:
+        self.space = space
+        self.points = points
+        self.calls = 0
+        self.longest = 0.0  # of the distances seen so far
+        self.whole = True  # whether all of those are whole numbers
+        self._known = np.empty((0, len(points))) if known is None else known
+        self._advance = advance
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def row(self, i: int, others: np.ndarray) -> np.ndarray:
+        """Distances from point `i` to the points at the positions `others`."""
+        return self.block(np.array([i]), others)[0]
+
+    def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The matrix of distances between two arrays of positions."""
+        known = self._known
+        if not len(known):
+            return self._seen(self._evaluate(rows, columns))
+        new_rows, new_columns = rows >= len(known), columns >= len(known)
+        distances = np.empty((len(rows), len(columns)))
+        distances[~new_rows] = known[rows[~new_rows]][:, columns]
+        distances[:, ~new_columns] = known[np.ix_(columns[~new_columns], rows)].T
+        distances[np.ix_(new_rows, new_columns)] = self._evaluate(
+            rows[new_rows], columns[new_columns]
+        )
+        return self._seen(distances)
+
+    def lower_triangle(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Every pair once, as `(first, rows)`: `rows[r, j]` is d(first + r, j) for j < first + r.
+
+        The rest of `rows` is zero. The consumer's time counts towards the size of the next block.
+        """
+        first, height = 0, 1
+        while first < len(self):
+            started = perf_counter()
+            end = min(first + height, len(self))
+            rows = np.zeros((end - first, end))
+            rows[:, :first] = self.block(np.arange(first, end), np.arange(first))
+            self._fill_triangle(rows[:, first:], first)
+            yield first, rows
+            quick = perf_counter() - started < _BLOCK_SECONDS
+            first, height = end, min(2 * height, _BLOCK_ROWS) if quick else max(height // 2, 1)
+
+    def matrix(self) -> np.ndarray:
+        """The whole symmetric matrix, for the builders that need quadratic memory anyway."""
+        matrix = np.zeros((len(self), len(self)))
+        for first, rows in self.lower_triangle():
+            end = rows.shape[1]
+            matrix[first:end, :end] = rows
+            matrix[:end, first:end] += rows.T
+        return matrix
+
+    def triangle_error(self, a: int, b: int, c: int) -> NotAMetricError:
+        """The error for three points found to break the triangle inequality."""
+        x, y, z = self.points[[a, b, c]]
+        distance = self.space.distance
+        return triangle_error(x, y, z, distance(x, y), distance(y, z), distance(x, z))
+
+    def _fill_triangle(self, square: np.ndarray, first: int) -> None:
+        positions = np.arange(first, first + len(square))
+        if first < len(self._known):
+            for r in range(1, len(square)):
+                square[r, :r] = self.row(first + r, positions[:r])
+            return
+        points = self.points[positions]
+        for r in range(1, len(square)):
+            square[r, :r] = self.space.to_many(points[r], points[:r])
+        self.calls += len(square) * (len(square) - 1) // 2
+        self._seen(square[np.tri(len(square), k=-1, dtype=bool)])
+
+    def _evaluate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        if not len(rows) or not len(columns):
+            return np.empty((len(rows), len(columns)))
+        self.calls += len(rows) * len(columns)
+        if len(rows) == 1:
+            return self.space.to_many(self.points[rows[0]], self.points[columns])[None]
+        return self.space.block(self.points[rows], self.points[columns])
+
+    def _seen(self, distances: np.ndarray) -> np.ndarray:
+        self.longest = max(self.longest, float(distances.max(initial=0)))
+        self.whole = self.whole and bool((distances == np.floor(distances)).all())
+        if self._advance:
+            self._advance(distances.size)
+        return distances

@@ -1,0 +1,1 @@
+"""Spanners of metric spaces and of graphs."""

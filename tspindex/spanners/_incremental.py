@@ -1,0 +1,81 @@
+"""The incremental builder: section 6 of Navarro and Paredes, "Practical Construction of Metric
+t-Spanners". Points join one at a time, each with the edges that it needs, cheapest first.
+"""
+
+import numpy as np
+
+from tspindex._jit import kernel
+from tspindex.graph.adjacency import Edges, Graph, add_edge, empty_graph, to_edges
+from tspindex.metrics.axioms import allowance
+from tspindex.metrics.pairwise import Pairwise
+
+
+def incremental(distances: Pairwise, t: float) -> Edges:
+    """Evaluates each pair once and keeps only a few rows of distances at a time."""
+    graph = empty_graph(len(distances))
+    for first, rows in distances.lower_triangle():
+        forgiven = allowance(distances.space.tolerance, distances.longest)
+        for new, row in enumerate(rows, first):
+            nearest_first = np.argsort(row[:new], kind="stable")
+            graph, u, v = join(graph, new, row[:new], nearest_first, t, forgiven)
+            if u >= 0:
+                raise distances.triangle_error(new, u, v)
+    return to_edges(graph)
+
+
+@kernel
+def join(
+    graph: Graph, new: int, row: np.ndarray, nearest_first: np.ndarray, t: float, forgiven: float
+) -> tuple[Graph, int, int]:
+    """Give `new` a path of at most `t * row[v]` to every v in `nearest_first`.
+
+    `label[v]` is always the length of a real path from `new`. Paths worth finding lead outwards,
+    so one sweep in order of distance does the work of the paper's repeated Dijkstra.
+    A vertex left out of `nearest_first` must have NaN in `row`; it is promised no path.
+
+    Returns the graph, and two vertices whose triangle with `new` is broken, or -1 twice.
+    """
+    label = np.full(len(row), np.inf)
+    horizon = t * row[nearest_first[-1]] if len(nearest_first) else 0.0
+    needed, count = np.empty(len(nearest_first), np.int64), 0
+    for v in nearest_first:
+        arcs = slice(graph.start[v], graph.start[v] + graph.degree[v])
+        targets, weights = graph.target[arcs], graph.weight[arcs]
+        if label[v] > t * row[v]:  # a short path may yet come back from a farther vertex
+            for arc in range(len(targets)):
+                label[v] = min(label[v], label[targets[arc]] + weights[arc])
+        if label[v] > t * row[v]:
+            label[v], needed[count] = row[v], v
+            count += 1
+        base = label[v]
+        for arc in range(len(targets)):
+            length, u = base + weights[arc], np.uint32(targets[arc])
+            if length > horizon:
+                break
+            if length < label[u]:
+                label[u] = length
+    u, v = broken_triangle(graph, row, label, forgiven)
+    for neighbour in needed[:count]:
+        graph = add_edge(graph, new, neighbour, row[neighbour])
+    return graph, u, v
+
+
+@kernel
+def broken_triangle(
+    graph: Graph, row: np.ndarray, label: np.ndarray, forgiven: float
+) -> tuple[int, int]:
+    """An edge that makes no triangle with the point whose distances are `row`, or -1 twice.
+
+    Where a path beats the direct distance, every edge is a suspect. Elsewhere only the shortest
+    and the longest are tried, which are the likeliest to fail.
+    """
+    for v in range(len(row)):
+        first, degree = graph.start[v], graph.degree[v]
+        step = 1 if label[v] < row[v] - forgiven else max(degree - 1, 1)
+        for arc in range(first, first + degree, step):
+            u, weight = graph.target[arc], graph.weight[arc]
+            if u < len(row) and (
+                weight + forgiven < abs(row[u] - row[v]) or weight - forgiven > row[u] + row[v]
+            ):
+                return np.int64(u), v
+    return -1, -1
