@@ -35,11 +35,28 @@ def new_frontier(n: int) -> Frontier:
 @kernel
 def shortest_paths(graph: Graph, source: int, horizon: float, frontier: Frontier) -> None:
     """Label every vertex within `horizon` of `source`, and the others with infinity."""
+    restart(frontier, source)
+    settle(graph, frontier, horizon, horizon)
+
+
+@kernel
+def shortest_path(
+    graph: Graph, source: int, goal: int, horizon: float, frontier: Frontier
+) -> float:
+    """The length of a shortest path to `goal`, or infinity if that is past `horizon`."""
+    restart(frontier, source)
+    while frontier.size[0] and frontier.label[frontier.heap[0]] < frontier.label[goal]:
+        relax_arcs(graph, frontier, pop_nearest(frontier), min(horizon, frontier.label[goal]))
+    return frontier.label[goal]
+
+
+@kernel
+def restart(frontier: Frontier, source: int) -> None:
+    """Forget the last search, and queue `source` alone."""
     for v in range(len(frontier.label)):
         frontier.label[v], frontier.parent[v], frontier.place[v] = np.inf, -1, -1
     frontier.size[0] = 0
     improve(frontier, source, 0.0, -1)
-    settle(graph, frontier, horizon, horizon)
 
 
 @kernel

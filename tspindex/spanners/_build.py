@@ -1,0 +1,66 @@
+"""From a user's objects to their spanner."""
+
+from typing import Any
+
+from tspindex._arguments import number
+from tspindex._collection import unpack
+from tspindex._progress import progress_bar
+from tspindex.graph.adjacency import from_edges
+from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.registry import resolve
+from tspindex.spanners._methods import method_named
+from tspindex.spanners._spanner import Spanner
+
+
+def build_spanner(
+    objects: Any,
+    metric: Any,
+    t: float,
+    method: str = "incremental",
+    *,
+    progress: bool | None = None,
+) -> Spanner:
+    """Build a sparse graph whose shortest paths are at most `t` times the true distances.
+
+    Parameters
+    ----------
+    objects : iterable, matrix, mapping or pandas Series
+        The vertices. Their ids are their positions.
+    metric : str, callable ``(a, b) -> float`` or Metric
+        The distance. Under "cosine" the edges weigh the angle, as 1 - cos is no metric.
+    t : float
+        The stretch, at least 1. A larger one gives fewer edges.
+    method : str
+        "incremental", "recursive" and "massive" need memory only for the graph. "greedy" gives
+        the fewest edges and needs memory for all pairs; "greedy-basic", "greedy-propagate",
+        "greedy-cached" and "greedy-buckets" are four ways to the same edges. "nets" makes fewer
+        than quadratic calls on low-dimensional data.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only for a long build on a terminal.
+
+    Returns
+    -------
+    Spanner
+
+    Raises
+    ------
+    NotAMetricError
+        If the build meets distances that no metric could give.
+    MemoryError
+        Before any pair is measured, if the method needs more memory than there is.
+
+    Examples
+    --------
+    >>> build_spanner([0, 1, 3, 7], lambda a, b: abs(a - b), 1.5, method="greedy")
+    <Spanner of 4 objects with 3 edges, t=1.5>
+    """
+    t, builder = number("t", t, 1), method_named(method)
+    items, _ = unpack(objects)
+    space = resolve(metric).fit(items)
+    points = space.encode(items)
+    spot_check(space, points)
+    n = len(points)
+    with progress_bar("Building", n * (n - 1) // 2, progress) as advance:
+        edges = builder.build(Pairwise(space, points, advance=advance), t)
+    return Spanner(from_edges(n, edges), t)

@@ -1,0 +1,118 @@
+"""The spanner that users hold, and the ways to read one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tspindex._arguments import whole_number
+from tspindex.graph.adjacency import Graph, to_edges
+from tspindex.graph.dijkstra import Frontier, new_frontier, shortest_path
+
+if TYPE_CHECKING:
+    import networkx
+    import scipy.sparse
+
+
+class SpannerReader(ABC):
+    """The reading methods of every kind of spanner."""
+
+    @abstractmethod
+    def _current_graph(self) -> Graph:
+        """The graph as it is now. Its vertices are ids."""
+
+    def _live_ids(self) -> Collection[int]:
+        """The ids that stand for an object, in order. The others are vertices with no edge."""
+        return range(len(self._current_graph().degree))
+
+    def __len__(self) -> int:
+        return len(self._live_ids())
+
+    @property
+    def n_edges(self) -> int:
+        """The number of undirected edges."""
+        return int(self._current_graph().degree.sum()) // 2
+
+    def to_scipy(self) -> "scipy.sparse.csr_array":
+        """The symmetric matrix of edge weights, whose rows are ids.
+
+        An edge between objects at distance 0 is an explicit zero, which `scipy.sparse.csgraph`
+        reads as an edge.
+        """
+        from scipy.sparse import csr_array
+
+        graph = self._current_graph()
+        u, v, weight = to_edges(graph)
+        ends = np.concatenate([u, v]), np.concatenate([v, u])
+        return csr_array((np.tile(weight, 2), ends), shape=(len(graph.degree),) * 2)
+
+    def to_networkx(self) -> "networkx.Graph":
+        """A graph whose nodes are ids and whose edges have a "weight". Needs networkx."""
+        try:
+            import networkx
+        except ImportError as error:
+            raise ImportError("to_networkx needs networkx: pip install networkx") from error
+
+        result = networkx.Graph()
+        result.add_nodes_from(self._live_ids())
+        columns = (column.tolist() for column in to_edges(self._current_graph()))
+        result.add_weighted_edges_from(zip(*columns, strict=True))
+        return result
+
+    def distance(self, i: int, j: int) -> float:
+        """The length of a shortest path between two ids: from 1 to t times their distance.
+
+        The metric is not called.
+        """
+        return float(self._search(i, j).label[j])
+
+    def path(self, i: int, j: int) -> list[int]:
+        """The ids along a shortest path from `i` to `j`, both included."""
+        parent = self._search(i, j).parent
+        backwards = [int(j)]
+        while backwards[-1] != i:
+            backwards.append(int(parent[backwards[-1]]))
+        return backwards[::-1]
+
+    def _search(self, i: int, j: int) -> Frontier:
+        graph = self._current_graph()
+        frontier = new_frontier(len(graph.degree))
+        length = shortest_path(graph, self._id("i", i), self._id("j", j), math.inf, frontier)
+        if length == math.inf:
+            raise OverflowError(f"the path from {i} to {j} is too long for a float")
+        return frontier
+
+    def _id(self, name: str, value: Any) -> int:
+        id_ = whole_number(name, value, 0)
+        if id_ not in self._live_ids():
+            raise KeyError(f"the spanner has no object with the id {name}={id_}")
+        return id_
+
+
+class Spanner(SpannerReader):
+    """A sparse graph on objects in which every pair has a path of at most t times its distance.
+
+    Made by `build_spanner`. Vertices are ids, the positions of the objects; each edge weighs the
+    distance between its ends.
+
+    Examples
+    --------
+    >>> from tspindex.spanners import build_spanner
+    >>> spanner = build_spanner(["cat", "cart", "chart", "charts"], "levenshtein", 1.5)
+    >>> spanner.n_edges
+    3
+    >>> spanner.path(0, 3), spanner.distance(0, 3)
+    ([0, 1, 2, 3], 3.0)
+    """
+
+    def __init__(self, graph: Graph, t: float) -> None:
+        self._graph = graph
+        self._t = t
+
+    def __repr__(self) -> str:
+        return f"<Spanner of {len(self):,} objects with {self.n_edges:,} edges, t={self._t:g}>"
+
+    def _current_graph(self) -> Graph:
+        return self._graph
