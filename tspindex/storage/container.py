@@ -1,0 +1,159 @@
+"""One file of named, checksummed byte strings, replaced wholly or not at all.
+
+docs/file-format.md specifies the layout.
+"""
+
+import errno
+import os
+import secrets
+import stat
+import struct
+import zlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from tspindex._errors import IndexFileError
+
+FORMAT_VERSION = 1
+
+_MAGIC = b"\x89TSPINDEX\r\n\x1a"
+_FIELDS = struct.Struct("<IQI")  # version, size of the body, checksum of the body
+_HEADER_SIZE = len(_MAGIC) + _FIELDS.size + 4
+_SECTION = struct.Struct("<HQ")  # size of the name, size of the data
+
+
+def write(path: str | os.PathLike[str], sections: Mapping[str, bytes]) -> None:
+    """Write the sections. Whatever interrupts this, `path` holds the old file or the new one."""
+    body = []
+    for name, data in sections.items():
+        encoded = name.encode()
+        body += [_SECTION.pack(len(encoded), len(data)), encoded, data]
+    checksum = 0
+    for chunk in body:
+        checksum = zlib.crc32(chunk, checksum)
+    header = _header(_FIELDS.pack(FORMAT_VERSION, sum(map(len, body)), checksum))
+    try:
+        _replace(os.fsdecode(path), [header, *body])
+    except OSError as error:
+        # The user has never heard of the temporary file.
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+
+
+def read(path: str | os.PathLike[str]) -> tuple[int, dict[str, memoryview]]:
+    """The format version and the sections of a file, or an IndexFileError saying what is wrong."""
+    name = os.fsdecode(path)
+    with open(name, "rb", buffering=_HEADER_SIZE) as file:
+        version, size, checksum = _parse_header(file.read(_HEADER_SIZE), name)
+        status = os.fstat(file.fileno())
+        if stat.S_ISREG(status.st_mode):  # a pipe has no size until it is read
+            _check_size(status.st_size - _HEADER_SIZE, size, name)
+        body = file.read()
+    _check_size(len(body), size, name)
+    if zlib.crc32(body) != checksum:
+        raise IndexFileError(f"{name} is corrupt: its contents do not match their checksum")
+    try:
+        return version, _split(memoryview(body))
+    except (ValueError, struct.error):
+        raise IndexFileError(f"{name} is corrupt: its sections are malformed") from None
+
+
+def _header(fields: bytes) -> bytes:
+    return _MAGIC + fields + zlib.crc32(_MAGIC + fields).to_bytes(4, "little")
+
+
+def _parse_header(header: bytes, name: str) -> tuple[int, int, int]:
+    if len(header) < _HEADER_SIZE and _MAGIC.startswith(header[: len(_MAGIC)]):
+        raise IndexFileError(f"{name} is truncated: it has only {len(header)} bytes")
+    fields = header[len(_MAGIC) : -4]
+    expected = _header(fields)
+    if header != expected:
+        # Either the magic number or the checksum that covers it shows that the file was ours.
+        if header.startswith(_MAGIC) or header.endswith(expected[-4:]):
+            raise IndexFileError(f"{name} is corrupt: its header does not match its checksum")
+        raise IndexFileError(f"{name} is not a tspindex file: it has a foreign format")
+    version, size, checksum = _FIELDS.unpack(fields)
+    if version > FORMAT_VERSION:
+        raise IndexFileError(
+            f"{name} comes from a newer tspindex: it has format version {version}, and this "
+            f"release reads up to version {FORMAT_VERSION}; upgrade tspindex"
+        )
+    if version == 0:
+        raise IndexFileError(f"{name} is corrupt: there is no format version 0")
+    return version, size, checksum
+
+
+def _check_size(found: int, declared: int, name: str) -> None:
+    if found < declared:
+        raise IndexFileError(
+            f"{name} is truncated: it has {_HEADER_SIZE + found:,} "
+            f"of its {_HEADER_SIZE + declared:,} bytes"
+        )
+    if found > declared:
+        raise IndexFileError(f"{name} is corrupt: {found - declared:,} bytes follow its end")
+
+
+def _split(body: memoryview) -> dict[str, memoryview]:
+    sections = {}
+    while body:
+        name_size, size = _SECTION.unpack_from(body)
+        start = _SECTION.size + name_size
+        name = str(body[_SECTION.size : start], "utf-8")
+        if start + size > len(body) or name in sections:
+            raise ValueError(name)
+        sections[name], body = body[start : start + size], body[start + size :]
+    return sections
+
+
+def _replace(path: str, chunks: Iterable[bytes]) -> None:
+    mode = _mode_to_keep(path)
+    target = os.path.realpath(path)
+    folder, name = os.path.split(target)
+    # The name is cut so that the longest legal one still has a legal temporary.
+    temporary = os.path.join(folder, f".{name[:40]}.{secrets.token_hex(8)}.tmp")
+
+    def create(file: str, flags: int) -> int:
+        return os.open(file, flags, 0o666 if mode is None else 0o600)
+
+    try:
+        with open(temporary, "xb", opener=create) as file:
+            if mode is not None:
+                os.chmod(temporary, mode)
+            file.writelines(chunks)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(temporary)
+        raise
+    _sync_folder(folder)
+
+
+def _mode_to_keep(path: str) -> int | None:
+    """The permissions of the file at `path`, if any. Refuses what only a rename would destroy."""
+    try:
+        mode = os.stat(path).st_mode
+    except FileNotFoundError:
+        if not os.path.basename(path):
+            raise
+        return None
+    if stat.S_ISDIR(mode):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+    if not stat.S_ISREG(mode):
+        raise OSError(errno.EINVAL, "Not a regular file")
+    if not os.access(path, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    return stat.S_IMODE(mode)
+
+
+def _sync_folder(folder: str) -> None:
+    """Make a rename outlast a power cut, where the system lets a folder be opened and synced."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EACCES, errno.EINVAL, errno.ENOTSUP):
+            raise
