@@ -1,11 +1,59 @@
 """From the `metric` argument to a `Space`."""
 
+from importlib import import_module
 from typing import Any
 
 from tspindex._arguments import one_of
+from tspindex._errors import NotAMetricError, brief
 from tspindex.metrics.custom import CustomSpace, Metric
 from tspindex.metrics.space import Space
-from tspindex.metrics.strings import SCORERS, StringSpace
+
+# Each is imported on first use, so that nobody waits for a library that another metric needs.
+_HOMES = {
+    "levenshtein": "strings.StringSpace",
+    "damerau_levenshtein": "strings.StringSpace",
+    "indel": "strings.StringSpace",
+    "hamming": "strings.StringSpace",
+    "euclidean": "vectors.VectorSpace",
+    "manhattan": "vectors.VectorSpace",
+    "chebyshev": "vectors.VectorSpace",
+    "angular": "vectors.VectorSpace",
+    "cosine": "vectors.CosineSpace",
+    "jaccard": "sets.JaccardSpace",
+    "tfidf": "documents.TfidfSpace",
+    "lsa": "documents.LsaSpace",
+    "shingles": "documents.ShingleSpace",
+}
+NAMES = tuple(_HOMES)
+
+_TRIANGLE = "it breaks the triangle inequality"
+_SIMILARITY = "it is a similarity, and 1 minus it breaks the triangle inequality"
+# Spellings, why they name no metric, and what to use in their place.
+_NOT_METRICS = [
+    ("osa optimal_string_alignment", _TRIANGLE, "'damerau_levenshtein'"),
+    ("jaro jaro_winkler jarowinkler", _SIMILARITY, "'damerau_levenshtein'"),
+    ("ratio fuzz.ratio partial_ratio wratio", _SIMILARITY, "'indel'"),
+    ("token_sort_ratio token_set_ratio", _SIMILARITY, "'jaccard' on sets of words"),
+    ("normalized_levenshtein", _TRIANGLE, "'levenshtein'"),
+    ("normalized_indel", _TRIANGLE, "'indel'"),
+    (
+        "dtw dynamic_time_warping",
+        _TRIANGLE,
+        "'euclidean' on series of one length, or a function for the edit distance with real "
+        "penalty (ERP)",
+    ),
+    ("sqeuclidean squared_euclidean", _TRIANGLE, "'euclidean', which ranks the same"),
+    ("correlation pearson", _TRIANGLE, "'cosine' on rows less their means, which equals it"),
+    ("dot inner_product ip", "it is a similarity that grows with length", "'cosine'"),
+    ("dice sorensen", _TRIANGLE, "'jaccard', which ranks the same"),
+    ("braycurtis bray_curtis", _TRIANGLE, "'manhattan' on rows scaled to sum 1"),
+    (
+        "kl kl_divergence kullback_leibler",
+        "it is not symmetric",
+        "the function scipy.spatial.distance.jensenshannon",
+    ),
+]
+_OTHER_NAMES = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan", "lcs": "indel"}
 
 
 def resolve(metric: Any) -> Space:
@@ -13,5 +61,23 @@ def resolve(metric: Any) -> Space:
     if isinstance(metric, Space):
         return metric
     if isinstance(metric, str):
-        return StringSpace(one_of("metric", metric, SCORERS))
+        return _named(metric)
+    if not callable(metric):
+        raise TypeError(
+            f"metric must be a name, a function of two objects or a Metric, "
+            f"got metric={brief(metric)}"
+        )
     return CustomSpace(metric if isinstance(metric, Metric) else Metric(metric))
+
+
+def _named(name: str) -> Space:
+    spelling = name.lower().replace("-", "_").replace(" ", "_")
+    for spellings, reason, instead in _NOT_METRICS:
+        if spelling in spellings.split():
+            raise NotAMetricError(
+                f"{name!r} is not a metric: {reason}, so a search could lose answers. Use {instead}"
+            )
+    if spelling in _OTHER_NAMES:
+        raise ValueError(f"metric={name!r} goes by the name {_OTHER_NAMES[spelling]!r} here")
+    module, space = _HOMES[one_of("metric", name, NAMES)].split(".")
+    return getattr(import_module(f"tspindex.metrics.{module}"), space)(name)
