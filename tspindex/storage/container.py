@@ -42,6 +42,7 @@ def write(path: str | os.PathLike[str], sections: Mapping[str, bytes]) -> None:
 def read(path: str | os.PathLike[str]) -> tuple[int, dict[str, memoryview]]:
     """The format version and the sections of a file, or an IndexFileError saying what is wrong."""
     name = os.fsdecode(path)
+    # With nothing buffered beyond the header, the body is read without a copy.
     with open(name, "rb", buffering=_HEADER_SIZE) as file:
         version, size, checksum = _parse_header(file.read(_HEADER_SIZE), name)
         status = os.fstat(file.fileno())

@@ -2,8 +2,10 @@
 
 import json
 import math
+import operator
 import re
 import sys
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -15,13 +17,14 @@ from tspindex.storage.codec.wire import Reader, Writer
 
 # numpy's own parser also takes pointers, items of no size and time units that divide by zero.
 _SIMPLE_DTYPE = re.compile(
-    r"[<>|]([biufcSUV][1-9][0-9]*|[qQ]|[mM]8(\[([1-9][0-9]{0,8})?([YMWDhm]|[munpfa]?s)\])?)"
+    r"[<>|]([biufcSUV][1-9][0-9]{0,7}|[qQ]|[mM]8(\[([1-9][0-9]{0,7})?([YMWDhm]|[munpfa]?s)\])?)"
 )
 
 
 def dtype_name(dtype: np.dtype) -> str | None:
     """The text from which exactly this dtype is read back, if there is one."""
-    return None if dtype.metadata or dtype.hasobject else _dtype_name(dtype, dtype.type)
+    scalar_type: type = dtype.type  # equal dtypes may differ in it, so the cache must see it
+    return None if dtype.metadata or dtype.hasobject else _dtype_name(dtype, scalar_type)
 
 
 @lru_cache(maxsize=256)
@@ -40,23 +43,22 @@ def _dtype_name(dtype: np.dtype, scalar_type: type) -> str | None:
 def _parse_dtype(name: str) -> np.dtype:
     if not name.startswith("["):
         return _simple_dtype(name)
-    fields = [(field, _simple_dtype(item), *shape) for field, item, *shape in json.loads(name)]
-    dtype = np.dtype(fields)
-    # Checked in Python's integers, because numpy's sum of the sizes can wrap around.
-    sizes = [field[0].base.itemsize * math.prod(field[0].shape) for field in _fields(dtype)]
-    if not sizes or 0 in sizes or sum(sizes) != dtype.itemsize:
+    fields = [_field(*description) for description in json.loads(name)]
+    # Summed in Python's integers, because numpy's sum can wrap around.
+    sizes = [item.itemsize * math.prod(shape) for _, item, shape in fields]
+    if min(sizes, default=0) <= 0 or sum(sizes) >= 2**31:
         raise ValueError(f"{brief(name)} is not a dtype")
-    return dtype
+    return np.dtype(fields)
 
 
-def _fields(dtype: np.dtype) -> Any:
-    return (dtype.fields or {}).values()
+def _field(name: str, item: str, shape: Iterable[int] = ()) -> tuple[str, np.dtype, Any]:
+    return name, _simple_dtype(item), tuple(map(operator.index, shape))
 
 
 def _simple_dtype(name: str) -> np.dtype:
-    if not _SIMPLE_DTYPE.fullmatch(name) or (dtype := np.dtype(name)).itemsize <= 0:
+    if not _SIMPLE_DTYPE.fullmatch(name):
         raise ValueError(f"{brief(name)} is not a dtype")
-    return dtype
+    return np.dtype(name)
 
 
 def write_dtype(out: Writer, dtype: np.dtype) -> None:

@@ -134,7 +134,7 @@ TAGS = {kind.cls: tag for tag, kind in KINDS.items() if kind.cls}
 
 def classify(value: Any) -> tuple[int, Hashable]:
     """A value's tag, and whatever else it must have in common with the rest of its group."""
-    cls = type(value)
+    cls: type = type(value)
     if cls in TAGS:
         return TAGS[cls], None
     if cls is np.ndarray:

@@ -18,7 +18,7 @@ _CLASSES = ("csr_array", "csr_matrix", "csc_array", "csc_matrix", "coo_array", "
 def layout(matrix: Any) -> Hashable | None:
     """What a matrix has in common with its group, or None if it cannot be stored."""
     cls = type(matrix)
-    if cls.__name__ not in _CLASSES or cls is not _class_named(cls.__name__):
+    if cls.__name__ not in _CLASSES or cls is not _class_named(cls.__name__) or matrix.ndim > 2:
         return None
     name = dtype_name(matrix.dtype) if matrix.dtype.kind in "biufc" else None
     return name and (cls, matrix.shape, name, _index_width(matrix))
@@ -57,7 +57,7 @@ def write(out: Writer, matrices: list[Any]) -> None:
 
 def read(source: Reader, count: int) -> list[Any]:
     name, shape, dtype, width = source.byte(), source.shape(), read_dtype(source), source.byte()
-    if name >= len(_CLASSES) or dtype.kind not in "biufc" or width not in (4, 8):
+    if name >= len(_CLASSES) or len(shape) > 2 or dtype.kind not in "biufc" or width not in (4, 8):
         raise ValueError("a sparse matrix has an unknown layout")
     form, index = _CLASSES[name][:3], np.dtype(f"<i{width}")
     bounds = source.bounds(count)
@@ -80,6 +80,7 @@ def read(source: Reader, count: int) -> list[Any]:
             np.ndarray.copy, _checked_pointers(pointers, lines, np.diff(bounds))
         )
 
+    # Every other attribute is as in an empty matrix of the same shape.
     cls = _class_named(_CLASSES[name])
     matrices = [cls.__new__(cls) for _ in range(count)]
     empty = {key: [value] * count for key, value in vars(cls(shape)).items()}
