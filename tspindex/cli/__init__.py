@@ -1,0 +1,34 @@
+"""The `tspindex` command. Its interface is the command line; the modules here are internal."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from tspindex.cli._messages import explain, say
+
+__all__ = ["main"]
+
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. A failure is one line on standard error."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        from tspindex.cli._app import app
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say("warning", str(message))
+            status = app(arguments or ["--help"], prog_name="tspindex", standalone_mode=False)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except Exception as error:
+        say("error", explain(error))
+        return getattr(error, "exit_code", 1)
+    return status or 0

@@ -1,0 +1,104 @@
+"""From bytes to text that no longer shows which system saved it."""
+
+import codecs
+import re
+import unicodedata
+from itertools import islice
+
+from tspindex.cli._messages import InputError, say
+from tspindex.cli._readers.source import NotText
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SAMPLE = 2**16
+_CONTROL_BYTES = re.compile(rb"[\x00-\x06\x10-\x19]")
+# What other code pages, and UTF-8 mixed in, look like when they are read as Windows-1252.
+_NOT_WESTERN = re.compile(
+    r"""
+    [À-ÿ]{4} | \b[À-ÿ]{3}\b                 # another alphabet
+    | [a-z][À-ÖØ-ÞŠŒŽŸ]                     # a capital after a small letter
+    | [A-Za-z][¡-¬¯±µ¶¸¼-¿ƒ†‡ˆ‰˜‚³¹][a-z]   # a symbol inside a word
+    | [¡-¿]{3} | [²³¹µ¶¼-¾][À-ÿ]{2}         # a two-byte code page
+    | (?:[‚ƒ†‡ˆ‰Š‹ŒŽ‘-”•–—˜™š›œžŸ]\S){3}    # Shift JIS
+    | [ÂÃ][\xa0-¿] | â€                     # UTF-8
+    """,  # noqa: RUF001
+    re.VERBOSE,
+)
+
+
+def decode(data: bytes, encoding: str | None, name: str) -> str:
+    """The normalised text, with LF line ends and no byte-order marks."""
+    encoding = _marked(data) or encoding
+    text = _decode_as(data, encoding) if encoding else _decode_unmarked(data, name)
+    if "\x00" in text.rstrip("\x00"):
+        raise NotText("this is not text: it holds NUL bytes. If it is UTF-16, pass --encoding")
+    # Files joined with `cat` have marks in the middle, and DOS tools end a file with Ctrl-Z.
+    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
+    return normalised(re.sub(r"\r+\n?", _line_ends, text) if "\r" in text else text)
+
+
+def normalised(text: str) -> str:
+    """Without the differences that no reader sees: decomposed accents and no-break spaces."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def _line_ends(match: re.Match[str]) -> str:
+    """CRLF is one line end, and so is the CRCRLF that Python's csv module leaves on Windows."""
+    return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
+
+
+def _marked(data: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+
+
+def _decode_as(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise InputError(f"--encoding {encoding} is not a text encoding") from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(f"line {line} is not valid {encoding}: {error.reason}") from None
+
+
+def _decode_unmarked(data: bytes, name: str) -> str:
+    sample = data[:_SAMPLE].rstrip(b"\x00")
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > 16 * min(even, odd) and b"\x00\x00\x00" not in sample:
+        wide = data.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
+        if "\ufffd" not in wide and ("\n" in wide or "\r" in wide or wide.isascii()):
+            return wide
+    try:
+        return data.decode()
+    except UnicodeDecodeError as error:
+        if _CONTROL_BYTES.search(sample):
+            raise NotText("this is binary data, not text. If it is text, pass --encoding") from None
+        return _decode_legacy(data, error.start, name)
+
+
+def _decode_legacy(data: bytes, first_bad: int, name: str) -> str:
+    """Windows-1252 if the result reads as a Western language. Any other code page is a guess."""
+    text = data.decode("cp1252", "replace")
+    line = data.count(b"\n", 0, first_bad) + 1
+    around = slice(max(first_bad - 15, 0), first_bad + 15)
+    if "\ufffd" not in text and not _NOT_WESTERN.search(text):
+        example = next(word for word in text[around].split(" ") if not word.isascii())
+        example = next(part for part in re.split("[\r\n\t,;]", example) if not part.isascii())
+        say(
+            "note", f"{name}: read as Windows-1252 ({example!r}); if that is wrong, pass --encoding"
+        )
+        return text
+    from charset_normalizer import from_bytes
+
+    start = data.rfind(b"\n", 0, first_bad) + 1
+    guesses = [match.encoding for match in islice(from_bytes(data[start : start + _SAMPLE]), 3)]
+    raise InputError(
+        f"line {line} is not UTF-8 (byte 0x{data[first_bad]:02x}): save the file as UTF-8, or "
+        f"pass --encoding{', perhaps ' + ' or '.join(guesses) if guesses else ''}"
+    )

@@ -1,0 +1,39 @@
+"""NumPy's .npy files, one vector a row."""
+
+import io
+import math
+import tokenize
+
+import numpy as np
+from numpy.lib import format as npy
+
+from tspindex.cli._messages import InputError
+from tspindex.cli._readers.records import Records
+from tspindex.cli._readers.source import MAX_LINES, check_record
+
+
+def read_npy(data: bytes) -> Records:
+    """The rows of a matrix of numbers. A one-dimensional array is a single vector."""
+    stream = io.BytesIO(data)
+    try:
+        oldest = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if oldest else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+    except (ValueError, SyntaxError, tokenize.TokenError):
+        raise InputError("this is not a .npy file, or its header is damaged") from None
+    # The header is checked first, because NumPy allocates whatever it claims.
+    if dtype.kind not in "biuf":
+        raise InputError(f"the array must hold real numbers, not {dtype}")
+    if len(shape) not in (1, 2) or min(shape) < 0 or not shape[-1]:
+        raise InputError(f"the array must have one vector a row, but its shape is {shape}")
+    if math.prod(shape) * dtype.itemsize > len(data) - stream.tell():
+        raise InputError(f"the file is cut short: it lacks part of its {shape} array")
+    if math.prod(shape[:-1]) > MAX_LINES:
+        raise InputError(f"the array passes the limit of {MAX_LINES:,} rows: split it")
+    check_record(shape[-1] * dtype.itemsize, "a row")
+    stream.seek(0)
+    matrix = np.ascontiguousarray(npy.read_array(stream), dtype.newbyteorder("="))
+    matrix = matrix.reshape(-1, shape[-1])
+    if not (finite := np.isfinite(matrix).all(axis=1)).all():
+        raise InputError(f"row {finite.argmin()}, counted from 0, holds NaN or infinity")
+    return Records(list(matrix), metric="euclidean")
