@@ -7,6 +7,7 @@ from collections import OrderedDict, namedtuple
 from datetime import UTC, date, datetime, time, timedelta, timezone
 from decimal import Decimal
 from fractions import Fraction
+from operator import itemgetter
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from uuid import UUID
 
@@ -58,8 +59,9 @@ keys = st.one_of(
     *[st.dates(), st.times(timezones=zones), st.datetimes(timezones=zones)],
 )
 simple_dtypes = hnp.scalar_dtypes() | hnp.byte_string_dtypes() | hnp.unicode_string_dtypes()
+fields = st.tuples(st.text(min_size=1), simple_dtypes, hnp.array_shapes(min_dims=0, max_side=2))
 arrays = hnp.arrays(
-    simple_dtypes | hnp.array_dtypes(simple_dtypes, allow_subarrays=True, max_size=3),
+    simple_dtypes | st.lists(fields, min_size=1, max_size=3, unique_by=itemgetter(0)).map(np.dtype),
     hnp.array_shapes(min_dims=0, min_side=0, max_side=3),
 )
 matrices = st.builds(
@@ -191,6 +193,8 @@ def test_sparse_rows_with_unsorted_and_repeated_entries_work(cls):
         (np.ma.array([1, 2], mask=[0, 1]), "MaskedArray"),
         (np.array(["a"], np.dtypes.StringDType()), "ndarray of StringDType"),
         (np.array([(1, None)], "i4, O"), "ndarray of"),
+        (np.zeros(1, [(("title", "name"), "i4")]), "ndarray of"),
+        (np.zeros(1, np.dtype("i1, i8", align=True)), "ndarray of"),
         (sp.dia_array(DENSE), "dia_array"),
     ],
 )
