@@ -18,64 +18,78 @@ _RESCALE = 2.0**600
 
 
 @kernel
-def distance(formula: int, a: np.ndarray, b: np.ndarray) -> float:
-    """The distance between two vectors of one length; for ANGLE, unit or zero vectors.
+def measure(formula: int, a: np.ndarray, rows: np.ndarray, distances: np.ndarray) -> None:
+    """Fill in the distances from `a` to `rows`; for ANGLE, all are unit or zero vectors.
 
     The angle is Kahan's, from the two diagonals of the rhombus: unlike an arc cosine it is accurate
     near 0 and pi. It puts the zero vector at a right angle to all others, as if on an axis of
     its own, which keeps it a metric.
     """
-    if formula == EUCLIDEAN:
-        return _length(a, b, -1.0)
-    if formula == ANGLE:
-        return 2 * math.atan2(_length(a, b, -1.0), _length(a, b, 1.0))
     if formula == MANHATTAN:
-        return _sum_of_gaps(a, b)
-    return _widest_gap(a, b)
+        for j in range(len(rows)):
+            distances[j] = _sum_of_gaps(a, rows, j)
+    elif formula == CHEBYSHEV:
+        for j in range(len(rows)):
+            distances[j] = _widest_gap(a, rows, j)
+    else:
+        for j in range(len(rows)):
+            distances[j] = _length(a, -1.0, rows, j)
+        if formula == ANGLE:
+            for j in range(len(rows)):
+                distances[j] = 2 * math.atan2(distances[j], _length(a, 1.0, rows, j))
 
 
-@kernel
-def _length(a: np.ndarray, b: np.ndarray, sign: float) -> float:
-    """The length of `a + sign * b`, whatever its scale."""
+# These take a row's number, as making a view of a short row costs more than summing it.
+
+
+@inlined
+def _length(a: np.ndarray, sign: float, rows: np.ndarray, j: int) -> float:
+    """The length of `a + sign * rows[j]`, whatever its scale."""
     s0 = s1 = s2 = s3 = 0.0
     fours = len(a) // 4
     for i in range(fours):
-        s0 += (a[4 * i] + sign * b[4 * i]) ** 2
-        s1 += (a[4 * i + 1] + sign * b[4 * i + 1]) ** 2
-        s2 += (a[4 * i + 2] + sign * b[4 * i + 2]) ** 2
-        s3 += (a[4 * i + 3] + sign * b[4 * i + 3]) ** 2
+        s0 += (a[4 * i] + sign * rows[j, 4 * i]) ** 2
+        s1 += (a[4 * i + 1] + sign * rows[j, 4 * i + 1]) ** 2
+        s2 += (a[4 * i + 2] + sign * rows[j, 4 * i + 2]) ** 2
+        s3 += (a[4 * i + 3] + sign * rows[j, 4 * i + 3]) ** 2
     for i in range(4 * fours, len(a)):
-        s0 += (a[i] + sign * b[i]) ** 2
+        s0 += (a[i] + sign * rows[j, i]) ** 2
     total = (s0 + s1) + (s2 + s3)
     if SMALLEST_SQUARE < total < LARGEST_SQUARE:
         return math.sqrt(total)
     scale, total = _RESCALE if total < 1 else 1 / _RESCALE, 0.0
     for i in range(len(a)):
-        total += ((a[i] + sign * b[i]) * scale) ** 2
+        total += ((a[i] + sign * rows[j, i]) * scale) ** 2
     return math.sqrt(total) / scale
 
 
-@inlined
-def _sum_of_gaps(a: np.ndarray, b: np.ndarray) -> float:
+@kernel
+def _sum_of_gaps(a: np.ndarray, rows: np.ndarray, j: int) -> float:
     s0 = s1 = s2 = s3 = 0.0
     fours = len(a) // 4
     for i in range(fours):
-        s0 += abs(a[4 * i] - b[4 * i])
-        s1 += abs(a[4 * i + 1] - b[4 * i + 1])
-        s2 += abs(a[4 * i + 2] - b[4 * i + 2])
-        s3 += abs(a[4 * i + 3] - b[4 * i + 3])
+        s0 += abs(a[4 * i] - rows[j, 4 * i])
+        s1 += abs(a[4 * i + 1] - rows[j, 4 * i + 1])
+        s2 += abs(a[4 * i + 2] - rows[j, 4 * i + 2])
+        s3 += abs(a[4 * i + 3] - rows[j, 4 * i + 3])
     for i in range(4 * fours, len(a)):
-        s0 += abs(a[i] - b[i])
+        s0 += abs(a[i] - rows[j, i])
     return (s0 + s1) + (s2 + s3)
 
 
-@inlined
-def _widest_gap(a: np.ndarray, b: np.ndarray) -> float:
-    widest = 0.0
+@kernel
+def _widest_gap(a: np.ndarray, rows: np.ndarray, j: int) -> float:
+    # Magnitudes sort as their bits do, and a maximum of integers compiles to vector instructions.
+    widest = np.int64(0)
     for i in range(len(a)):
-        gap = abs(a[i] - b[i])
-        widest = gap if gap > widest else widest
-    return widest
+        widest = max(widest, np.float64(abs(a[i] - rows[j, i])).view(np.int64))
+    return np.int64(widest).view(np.float64)
+
+
+def jaccard(shared: np.ndarray, summed_sizes: np.ndarray) -> np.ndarray:
+    """The distances of pairs of sets from their counts; 0 for two empty sets."""
+    union = summed_sizes - shared
+    return (union - shared) / np.maximum(union, 1)
 
 
 @kernel

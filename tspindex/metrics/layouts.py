@@ -11,10 +11,11 @@ from typing import Self
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.metrics.formulas import JACCARD, distance
+from tspindex.metrics.formulas import JACCARD, jaccard, measure
 
 ENTRY = np.dtype([("column", np.int64), ("value", np.float64)])
-_FEW_QUERIES = 4  # too few to repay the threads that BLAS starts for a matrix product
+_CACHED_VALUES = 2**14  # as many as stay in the processor's cache from one row to the next
+_FEW_QUERIES = 4  # fewer do not repay the threads of a matrix product, or an inverted index
 
 
 def sparse_point(columns: np.ndarray, values: np.ndarray | float) -> bytes:
@@ -64,6 +65,8 @@ class SparseRows:
 
     def block(self, formula: int, others: Self) -> np.ndarray:
         shape = len(self.starts) - 1, len(others.starts) - 1
+        if formula == JACCARD and shape[0] >= _FEW_QUERIES:
+            return others.jaccard(self).T.copy()
         i, j = np.divmod(np.arange(shape[0] * shape[1]), shape[1])
         return self.paired(formula, others, i, j).reshape(shape)
 
@@ -76,10 +79,14 @@ class SparseRows:
     def products(self, others: Self) -> np.ndarray:
         columns, owners, values = others._by_column
         first = columns.searchsorted(self.entries["column"], side="left")
-        products = np.zeros((len(self.starts) - 1, len(others.starts) - 1))
         last = columns.searchsorted(self.entries["column"], side="right")
+        products = np.zeros((len(self.starts) - 1, len(others.starts) - 1))
         _add_products(self.starts, self.entries, first, last, owners, values, products)
         return products
+
+    def jaccard(self, others: Self) -> np.ndarray:
+        """`block(JACCARD, others)` by dot products, which are exact counts as all values are 1."""
+        return jaccard(self.products(others), self.squares[:, None] + others.squares)
 
     @cached_property
     def squares(self) -> np.ndarray:
@@ -100,9 +107,11 @@ class SparseRows:
 @kernel
 def _dense_block(formula: int, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
     distances = np.empty((len(rows), len(others)))
-    for j in range(len(others)):  # the longer side, so it is read from memory only once
+    step = _CACHED_VALUES // rows.shape[1] + 1
+    for first in range(0, len(others), step):
+        tile = slice(first, first + step)
         for i in range(len(rows)):
-            distances[i, j] = distance(formula, rows[i], others[j])
+            measure(formula, rows[i], others[tile], distances[i, tile])
     return distances
 
 
@@ -112,7 +121,7 @@ def _dense_paired(
 ) -> np.ndarray:
     distances = np.empty(len(i))
     for pair in range(len(i)):
-        distances[pair] = distance(formula, rows[i[pair]], others[j[pair]])
+        measure(formula, rows[i[pair]], others[j[pair] : j[pair] + 1], distances[pair:])
     return distances
 
 
@@ -135,7 +144,7 @@ def _sparse_paired(
         if formula == JACCARD:
             distances[pair] = (2 * union - len(a) - len(b)) / max(union, 1)
         else:
-            distances[pair] = distance(formula, scratch[0, :union], scratch[1, :union])
+            measure(formula, scratch[0, :union], scratch[1:], distances[pair:])
     return distances
 
 

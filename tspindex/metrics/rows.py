@@ -1,6 +1,8 @@
 """Spaces whose points are dense or sparse rows of numbers, however they came by them."""
 
 import math
+import sys
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +29,12 @@ class RowSpace(Space):
 
     def __init__(self, name: str, formula: int, sparse: bool) -> None:
         self.name, self.formula, self.sparse = name, formula, sparse
-        self.pack: type = SparseRows if sparse else DenseRows
-        self.tolerance = {EUCLIDEAN: 1, ANGLE: 4}.get(formula, 0) * math.ulp(0.0)
+        # A few subnormal steps would do, but arithmetic on those is slow.
+        self.tolerance = sys.float_info.min if formula in (EUCLIDEAN, ANGLE) else 0.0
+
+    def pack(self, points: list[bytes]) -> Any:
+        """One or more points side by side."""
+        return SparseRows(points) if self.sparse else DenseRows(points)
 
     def distance(self, a: bytes, b: bytes) -> float:
         return self.pack([a]).block(self.formula, self.pack([b])).item()
@@ -71,20 +77,19 @@ class _RowScanner(BlockScanner):
         space, rows, asked = self._space, self._rows, self._space.pack(queries.tolist())
         if not self._by_products or not _safe(asked):
             return best_of(asked.block(space.formula, rows), k, radius)
-        products = asked.products(rows)
-        if space.formula == JACCARD:  # all values are 1, so these are exact counts
-            union = asked.squares[:, None] + rows.squares - products
-            return best_of((union - products) / np.maximum(union, 1), k, radius)
+        if space.formula == JACCARD:
+            return best_of(asked.jaccard(rows), k, radius)
         # With n terms and u = 2^-53, an estimate of a squared length g is within
         # (12 n + 80) u (g + scale) of the formula's, summed in any order. A margin has to span two
         # such errors: the estimate's own and that of the k-th best.
         margin = (asked.longest + rows.longest + 8) * 2.0**-46
         reach = float(space.search_radius(radius))
-        estimates = np.multiply(products, -2, out=products)
+        estimates = asked.products(rows)
+        estimates *= -2
         if space.formula == EUCLIDEAN:
             estimates += rows.squares
-            limit = reach * reach
             estimates += asked.squares[:, None]
+            limit = reach * reach
             scales = asked.squares + SMALLEST_SQUARE
         else:  # squared chords less 2; a zero query is as far from all, bar its like
             estimates[asked.squares == 0] = -2

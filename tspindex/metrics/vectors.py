@@ -14,7 +14,7 @@ from tspindex.metrics import formulas
 from tspindex.metrics.layouts import sparse_point
 from tspindex.metrics.rows import RowSpace
 
-_FORMULAS = {
+VECTOR_METRICS = {
     "euclidean": formulas.EUCLIDEAN,
     "manhattan": formulas.MANHATTAN,
     "chebyshev": formulas.CHEBYSHEV,
@@ -28,7 +28,7 @@ class VectorSpace(RowSpace):
     """Its first objects fix the width, and whether points are kept sparse."""
 
     def __init__(self, name: str, width: int | None = None, sparse: bool = False) -> None:
-        super().__init__(name, _FORMULAS[name], sparse)
+        super().__init__(name, VECTOR_METRICS[name], sparse)
         self.width = width
 
     def fit(self, objects: Sequence[Any]) -> "VectorSpace":
@@ -77,7 +77,7 @@ class VectorSpace(RowSpace):
     def _numbers(self, obj: Any) -> tuple[np.ndarray | None, np.ndarray, int]:
         """A vector's columns (None if it is dense), a float64 copy of its values, and its width."""
         sparse = type(obj) is not np.ndarray and is_sparse(obj)
-        array = obj if sparse else _as_array(obj)
+        array: Any = obj if sparse else _as_array(obj)
         if array.dtype.kind not in "biuf":
             raise TypeError(
                 f"metric {self.name!r} compares vectors of real numbers, got {brief(obj)}"
