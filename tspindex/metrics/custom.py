@@ -62,6 +62,11 @@ class CustomSpace(Space):
         self.tolerance = float(metric.tolerance)
         self.lower_bound = metric.lower_bound
 
+    @property
+    def given(self) -> Any:
+        bare = self.metric == Metric(self.metric.function)
+        return self.metric.function if bare else self.metric
+
     def distance(self, a: Any, b: Any) -> float:
         return self._checked(self.metric.function(a, b), a, b)
 

@@ -40,6 +40,11 @@ class Space(ABC):
     has_scanner = False
     lower_bound: Callable[[Any, Any], float] | None = None
 
+    @property
+    def given(self) -> Any:
+        """The `metric` argument that this space stands for."""
+        return self.name
+
     def fit(self, objects: Sequence[Any]) -> "Space":
         """The space with what it learns from its first objects (a width, a vocabulary) fixed.
 

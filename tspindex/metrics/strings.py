@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,7 @@ class _MatcherScanner:
         owners = np.arange(len(queries)).repeat(bounds[1:] - bounds[:-1])
         order = np.lexsort((positions, scores, owners))
         positions, distances, ends = positions[order], scores[order].astype(float), bounds.tolist()
-        return [(positions[a:b], distances[a:b]) for a, b in zip(ends, ends[1:], strict=False)]
+        return [(positions[a:b], distances[a:b]) for a, b in pairwise(ends)]
 
 
 def _whole_cutoff(cutoff: float) -> int | None:

@@ -1,0 +1,131 @@
+"""The classic methods, to compare an `Index` with. They share its queries, results and `stats`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from tspindex._arguments import whole_number
+from tspindex._progress import progress_bar
+from tspindex.cells.build import Builder
+from tspindex.cells.cell import Cell, Links, Members, Triangle
+from tspindex.cells.intake import admit
+from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks, all_whole, check_triangles
+from tspindex.cells.settings import Settings
+from tspindex.cells.snapshot import Snapshot
+from tspindex.graph import codes
+from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.registry import resolve
+from tspindex.metrics.space import Space
+from tspindex.search.answer import Request
+from tspindex.search.planner import search
+from tspindex.search.policy import Policy
+from tspindex.search.queries import Queries
+from tspindex.search.results import Neighbors
+from tspindex.search.scan import native_scan, plain_scan
+from tspindex.spanners._memory import available_bytes
+
+__all__ = ["AESA", "LAESA", "Scan"]
+
+_CHECKED_ROWS = 32
+_BUILD_BYTES_PER_PAIR = 40
+
+
+class _OneCell(Queries):
+    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
+        return [search(snapshot, point, request, Policy()) for point in points]
+
+    def _store(
+        self,
+        space: Space,
+        members: Members,
+        links: Links,
+        calls: int,
+        landmarks: Landmarks = NO_LANDMARKS,
+    ) -> None:
+        n = len(members.ids)
+        cells = (Cell.of(members, links),) if n else ()
+        self._snapshot = Snapshot(space, Settings(), landmarks, cells, n, calls)
+
+
+class Scan(_OneCell):
+    """Brute force, by native code where the metric has it, and with its cutoff form otherwise.
+
+    >>> Scan(["cat", "bat", "dog"], "levenshtein").knn("dig").objects
+    ['dog']
+    """
+
+    def __init__(self, objects: Iterable[Any], metric: Any) -> None:
+        space, members = admit(resolve(metric), objects)
+        self._store(space, members, Links(None, 0.0, False), 0)
+
+    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
+        if snapshot.space.has_scanner and not request.where and not request.max_calls:
+            return native_scan(snapshot, points, request, 1)
+        return [plain_scan(snapshot, point, request) for point in points]
+
+
+class AESA(_OneCell):
+    """Vidal's method: all n(n-1)/2 distances are stored, in two bytes each.
+
+    >>> AESA(range(100), lambda a, b: abs(a - b)).knn(41.7).ids
+    array([42])
+    """
+
+    def __init__(
+        self, objects: Iterable[Any], metric: Any, *, progress: bool | None = None
+    ) -> None:
+        space, members = admit(resolve(metric), objects)
+        n = len(members.ids)
+        pairs = n * (n - 1) // 2
+        if (needed := _BUILD_BYTES_PER_PAIR * pairs) > available_bytes():
+            raise MemoryError(
+                f"AESA on {n:,} objects needs {needed / 1e9:,.1f} GB to build, which is more than "
+                "is available; Index and LAESA need memory linear in the number of objects"
+            )
+        calls, weights = spot_check(space, members.points), np.empty(pairs)
+        with progress_bar("Distances", pairs, progress) as advance:
+            distances = Pairwise(space, members.points, advance=advance)
+            for first, rows in distances.lower_triangle():
+                for i, row in enumerate(rows, first):
+                    weights[i * (i - 1) // 2 :][:i] = row[:i]
+        _check_some_triangles(space, members.points, weights)
+        links = Links(Triangle(*codes.encode(weights)), distances.longest, distances.whole)
+        self._store(space, members, links, calls + distances.calls)
+
+
+class LAESA(_OneCell):
+    """Mico, Oncina and Vidal's method: only the distances to some random `landmarks` are stored.
+
+    >>> LAESA(range(100), lambda a, b: abs(a - b), landmarks=4).within(41.7, 1).ids
+    array([42, 41])
+    """
+
+    def __init__(
+        self,
+        objects: Iterable[Any],
+        metric: Any,
+        landmarks: int = 64,
+        *,
+        seed: int = 0,
+        progress: bool | None = None,
+    ) -> None:
+        count = whole_number("landmarks", landmarks, 1)
+        settings = Settings(seed=whole_number("seed", seed, 0))
+        space, members = admit(resolve(metric), objects)
+        builder = Builder(space, settings, progress=progress)
+        survey = builder.survey(members.points, min(count, len(members.ids)))
+        chosen = survey.landmarks(members)
+        members = members._replace(table=chosen.tabulate(survey.distances))
+        links = Links(None, 0.0, all_whole(survey.distances))
+        self._store(space, members, links, survey.calls, chosen)
+
+
+def _check_some_triangles(space: Space, points: np.ndarray, weights: np.ndarray) -> None:
+    everyone = np.arange(len(points))
+    some = everyone[:: 1 + len(points) // _CHECKED_ROWS]
+    i, j = np.maximum.outer(some, everyone), np.minimum.outer(some, everyone)
+    rows = np.zeros(i.shape)
+    rows[i > j] = weights[(i * (i - 1) // 2 + j)[i > j]]
+    check_triangles(space, points, some, rows)

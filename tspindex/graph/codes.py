@@ -1,0 +1,61 @@
+"""Weights in 16 bits: a floating-point format fitted to the range that they span.
+
+A code is the leading bits of a float64, rounded up, less those of the smallest positive weight.
+Weights within a factor of 2**k keep about 16 - log2(k) bits, so small whole numbers are exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex._jit import inlined
+
+# Below this a float has too few bits for `Coding.error` to hold, so bounds must forgive it whole.
+UNDERFLOW = 1e-300
+_MANTISSA_BITS = 52
+_LARGEST_CODE = 2**16 - 1
+
+
+class Coding(NamedTuple):
+    """Code 0 is zero; any other is the float64 whose bits are `(code + base) << shift`."""
+
+    base: int = 0
+    shift: int = 0
+    lossless: bool = True
+
+    @property
+    def error(self) -> float:
+        """The most by which a decoded weight can exceed the original, as a share of it."""
+        return 0.0 if self.lossless else 2.0 ** (self.shift - _MANTISSA_BITS)
+
+
+LOSSLESS = Coding()
+
+
+def encode(weights: np.ndarray, earlier: Coding = LOSSLESS) -> tuple[np.ndarray, Coding]:
+    """Round `weights` up to uint16 codes.
+
+    Some may have been decoded from an `earlier` coding. The new grid is then no finer than that
+    one, so that rounding twice loses no more than rounding once.
+    """
+    bits = (weights + 0.0).view(np.int64)  # adding zero turns -0.0 into 0.0
+    positive = bits > 0
+    high = int(bits.max(initial=0))
+    low = int(bits.min(initial=high, where=positive))
+    shift = 0 if earlier.lossless else earlier.shift
+    while (high >> shift) - (low >> shift) + 2 > _LARGEST_CODE:
+        shift += 1
+    base, dropped = (low >> shift) - 1, (1 << shift) - 1
+    codes = (((bits + dropped) >> shift) - base) * positive
+    lossless = earlier.lossless and not (bits & dropped).any()
+    return codes.astype(np.uint16), Coding(base, shift, lossless)
+
+
+def decode(codes: np.ndarray, coding: Coding) -> np.ndarray:
+    bits = (codes.astype(np.int64) + coding.base) << coding.shift
+    return (bits * (codes > 0)).view(np.float64)
+
+
+@inlined
+def decode_one(code: int, base: int, shift: int) -> float:
+    return np.int64((code + base) << shift if code else 0).view(np.float64)

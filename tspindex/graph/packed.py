@@ -1,0 +1,90 @@
+"""The frozen graph that queries read: four bytes an arc, so eight an edge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex._jit import inlined, kernel
+from tspindex.graph import codes
+from tspindex.graph.adjacency import Graph, from_lists
+from tspindex.graph.codes import LOSSLESS, Coding, decode_one
+
+MAX_VERTICES = 2**16 - 1
+_BUCKETS = 64
+
+
+class PackedGraph(NamedTuple):
+    """The arcs of u are `arcs[offsets[u] : offsets[u + 1]]`, lightest first.
+
+    Both arrays are uint32. An arc is `weight code << 16 | target`.
+    """
+
+    offsets: np.ndarray
+    arcs: np.ndarray
+    coding: Coding
+
+    def neighbours(self, u: int) -> tuple[np.ndarray, np.ndarray]:
+        """The targets and weights of the arcs of `u`."""
+        return self._split(self.arcs[self.offsets[u] : self.offsets[u + 1]])
+
+    def unpack(self, new_vertices: int) -> Graph:
+        """A graph that can grow, with the weights as they were rounded."""
+        degree = np.append(np.diff(self.offsets), np.zeros(new_vertices, np.int64))
+        return from_lists(degree, *self._split(self.arcs))
+
+    def _split(self, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return (arcs & 0xFFFF).astype(np.int32), codes.decode(arcs >> 16, self.coding)
+
+
+def pack(graph: Graph, earlier: Coding = LOSSLESS) -> PackedGraph:
+    offsets = np.append(0, np.cumsum(graph.degree))
+    arcs = np.arange(offsets[-1]) + np.repeat(graph.start - offsets[:-1], graph.degree)
+    weights, coding = codes.encode(graph.weight[arcs], earlier)
+    packed = weights.astype(np.uint32) << 16 | graph.target[arcs].astype(np.uint32)
+    return PackedGraph(offsets.astype(np.uint32), packed, coding)
+
+
+@kernel
+def path_lengths(
+    offsets: np.ndarray, arcs: np.ndarray, base: int, shift: int, source: int, horizon: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lengths of the shortest paths from `source`, infinite past `horizon`, and their hops.
+
+    Vertices wait in buckets by length, not in a heap. One that improves after its turn is queued
+    again, so the coarse order costs a little repeated work and no precision.
+    """
+    n = len(offsets) - 1
+    length, hops = np.full(n, np.inf), np.zeros(n, np.int32)
+    # Each bucket is a ring through the extra node n + bucket; an idle vertex is a ring of its own.
+    after = np.arange(n + _BUCKETS + 1).astype(np.uint32)
+    before = after.copy()
+    width = max(horizon / _BUCKETS, 1e-300)
+    length[source] = 0.0
+    _move_before(after, before, source, n)
+    for ring in range(n, n + _BUCKETS + 1):
+        while after[ring] != ring:
+            u = after[ring]
+            _unlink(after, before, u)
+            so_far = length[u]
+            for arc in arcs[offsets[u] : offsets[u + 1]]:
+                longer, v = so_far + decode_one(np.int64(arc >> 16), base, shift), np.uint16(arc)
+                if longer > horizon:
+                    break
+                if longer < length[v]:
+                    length[v], hops[v] = longer, hops[u] + 1
+                    _move_before(after, before, v, n + int(longer / width))
+    return length, hops
+
+
+@inlined
+def _unlink(after: np.ndarray, before: np.ndarray, v: int) -> None:
+    after[before[v]], before[after[v]] = after[v], before[v]
+    after[v] = before[v] = v
+
+
+@inlined
+def _move_before(after: np.ndarray, before: np.ndarray, v: int, ring: int) -> None:
+    _unlink(after, before, v)
+    after[v], before[v] = ring, before[ring]
+    after[before[ring]] = v
+    before[ring] = v

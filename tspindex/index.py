@@ -1,0 +1,278 @@
+"""`Index`: a thin front over cells, search and storage."""
+
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from tspindex import storage
+from tspindex._arguments import one_of, whole_number
+from tspindex._errors import brief, warn_caller
+from tspindex._progress import progress_bar
+from tspindex._workers import checked_workers
+from tspindex.cells.build import Builder
+from tspindex.cells.cell import Members
+from tspindex.cells.intake import admit
+from tspindex.cells.settings import Settings
+from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.updates import Update
+from tspindex.metrics.registry import resolve
+from tspindex.search.answer import Request
+from tspindex.search.joins import SelfJoin
+from tspindex.search.nearest import nearest_first
+from tspindex.search.planner import Planner
+from tspindex.search.queries import Queries
+from tspindex.search.results import Neighbor, Neighbors
+from tspindex.storage.checkpoint import FolderCheckpoint
+
+
+class Index(Queries):
+    """Exact k-NN and range search of any objects under any metric.
+
+    Every answer equals a scan's, sorted by (distance, id); the options change only the cost.
+    Any number of threads may query while others update.
+
+    Parameters
+    ----------
+    objects : iterable, matrix, mapping or pandas Series
+        A matrix gives its rows; keys become labels. Ids are positions, and are never reused.
+    metric : str, callable ``(a, b) -> float`` or `Metric`
+    t : float
+        The spanners' stretch. Nearer 1, they take more memory and queries make fewer calls.
+    builder : str
+        A method of `tspindex.spanners.build_spanner`.
+    cell_size : int or None
+        Objects per spanner. A build makes about ``n * cell_size / 2`` calls. None is one spanner.
+    optimize : "time" or "calls"
+        What queries should save. Can be changed later.
+    workers : int
+        Threads or processes for builds and batches of queries; -1 for all. Can be changed later.
+    seed : int
+    progress : bool, optional
+        Show a progress bar. By default, only for long jobs on a terminal.
+    labels : iterable, optional
+        One label per object, returned with it. They need not be distinct.
+    checkpoint : path, optional
+        A folder that keeps finished cells, so that the same call resumes an interrupted build.
+
+    Examples
+    --------
+    >>> index = Index(["cat", "bat", "rat", "dog"], "levenshtein")
+    >>> index.knn("mat", k=2).objects
+    ['cat', 'bat']
+    >>> index.add("mat")
+    4
+    >>> index.within("mat", 0).ids
+    array([4])
+    """
+
+    def __init__(
+        self,
+        objects: Iterable[Any],
+        metric: Any,
+        *,
+        t: float = 1.5,
+        builder: str = "incremental",
+        cell_size: int | None = 1024,
+        optimize: str = "time",
+        workers: int = 1,
+        seed: int = 0,
+        progress: bool | None = None,
+        labels: Iterable[Any] | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> None:
+        settings = Settings.checked(t, builder, cell_size, seed)
+        self._start(optimize, workers, progress)
+        space, members = admit(resolve(metric), objects, labels)
+        kept = (
+            None if checkpoint is None else FolderCheckpoint(checkpoint, space, settings, members)
+        )
+        builder_ = Builder(space, settings, workers, progress, self._warn_once)
+        self._snapshot = builder_.build(members, len(members.ids), kept)
+
+    # Reading
+
+    def nearest(self, query: Any) -> Iterator[Neighbor]:
+        """All the objects, nearest first, found only as they are asked for."""
+        return nearest_first(
+            lambda: self._snapshot, query, lambda: self._planner.policy(Request(1), self.optimize)
+        )
+
+    def knn_graph(self, k: int) -> Any:
+        """Each object's `k` nearest others, as a scipy CSR matrix whose rows and columns are ids.
+
+        Rows are sorted by (distance, id), and a distance of zero is an explicit entry.
+        """
+        return self._self_join().knn_graph(whole_number("k", k, 1))
+
+    def radius_graph(self, radius: float) -> Any:
+        """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`."""
+        return self._self_join().radius_graph(Request.within(radius, None))
+
+    def closest_pair(self) -> tuple[int, int, float]:
+        """The two nearest objects as ``(id, greater id, distance)``. Ties go to the lowest ids."""
+        return self._self_join().closest_pair()
+
+    @property
+    def ids(self) -> np.ndarray:
+        """The ids of the objects, ascending."""
+        return self._snapshot.members.ids.copy()
+
+    def __getitem__(self, id: int) -> Any:
+        snapshot = self._snapshot
+        cell, slot = snapshot.locate(id)
+        return snapshot.cells[cell].members.objects[slot]
+
+    def label(self, id: int) -> Any:
+        """The label of an object, or None if it was given none."""
+        snapshot = self._snapshot
+        cell, slot = snapshot.locate(id)
+        return snapshot.cells[cell].members.labels[slot]
+
+    def __iter__(self) -> Iterator[int]:
+        """The ids, as a mapping gives its keys."""
+        return iter(self._snapshot.members.ids.tolist())
+
+    def __contains__(self, id: Any) -> bool:
+        try:
+            self._snapshot.locate(id)
+        except KeyError:
+            return False
+        return True
+
+    def __repr__(self) -> str:
+        return (
+            f"<Index of {len(self)} objects, metric={brief(self.metric)}, t={self.t}, "
+            f"cells={len(self._snapshot.cells)}>"
+        )
+
+    # Updates: each happens wholly or not at all
+
+    def add(self, obj: Any, label: Any = None) -> int:
+        """Insert an object and return its id."""
+        return int(self.extend([obj], labels=[label])[0])
+
+    def extend(self, objects: Iterable[Any], *, labels: Iterable[Any] | None = None) -> np.ndarray:
+        """Insert a collection, of any kind that the constructor takes, and return the ids."""
+        with self._writing:
+            old = self._snapshot
+            space, new = admit(old.space, objects, labels, old.next_id)
+            count = len(new.ids)
+            old = old if space is old.space else replace(old, space=space)
+            if count > max(old.size, 1):  # a build costs under half as much per object as inserts
+                self._build(old, old.members.followed_by(new), old.next_id + count)
+                return new.ids
+            old.settings.check_room(old.size + count)
+            update = Update(old, self._warn_once)
+            with progress_bar("Inserts", count, count > 1 and self._progress) as advance:
+                for position in range(count):
+                    update.insert(new.take(np.array([position])))
+                    advance(1)
+            self._snapshot = update.snapshot
+            return new.ids
+
+    def remove(self, id: int) -> None:
+        """Delete an object. Raises KeyError if there is none with this id."""
+        with self._writing:
+            update = Update(self._snapshot, self._warn_once)
+            update.remove(id)
+            self._snapshot = update.snapshot
+
+    def rebuild(self) -> None:
+        """Build afresh from the present objects, which keep their ids."""
+        with self._writing:
+            old = self._snapshot
+            self._build(old, old.members, old.next_id)
+
+    # Files
+
+    def save(self, path: str | os.PathLike[str], *, allow_pickle: bool = False) -> None:
+        """Write the index to one file, which is replaced whole or not at all.
+
+        Objects and labels of types that the format does not know need `allow_pickle`.
+        """
+        storage.save(path, self._snapshot, self.optimize, allow_pickle)
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], metric: Any = None, *, allow_pickle: bool = False
+    ) -> "Index":
+        """Open a saved index. One that was built on a function needs it again as `metric`.
+
+        No code from the file is run, unless `allow_pickle` is true.
+        """
+        index = cls.__new__(cls)
+        index._snapshot, optimize = storage.load(path, metric, allow_pickle)
+        index._start(optimize, workers=1, progress=None)
+        return index
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._snapshot, self.optimize, self.workers, self._progress
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._snapshot, *options = state
+        self._start(*options)
+
+    # Options
+
+    @property
+    def optimize(self) -> str:
+        return self._optimize
+
+    @optimize.setter
+    def optimize(self, goal: str) -> None:
+        self._optimize = one_of("optimize", goal, ("time", "calls"))
+
+    @property
+    def workers(self) -> int:
+        return self._workers
+
+    @workers.setter
+    def workers(self, workers: int) -> None:
+        self._workers = checked_workers(workers)
+
+    @property
+    def metric(self) -> Any:
+        return self._snapshot.space.given
+
+    @property
+    def t(self) -> float:
+        return self._snapshot.settings.t
+
+    @property
+    def builder(self) -> str:
+        return self._snapshot.settings.builder
+
+    @property
+    def cell_size(self) -> int | None:
+        return self._snapshot.settings.cell_size
+
+    @property
+    def seed(self) -> int:
+        return self._snapshot.settings.seed
+
+    def _start(self, optimize: str, workers: int, progress: bool | None) -> None:
+        self.optimize = optimize
+        self.workers = workers
+        self._progress = progress
+        self._planner = Planner()
+        self._writing = Lock()
+        self._warned = False
+
+    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
+        return self._planner.answer(snapshot, points, request, self._optimize, self._workers)
+
+    def _self_join(self) -> SelfJoin:
+        return SelfJoin(self._snapshot, self._planner, self.optimize, self.workers, self._progress)
+
+    def _build(self, old: Snapshot, members: Members, next_id: int) -> None:
+        builder = Builder(old.space, old.settings, self.workers, self._progress, self._warn_once)
+        self._snapshot = builder.build(members, next_id)
+
+    def _warn_once(self, message: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warn_caller(message)

@@ -1,0 +1,1 @@
+"""Queries: bounds, the engine that tightens them, and the planner. Internal."""

@@ -1,0 +1,188 @@
+"""Self-joins: every object as a query, starting from what the index already knows of it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from tspindex._progress import progress_bar
+from tspindex.cells.landmarks import CLAMP
+from tspindex.cells.snapshot import Snapshot
+from tspindex.graph.packed import PackedGraph
+from tspindex.search.answer import Match, Request
+from tspindex.search.engine import Search
+from tspindex.search.planner import Planner
+from tspindex.search.policy import Policy
+
+Row = tuple[int, np.ndarray, np.ndarray]  # an id, and the ids and distances of its neighbours
+
+_FREE_PIVOTS = 8
+_QUERIES_AT_ONCE = 1024
+
+
+class _MemberSearch(Search):
+    """A search for a member of the index, which never measures a distance that is `known`."""
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        place: tuple[int, int],
+        request: Request,
+        policy: Policy,
+        known: dict[int, Match],
+        first_id: int,
+    ) -> None:
+        c, slot = place
+        members = snapshot.cells[c].members
+        request = request._replace(where=lambda id: id not in known)
+        super().__init__(snapshot, members.points[slot], request, policy, first_id=first_id)
+        self.measured: list[tuple[tuple[int, int], float]] = []
+        known |= {match.id: match for match in _stored_distances(snapshot, c, slot)}
+        known.pop(int(members.ids[slot]), None)
+        for match in known.values():
+            if match.id >= first_id:
+                self.answer.offer(match)
+        self.assume_landmarks(members.table[:, slot].astype(float) * snapshot.landmarks.unit)
+        self.limit_pool()
+        self.propagate(c, slot, 0.0)
+        elsewhere = sorted(match for match in known.values() if match.cell != c)
+        for match in elsewhere[:_FREE_PIVOTS]:
+            self.propagate(match.cell, match.slot, match.distance)
+
+    def distances(
+        self, points: np.ndarray, places: list[tuple[int, int]], cutoff: float
+    ) -> np.ndarray:
+        # The other end of a pair may have a wider radius, and a cut-off value would not serve it.
+        distances = super().distances(points, places, math.inf if self._request.k else cutoff)
+        self.measured += zip(places, distances.tolist(), strict=True)
+        return distances
+
+    def row(self, id: int) -> Row:
+        answer = self.answer.neighbors(self.calls, exact=True)
+        return id, answer.ids, answer.distances
+
+
+def _stored_distances(snapshot: Snapshot, c: int, slot: int) -> Iterator[Match]:
+    """The distances from a member that the index holds without rounding."""
+    cell, landmarks = snapshot.cells[c], snapshot.landmarks
+    graph, ids = cell.links.store, cell.members.ids
+    if isinstance(graph, PackedGraph) and graph.coding.lossless:
+        for other, weight in zip(*(a.tolist() for a in graph.neighbours(slot)), strict=True):
+            if cell.alive[other]:
+                yield Match(weight, int(ids[other]), c, other)
+    if cell.links.whole:
+        to_landmarks = (cell.members.table[:, slot].astype(float) * landmarks.unit).tolist()
+        for d, id, place in zip(
+            to_landmarks, landmarks.ids.tolist(), snapshot.landmark_places, strict=True
+        ):
+            if d < min(2**24, CLAMP * landmarks.unit) and landmarks.unit < 2**100:
+                yield Match(d, id, *place)
+
+
+class SelfJoin:
+    """The joins of one snapshot."""
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        planner: Planner,
+        optimize: str,
+        workers: int,
+        progress: bool | None,
+    ) -> None:
+        self._snapshot = snapshot
+        self._planner = planner
+        self._optimize = optimize
+        self._workers = workers
+        self._progress = progress
+        # Native code repeats a pair in less time than it takes to remember one.
+        self._as_queries = optimize == "time" and snapshot.space.has_scanner
+
+    def knn_graph(self, k: int) -> Any:
+        rows = self._query_rows(k, math.inf) if self._as_queries else self._nearest_rows(k)
+        return _to_matrix(list(self._shown(rows)), self._snapshot.next_id)
+
+    def radius_graph(self, request: Request) -> Any:
+        if self._as_queries:
+            rows = self._query_rows(None, request.radius)
+        else:
+            rows = self._later_rows(lambda: request)
+        return _to_matrix(list(self._shown(rows)), self._snapshot.next_id, not self._as_queries)
+
+    def closest_pair(self) -> tuple[int, int, float]:
+        if self._snapshot.size < 2:
+            raise ValueError(
+                f"a closest pair needs two objects; the index has {self._snapshot.size}"
+            )
+        best = (math.inf, -1, -1)
+        rows = self._later_rows(lambda: Request(1, radius=best[0]))
+        for id, others, distances in self._shown(rows):
+            if len(others):
+                best = min(best, (float(distances[0]), id, int(others[0])))
+            if best[0] == 0:
+                break
+        return best[1], best[2], best[0]
+
+    def _nearest_rows(self, k: int) -> Iterator[Row]:
+        """Each object's `k` nearest others. A distance is remembered until its other end's turn."""
+        remembered: dict[tuple[int, int], dict[int, Match]] = defaultdict(dict)
+        for id, place in self._places():
+            search = self._search(place, Request(k), remembered.pop(place, {}), first_id=0)
+            for (c, slot), distance in search.measured:
+                if self._snapshot.cells[c].members.ids[slot] > id:
+                    remembered[c, slot][id] = Match(distance, id, *place)
+            yield search.row(id)
+
+    def _later_rows(self, request: Callable[[], Request]) -> Iterator[Row]:
+        """Each object's matches among those with a greater id, so that a pair is met only once."""
+        for id, place in self._places():
+            yield self._search(place, request(), {}, first_id=id + 1).row(id)
+
+    def _query_rows(self, k: int | None, radius: float) -> Iterator[Row]:
+        snapshot, request = self._snapshot, Request(k and k + 1, radius)
+        for start in range(0, snapshot.size, _QUERIES_AT_ONCE):
+            batch = snapshot.members.take(np.arange(snapshot.size)[start:][:_QUERIES_AT_ONCE])
+            answers = self._planner.answer(snapshot, batch.points, request, "time", self._workers)
+            for id, answer in zip(batch.ids.tolist(), answers, strict=True):
+                others = answer.ids != id
+                yield id, answer.ids[others][:k], answer.distances[others][:k]
+
+    def _search(
+        self, place: tuple[int, int], request: Request, known: dict[int, Match], first_id: int
+    ) -> _MemberSearch:
+        policy = self._planner.policy(request, self._optimize)
+        search = _MemberSearch(self._snapshot, place, request, policy, known, first_id)
+        search.run()
+        return search
+
+    def _places(self) -> list[tuple[int, tuple[int, int]]]:
+        """Every live id in order, with its cell and slot."""
+        return sorted(
+            (id, (c, slot))
+            for c, cell in enumerate(self._snapshot.cells)
+            for slot, id in enumerate(cell.members.ids.tolist())
+            if cell.alive[slot]
+        )
+
+    def _shown(self, rows: Iterator[Row]) -> Iterator[Row]:
+        with progress_bar("Neighbours", self._snapshot.size, self._progress) as advance:
+            for row in rows:
+                advance(1)
+                yield row
+
+
+def _to_matrix(rows: list[Row], size: int, mirror: bool = False) -> Any:
+    """A CSR matrix with each row sorted by (distance, id), and zeros kept as entries."""
+    from scipy.sparse import csr_matrix
+
+    owners = np.repeat([id for id, _, _ in rows], [len(ids) for _, ids, _ in rows]).astype(int)
+    others = np.concatenate([np.empty(0, int), *(ids for _, ids, _ in rows)])
+    distances = np.concatenate([np.empty(0), *(distances for _, _, distances in rows)])
+    if mirror:
+        owners, others = np.append(owners, others), np.append(others, owners)
+        distances = np.tile(distances, 2)
+    order = np.lexsort((others, distances, owners))
+    bounds = np.append(0, np.bincount(owners, minlength=size).cumsum())
+    return csr_matrix((distances[order], others[order], bounds), shape=(size, size))

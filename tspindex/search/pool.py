@@ -1,0 +1,335 @@
+"""The candidates of one query, and the kernels that bound, drop and rank them.
+
+Invariant: `lower` never exceeds a candidate's distance to the query, and an object leaves the pool
+only when it has been evaluated or its bound shows that it cannot be in the answer.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tspindex._jit import inlined, kernel
+from tspindex.cells.directory import alive_of, ids_of, landmark_row
+from tspindex.cells.landmarks import CLAMP, FLUSH
+from tspindex.cells.snapshot import Snapshot
+from tspindex.graph.codes import UNDERFLOW
+from tspindex.metrics.space import ROUNDING
+from tspindex.search.bounds import Row, spanner_row, triangle_row
+
+GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
+_SAMPLE = 128
+
+# `misfit` sums the squared gaps at the landmarks, `pivot_misfit` those at the cell's own pivots.
+CANDIDATE = np.dtype([("lower", "f8"), ("misfit", "f4"), ("pivot_misfit", "f4"), ("slot", "i8")])
+
+# A cell's candidates are `held` records from `start`; the first `live` are within the radius.
+# While the cell is closed, `lower` and `misfit` speak for all its members.
+CELL = np.dtype(
+    [(name, "i8") for name in ("start", "live", "held", "pivots", "best")]
+    + [("best_rank", "f8"), ("lower", "f8"), ("misfit", "f8"), ("opened", "?"), ("stale", "?")],
+    align=True,
+)
+
+# A landmark that has been measured, in table units, and where it lives if it is no candidate.
+MARK = np.dtype([("landmark", "i8"), ("distance", "f8"), ("cell", "i8"), ("slot", "i8")])
+
+STATE = np.dtype(
+    [(name, "f8") for name in ("radius", "unit", "t", "tolerance")]
+    + [(name, "i8") for name in ("last_id", "first_id", "marks", "used")]
+    + [("whole", "?"), ("retain", "?")],
+    align=True,
+)
+
+
+class Pool(NamedTuple):
+    """`state[0]` holds the query's scalars. The answer takes no object past (`radius`, `last_id`)
+    or before `first_id`; with `retain`, those past the radius are set aside rather than dropped.
+    """
+
+    directory: np.ndarray
+    ranges: np.ndarray
+    candidates: np.ndarray
+    cells: np.ndarray
+    marks: np.ndarray
+    state: np.ndarray
+
+
+def new_pool(snapshot: Snapshot, first_id: int, retain: bool) -> Pool:
+    scales = (np.inf, snapshot.landmarks.unit, snapshot.settings.t, snapshot.space.tolerance)
+    return Pool(
+        snapshot.directory,
+        snapshot.ranges,
+        np.empty(snapshot.slots, CANDIDATE),  # pages that stay untouched cost nothing
+        np.zeros(len(snapshot.cells), CELL),
+        np.empty(len(snapshot.landmarks.ids), MARK),
+        np.array([(*scales, snapshot.next_id, first_id, 0, 0, False, retain)], STATE),
+    )
+
+
+@inlined
+def _safe(gap: float, distance: float, state: Any) -> float:
+    """A bound `gap` = |distance - other| less all that rounding and noise may have added to it."""
+    return gap * (1 - ROUNDING) - 2 * ROUNDING * distance - 3 * state.tolerance - UNDERFLOW
+
+
+@inlined
+def _safe_in_table(gap: float, distance: float, state: Any) -> float:
+    """`_safe` for values in table units, which may have underflowed in float32."""
+    return _safe((gap - FLUSH) * state.unit, distance * state.unit, state)
+
+
+@kernel
+def add_landmarks(
+    pool: Pool, numbers: np.ndarray, distances: np.ndarray, places: np.ndarray
+) -> None:
+    """Apply the query's distances to some landmarks. `places` are those to take from the pool."""
+    state = pool.state[0]
+    for i, number in enumerate(numbers):
+        mark = pool.marks[state.marks]
+        state.marks += 1
+        d = min(distances[i] / state.unit, CLAMP)
+        mark.landmark, mark.distance, mark.cell, mark.slot = number, d, places[i, 0], places[i, 1]
+        for c in range(len(pool.cells)):
+            cell = pool.cells[c]
+            if not cell.opened:
+                gap = max(pool.ranges[c, 0, number] - d, d - pool.ranges[c, 1, number])
+                cell.lower = max(cell.lower, _safe_in_table(gap, d, state))
+                cell.misfit += (pool.ranges[c, 2, number] - d) ** 2
+                continue
+            row, cell.stale = landmark_row(pool.directory[c], number), True
+            for u in pool.candidates[cell.start : cell.start + cell.held]:
+                gap = abs(row[u.slot] - d)
+                u.misfit += gap * gap
+                _raise_bound(u, _safe_in_table(gap, d, state))
+                if c == mark.cell and u.slot == mark.slot:
+                    u.lower = GONE
+
+
+@kernel
+def add_pivot(pool: Pool, c: int, pivot: int, d: float, horizon: float) -> None:
+    """Take out the member `pivot` of cell `c`, at distance `d`, and bound its cell mates by it."""
+    state, entry = pool.state[0], pool.directory[c]
+    discard(pool, c, pivot)
+    if entry.offsets:
+        whole_row = min(state.t * entry.longest * (1 + entry.error + ROUNDING), 1e308)
+        _tighten(
+            pool, c, d, spanner_row(entry, pivot, state.t, min(horizon, whole_row), state.tolerance)
+        )
+    elif entry.codes:
+        _tighten(pool, c, d, triangle_row(entry, pivot))
+
+
+@kernel
+def _tighten(pool: Pool, c: int, d: float, row: Row) -> None:
+    state, cell = pool.state[0], pool.cells[c]
+    cell.pivots += 1
+    for u in pool.candidates[cell.start : cell.start + cell.held]:
+        low, high = row.low[u.slot], row.high[u.slot]
+        _raise_bound(u, _safe(max(d - high, low - d), d, state))
+        likely = (low + high) / 2 if high < np.inf else max(low, d)
+        u.pivot_misfit += ((likely - d) / state.unit) ** 2
+
+
+@inlined
+def _raise_bound(candidate: Any, bound: float) -> None:
+    if bound > candidate.lower:
+        candidate.lower = bound
+
+
+@kernel
+def discard(pool: Pool, c: int, slot: int) -> None:
+    cell = pool.cells[c]
+    if not cell.opened:
+        _open(pool, c)
+    cell.stale = True
+    for u in pool.candidates[cell.start : cell.start + cell.held]:
+        if u.slot == slot:
+            u.lower = GONE
+
+
+@kernel
+def refresh(
+    pool: Pool, radius: float, last_id: int, whole: bool, quota: int
+) -> tuple[int, int, int, int]:
+    """Sift the pool by a new limit, and open up to `quota` of the most promising cells.
+
+    Returns the numbers of live candidates and of cells yet to open, and the best one's place.
+    """
+    state = pool.state[0]
+    moved = (radius, last_id, whole) != (state.radius, state.last_id, state.whole)
+    state.radius, state.last_id, state.whole = radius, last_id, whole
+    waiting = _open_cells(pool, quota)
+    live, best_cell = 0, -1
+    for c in range(len(pool.cells)):
+        cell = pool.cells[c]
+        if cell.held and (moved or cell.stale):
+            _sift(pool, c)
+        if cell.live:
+            live += cell.live
+            if best_cell < 0 or cell.best_rank < pool.cells[best_cell].best_rank:
+                best_cell = c
+    best_slot = pool.candidates[pool.cells[best_cell].best].slot if live else -1
+    return live, waiting, best_cell, best_slot
+
+
+@inlined
+def _limits(state: Any, entry: Any) -> tuple[float, float]:
+    """The greatest bounds that can still win: for ids below `last_id`, and for the others.
+
+    Between whole numbers, any bound above r - 1 already means r.
+    """
+    if state.whole and entry.whole and state.radius < 2.0**52:
+        limit = np.floor(state.radius)
+        return limit, limit - 1
+    return state.radius, state.radius if state.radius else -1.0
+
+
+@kernel
+def _open_cells(pool: Pool, quota: int) -> int:
+    """Open the cells that may hold an answer, nearest first, and return how many must wait."""
+    misfits, numbers, count = np.empty(len(pool.cells)), np.empty(len(pool.cells), np.int64), 0
+    for c in range(len(pool.cells)):
+        cell = pool.cells[c]
+        if not cell.opened and cell.lower <= _limits(pool.state[0], pool.directory[c])[0]:
+            misfits[count], numbers[count] = cell.misfit, c
+            count += 1
+    for c in _least(misfits[:count], numbers[:count], quota):
+        _open(pool, c)
+    return max(count - quota, 0)
+
+
+@kernel
+def _open(pool: Pool, c: int) -> None:
+    """Bound every member by the landmarks, in vector lanes, and admit those that survive."""
+    state, cell, entry = pool.state[0], pool.cells[c], pool.directory[c]
+    gaps, misfits = np.zeros(entry.size, np.float32), np.zeros(entry.size, np.float32)
+    marks = pool.marks[: state.marks]
+    for mark in marks:
+        row, d = landmark_row(entry, mark.landmark), np.float32(mark.distance)
+        slack = np.float32(2 * ROUNDING * mark.distance)
+        for u in range(entry.size):
+            gap = abs(row[u] - d)
+            misfits[u] += gap * gap
+            gaps[u] = gap - slack if gap - slack > gaps[u] else gaps[u]
+    for mark in marks:
+        if mark.cell == c:
+            gaps[mark.slot] = GONE
+    limit = np.inf if state.retain else _limits(state, entry)[0]
+    ids, alive, end = ids_of(entry), alive_of(entry), state.used
+    for u in range(entry.size):
+        lower = _safe_in_table(gaps[u], 0.0, state)
+        if lower <= limit and alive[u] and ids[u] >= state.first_id:
+            new = pool.candidates[end]
+            new.lower, new.misfit, new.pivot_misfit, new.slot = max(lower, 0.0), misfits[u], 0, u
+            end += 1
+    cell.start, cell.held, cell.opened, cell.stale = state.used, end - state.used, True, True
+    state.used = end
+
+
+@kernel
+def _sift(pool: Pool, c: int) -> None:
+    """Move the cell's live candidates to the front, and note the best."""
+    state, cell, candidates = pool.state[0], pool.cells[c], pool.candidates
+    ids = ids_of(pool.directory[c])
+    limit, late_limit = _limits(state, pool.directory[c])
+    end = cell.start
+    for i in range(cell.start, cell.start + cell.held):
+        u = candidates[i]
+        if u.lower <= late_limit or (u.lower <= limit and ids[u.slot] <= state.last_id):
+            rank = _rank(u, cell, state)
+            if end == cell.start or rank < cell.best_rank:
+                cell.best, cell.best_rank = end, rank
+            _swap(u, candidates[end])
+            end += 1
+    cell.live, cell.stale = end - cell.start, False
+    if not state.retain:
+        cell.held = cell.live
+
+
+@inlined
+def _swap(a: Any, b: Any) -> None:
+    a.lower, b.lower = b.lower, a.lower
+    a.misfit, b.misfit = b.misfit, a.misfit
+    a.pivot_misfit, b.pivot_misfit = b.pivot_misfit, a.pivot_misfit
+    a.slot, b.slot = b.slot, a.slot
+
+
+import os
+
+A, B = float(os.environ.get("RA", 1)), float(os.environ.get("RB", 1))
+
+
+@inlined
+def _rank(candidate: Any, cell: Any, state: Any) -> float:
+    """Lower for a candidate that sees the landmarks and pivots as the query does."""
+    misfit = (candidate.misfit + B * candidate.pivot_misfit) / max(state.marks + B * cell.pivots, 1)
+    return A * (candidate.lower / state.unit) ** 2 + misfit
+
+
+@kernel
+def take_best(pool: Pool, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Take up to `count` of the best live candidates out of the pool: their cells and slots."""
+    state, live = pool.state[0], 0
+    for cell in pool.cells:
+        live += cell.live
+    ranks, found, k = np.empty(live), np.empty(live, np.int64), 0
+    for c in range(len(pool.cells)):
+        cell = pool.cells[c]
+        for i in range(cell.start, cell.start + cell.live):
+            ranks[k], found[k] = _rank(pool.candidates[i], cell, state), c << 32 | i
+            k += 1
+    found = _least(ranks, found, count)
+    cells, slots = np.empty(len(found), np.int64), np.empty(len(found), np.int64)
+    for k, place in enumerate(found):
+        u = pool.candidates[place & 0xFFFFFFFF]
+        cells[k], slots[k], u.lower = place >> 32, u.slot, GONE
+        pool.cells[place >> 32].stale = True
+    return cells, slots
+
+
+@kernel
+def _least(keys: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """The values of the `count` least keys, by quickselect in place."""
+    low, high = 0, len(keys) - 1
+    while low < count <= high:
+        middle, i, j = keys[(low + high) // 2], low, high
+        while i <= j:
+            while keys[i] < middle:
+                i += 1
+            while keys[j] > middle:
+                j -= 1
+            if i <= j:
+                keys[i], keys[j], values[i], values[j] = keys[j], keys[i], values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = (low, j) if count <= j else (i, high)
+    return values[:count]
+
+
+@kernel
+def best_landmark(pool: Pool, live: int, guide_cell: int, guide: int) -> tuple[int, float]:
+    """The unmeasured landmark likely to eliminate the most live candidates, and how many.
+
+    The best candidate, the `guide`, stands in for the query; a sample stands in for the rest.
+    """
+    state = pool.state[0]
+    gains = np.zeros(len(pool.marks))
+    for mark in pool.marks[: state.marks]:
+        gains[mark.landmark] = -np.inf
+    step, skip = 1 + live // _SAMPLE, 0
+    for c in range(len(pool.cells)):
+        cell, entry = pool.cells[c], pool.directory[c]
+        reach = (_limits(state, entry)[1] + 3 * state.tolerance) / state.unit
+        sample = pool.candidates[cell.start + skip : cell.start + cell.live : step]
+        skip = (skip - cell.live) % step
+        for number in range(len(gains) if len(sample) else 0):
+            d, row = (
+                landmark_row(pool.directory[guide_cell], number)[guide],
+                landmark_row(entry, number),
+            )
+            for u in sample:
+                gains[number] += step * (abs(row[u.slot] - d) > reach)
+    best = 0
+    for number in range(len(gains)):
+        if gains[number] > gains[best]:
+            best = number
+    return best, gains[best]

@@ -1,0 +1,34 @@
+"""Brute force."""
+
+from typing import Any
+
+import numpy as np
+
+from tspindex.cells.snapshot import Snapshot
+from tspindex.search.answer import Answer, Match, Request
+from tspindex.search.results import Neighbors, gather
+
+
+def native_scan(
+    snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
+) -> list[Neighbors]:
+    """By the metric's own scanner, which knows nothing of `where` and `max_calls`."""
+    members, calls = snapshot.members, snapshot.size
+    found = snapshot.scanner(queries, request.k, request.radius, workers)
+    return [gather(members, positions, distances, calls) for positions, distances in found]
+
+
+def plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Neighbors:
+    """Of a single cell, in growing batches whose cutoff is the radius so far."""
+    members, answer = snapshot.cells[0].members, Answer(snapshot, request)
+    wanted = members.ids
+    if request.where:
+        wanted = wanted[[bool(request.where(id)) for id in wanted.tolist()]]
+    slots, start = wanted[: request.max_calls], 0
+    while start < len(slots):
+        batch = slots[start : 2 * start + (request.k or len(slots))]
+        distances = snapshot.space.to_many(query, members.points[batch], answer.cutoff)
+        for i in answer.promising(distances):
+            answer.offer(Match(float(distances[i]), int(batch[i]), 0, int(batch[i])))
+        start += len(batch)
+    return answer.neighbors(len(slots), exact=len(slots) == len(wanted))

@@ -1,0 +1,58 @@
+"""Telling whether a metric is the one that some stored distances came from."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tspindex._errors import IndexFileError, brief
+from tspindex.cells.landmarks import CLAMP, FLUSH
+from tspindex.cells.snapshot import Snapshot
+from tspindex.graph.codes import UNDERFLOW
+from tspindex.graph.packed import PackedGraph
+from tspindex.metrics.axioms import allowance
+from tspindex.metrics.space import Space
+
+_OF_EACH_KIND = 16
+
+
+class Witness(NamedTuple):
+    """Two points whose distance was stored, and lies from `low` to `high`."""
+
+    a: Any
+    b: Any
+    low: float
+    high: float
+
+
+def check_metric_agrees(space: Space, witnesses: Iterable[Witness], path: Any) -> None:
+    for a, b, low, high in witnesses:
+        distance = space.distance(a, b)
+        if max(low - distance, distance - high) > allowance(space.tolerance, max(distance, low)):
+            pair = "" if space.native else f" for {brief(a)} and {brief(b)}"
+            raise IndexFileError(
+                f"{path} was built with another metric: it holds the distance {low:.6g}{pair}, "
+                f"where this one gives {distance:.6g}"
+            )
+
+
+def witnesses_of(snapshot: Snapshot) -> Iterator[Witness]:
+    """Distances to landmarks, which tend to be long, and each vertex's shortest edge."""
+    landmarks, random = snapshot.landmarks, np.random.default_rng(0)
+    for turn in range(min(_OF_EACH_KIND, snapshot.size)):
+        cell = snapshot.cells[random.integers(len(snapshot.cells))]
+        slot = int(random.choice(np.flatnonzero(cell.alive)))
+        points, graph = cell.members.points, cell.links.store
+        if len(landmarks.ids):
+            number = turn % len(landmarks.ids)
+            stored = float(cell.members.table[number, slot])
+            low, high = max(stored - FLUSH, 0), stored + FLUSH if stored < CLAMP else np.inf
+            yield Witness(
+                landmarks.points[number], points[slot], low * landmarks.unit, high * landmarks.unit
+            )
+        if isinstance(graph, PackedGraph):
+            others, weights = graph.neighbours(slot)
+            for arc in np.flatnonzero(cell.alive[others])[:1]:
+                weight = float(weights[arc])
+                low = weight / (1 + graph.coding.error) - UNDERFLOW
+                yield Witness(points[slot], points[others[arc]], low, weight)
