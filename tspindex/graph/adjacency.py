@@ -57,6 +57,19 @@ def from_lists(degree: np.ndarray, target: np.ndarray, weight: np.ndarray) -> Gr
     return Graph(np.cumsum(degree) - degree, degree, degree.copy(), target, weight, used)
 
 
+def side_by_side(a: Graph, b: Graph) -> Graph:
+    """Two graphs as one, in which the vertices of `b` come after those of `a`."""
+    end_a, end_b = a.used[0], b.used[0]
+    return Graph(
+        np.concatenate([a.start, b.start + end_a]),
+        np.concatenate([a.degree, b.degree]),
+        np.concatenate([a.room, b.room]),
+        np.concatenate([a.target[:end_a], b.target[:end_b] + len(a.start)]),
+        np.concatenate([a.weight[:end_a], b.weight[:end_b]]),
+        a.used + b.used,
+    )
+
+
 @kernel
 def to_edges(graph: Graph) -> Edges:
     """The edges, each with u < v."""
@@ -75,6 +88,26 @@ def to_edges(graph: Graph) -> Edges:
 def add_edge(graph: Graph, u: int, v: int, weight: float) -> Graph:
     """Add an edge and return the graph, which replaces the argument: its arena may have moved."""
     return _add_arc(_add_arc(graph, u, v, weight), v, u, weight)
+
+
+@kernel
+def remove_edge(graph: Graph, u: int, v: int) -> float:
+    """Remove an edge and return its weight, or infinity if there is none."""
+    _remove_arc(graph, v, u)
+    return _remove_arc(graph, u, v)
+
+
+@kernel
+def _remove_arc(graph: Graph, u: int, v: int) -> float:
+    first, last = graph.start[u], graph.start[u] + graph.degree[u] - 1
+    for arc in range(last, first - 1, -1):
+        if graph.target[arc] == v:
+            weight = graph.weight[arc]
+            for at in range(arc, last):
+                graph.target[at], graph.weight[at] = graph.target[at + 1], graph.weight[at + 1]
+            graph.degree[u] -= 1
+            return weight
+    return np.inf
 
 
 @kernel

@@ -32,6 +32,12 @@ def new_frontier(n: int) -> Frontier:
     )
 
 
+@inlined
+def with_labels(frontier: Frontier, label: np.ndarray) -> Frontier:
+    """An idle frontier's heap over other labels, so that many searches can share it in turn."""
+    return Frontier(label, frontier.parent, frontier.heap, frontier.place, frontier.size)
+
+
 @kernel
 def shortest_paths(graph: Graph, source: int, horizon: float, frontier: Frontier) -> None:
     """Label every vertex within `horizon` of `source`, and the others with infinity."""

@@ -6,7 +6,16 @@ from typing import NamedTuple
 from tspindex._arguments import one_of
 from tspindex.graph.adjacency import Edges
 from tspindex.metrics.pairwise import Pairwise
+from tspindex.spanners._greedy_basic import greedy_basic
+from tspindex.spanners._greedy_buckets import greedy_buckets
+from tspindex.spanners._greedy_cached import greedy_cached
+from tspindex.spanners._greedy_propagate import greedy_propagate
 from tspindex.spanners._incremental import incremental
+from tspindex.spanners._massive import massive
+from tspindex.spanners._recursive import recursive
+
+# Were t times a distance to overflow, having no path at all would pass for having a short one.
+_LARGEST_T = 2.0**64
 
 
 class Method(NamedTuple):
@@ -14,12 +23,22 @@ class Method(NamedTuple):
     has a path of at most t times its distance, even under a metric with a tolerance.
     """
 
-    build: Callable[[Pairwise, float], Edges]
+    function: Callable[[Pairwise, float], Edges]
     sees_every_pair: bool = True
+
+    def build(self, distances: Pairwise, t: float) -> Edges:
+        return self.function(distances, min(float(t), _LARGEST_T))
 
 
 METHODS = {
     "incremental": Method(incremental),
+    "recursive": Method(recursive),
+    "massive": Method(massive),
+    "greedy": Method(greedy_cached),
+    "greedy-basic": Method(greedy_basic),
+    "greedy-propagate": Method(greedy_propagate),
+    "greedy-cached": Method(greedy_cached),
+    "greedy-buckets": Method(greedy_buckets),
 }
 
 

@@ -1,0 +1,162 @@
+"""The massive-insertion builder: section 5 of Navarro and Paredes, "Practical Construction of
+Metric t-Spanners". Edges go in by the tree and by the handful, so that few searches are needed.
+
+A pair is *pending* while it is not known to have a short enough path. The pending pairs form a
+second graph, whose sorted lists give each point's cheapest ones first.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from tspindex._jit import kernel
+from tspindex.graph.adjacency import (
+    Edges,
+    Graph,
+    add_edge,
+    empty_graph,
+    remove_edge,
+    to_edges,
+)
+from tspindex.graph.dijkstra import new_frontier, shortest_paths
+from tspindex.metrics.axioms import allowance
+from tspindex.metrics.pairwise import Pairwise
+from tspindex.spanners._greedy_cached import greedy_cached
+from tspindex.spanners._incremental import broken_triangle, join
+from tspindex.spanners._rows import row_blocks
+from tspindex.spanners._trees import successive_trees
+
+_PENDING_PER_EDGE = 1.2  # the paper's H2
+_SAMPLE = 256
+
+
+def massive(distances: Pairwise, t: float) -> Edges:
+    """Evaluates each pair a few times, and needs memory in proportion to the edges."""
+    graph = empty_graph(len(distances))
+    if len(distances) < 2:
+        return to_edges(graph)
+    per_point = _expected_edges_per_point(distances, t)
+    points, trees = _distinct_points_and_trees(distances, math.ceil(2 * per_point))
+    graph, pending = _lay_backbone(distances, t, points, trees, per_point / 2)
+    graph = _reduce_pending(graph, pending, t, len(points), math.ceil(per_point / 4))
+    graph = _insert(graph, pending, to_edges(pending))
+    return to_edges(_join_copies(distances, t, graph, points))
+
+
+def _expected_edges_per_point(distances: Pairwise, t: float) -> float:
+    """The paper's H1, by a power law through the greedy spanners of two samples."""
+    n = len(distances)
+    size = min(max(n // 4, 2), _SAMPLE)
+    shuffled = np.random.default_rng(0).permutation(n)
+    per_point = []
+    for count in (size // 2, size):
+        sample = Pairwise(distances.space, distances.points[shuffled[:count]])
+        per_point.append(max(len(greedy_cached(sample, t).u) / count, 1))
+        distances.calls += sample.calls
+    exponent = min(max(math.log2(per_point[1] / per_point[0]), 0), 1)
+    return per_point[1] * (n / size) ** exponent
+
+
+def _distinct_points_and_trees(
+    distances: Pairwise, expected: int
+) -> tuple[np.ndarray, Iterator[Edges]]:
+    """Leave out each point at distance 0 from an earlier one: trees would waste edges on it."""
+    points = np.arange(len(distances), dtype=np.int32)
+    trees = successive_trees(distances, points, expected)
+    first = next(trees)
+    if first.weight.all():
+        return points, chain([first], trees)
+    points = np.delete(points, first.v[first.weight == 0])
+    return points, successive_trees(distances, points, expected)
+
+
+def _lay_backbone(
+    distances: Pairwise, t: float, points: np.ndarray, trees: Iterator[Edges], few: float
+) -> tuple[Graph, Graph]:
+    """Stage 1: check each point's pairs, with one more tree whenever too many are pending."""
+    n = len(distances)
+    graph, pending, frontier = empty_graph(n), empty_graph(n), new_frontier(n)
+    for block in row_blocks(len(points), len(points)):
+        later = points[block.start + 1 :]
+        rows = distances.block(points[block], later)
+        for u, known in zip(points[block].tolist(), rows, strict=True):
+            crowded = pending.degree.sum() > _PENDING_PER_EDGE * graph.degree.sum()
+            if (u == points[0] or crowded) and (tree := next(trees, None)):
+                graph = _insert(graph, pending, tree)
+            row = np.full(n, np.nan)
+            row[later] = known
+            row[: u + 1] = np.nan
+            shortest_paths(graph, u, t * distances.longest, frontier)
+            forgiven = allowance(distances.space.tolerance, distances.longest)
+            a, b = broken_triangle(graph, row, frontier.label, forgiven)
+            if a >= 0:
+                raise distances.triangle_error(u, a, b)
+            _drop_satisfied(pending, u, t, frontier.label)
+            pending = _add_unsatisfied(pending, u, t, frontier.label, row)
+            if pending.degree[u] <= few:
+                graph = _insert(graph, pending, _cheapest(pending, u, n))
+    return graph, pending
+
+
+def _reduce_pending(graph: Graph, pending: Graph, t: float, n: int, handful: int) -> Graph:
+    """Stage 2: give a handful of edges to each of the neediest points, n edges to a round."""
+    frontier = new_frontier(len(graph.degree))
+    while pending.degree.sum() // 2 > n / 2:
+        inserted = 0
+        for u in np.argsort(-pending.degree, kind="stable")[: np.count_nonzero(pending.degree)]:
+            if inserted > n:
+                break
+            if pending.degree[u] >= handful:
+                longest = pending.weight[pending.start[u] + pending.degree[u] - 1]
+                shortest_paths(graph, u, t * longest, frontier)
+                _drop_satisfied(pending, u, t, frontier.label)
+            edges = _cheapest(pending, u, handful)
+            graph, inserted = _insert(graph, pending, edges), inserted + len(edges.u)
+    return graph
+
+
+def _join_copies(distances: Pairwise, t: float, graph: Graph, points: np.ndarray) -> Graph:
+    """Add the points that were left out. One edge each will do, unless the metric is noisy."""
+    for copy in np.setdiff1d(np.arange(len(distances)), points):
+        row = np.full(len(distances), np.nan)
+        row[points] = distances.row(copy, points)
+        forgiven = allowance(distances.space.tolerance, distances.longest)
+        graph, a, b = join(graph, copy, row, row.argsort(kind="stable")[: len(points)], t, forgiven)
+        if a >= 0:
+            raise distances.triangle_error(copy, a, b)
+        points = np.append(points, copy)
+    return graph
+
+
+def _cheapest(pending: Graph, u: int, count: int) -> Edges:
+    arcs = slice(pending.start[u], pending.start[u] + min(pending.degree[u], count))
+    others = pending.target[arcs].copy()
+    return Edges(np.full_like(others, u), others, pending.weight[arcs].copy())
+
+
+@kernel
+def _insert(graph: Graph, pending: Graph, edges: Edges) -> Graph:
+    """Add the edges, which are then no longer pending. Of two for one pair, the lighter stays."""
+    for e in range(len(edges.u)):
+        u, v = np.int64(edges.u[e]), np.int64(edges.v[e])
+        weight = min(edges.weight[e], remove_edge(pending, u, v), remove_edge(graph, u, v))
+        graph = add_edge(graph, u, v, weight)
+    return graph
+
+
+@kernel
+def _drop_satisfied(pending: Graph, u: int, t: float, label: np.ndarray) -> None:
+    for arc in range(pending.start[u] + pending.degree[u] - 1, pending.start[u] - 1, -1):
+        v = np.int64(pending.target[arc])
+        if label[v] <= t * pending.weight[arc]:
+            remove_edge(pending, u, v)
+
+
+@kernel
+def _add_unsatisfied(pending: Graph, u: int, t: float, label: np.ndarray, row: np.ndarray) -> Graph:
+    for v in range(len(row)):
+        if label[v] > t * row[v]:
+            pending = add_edge(pending, u, v, row[v])
+    return pending

@@ -1,0 +1,86 @@
+"""Successive minimum spanning trees, each over the pairs that the earlier ones left."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tspindex._jit import inlined, kernel
+from tspindex.graph.adjacency import Edges
+from tspindex.metrics.pairwise import Pairwise
+from tspindex.spanners._rows import row_blocks
+
+_EDGES_PER_CALL = 250_000
+
+
+def successive_trees(distances: Pairwise, points: np.ndarray, expected: int) -> Iterator[Edges]:
+    """The trees, or in the end forests, on `points`, until every pair is used.
+
+    Prim's algorithm would evaluate every pair again for each tree. Here one pass over the pairs
+    gives the first `expected` trees, in memory for those alone, and each further pass doubles them.
+    """
+    done, count = 0, expected
+    while True:
+        edges, tree = _first_trees(distances, points, count)
+        for number in range(done, count):
+            if number > tree.max(initial=-1):
+                return
+            yield _subset(edges, tree == number)
+        done, count = count, 2 * count
+
+
+def _first_trees(distances: Pairwise, points: np.ndarray, count: int) -> tuple[Edges, np.ndarray]:
+    """The edges of the first `count` trees, and the number of each one's tree.
+
+    An edge that is in none of the trees of some pairs is in none of the trees of all, so the
+    candidates can be thinned whenever they pile up.
+    """
+    piles, tree = [Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))], np.empty(0)
+    for block in row_blocks(len(points), len(points)):
+        for r, row in enumerate(distances.block(points[block], points[: block.stop]), block.start):
+            piles.append(Edges(points[:r], np.full(r, points[r], np.int32), row[:r]))
+        if block.stop == len(points) or sum(len(p.u) for p in piles) > 2 * count * len(points):
+            edges = Edges(*map(np.concatenate, zip(*piles, strict=True)))
+            edges = _subset(edges, np.argsort(edges.weight, kind="stable"))
+            tree = _kruskal(edges, len(distances), count)
+            piles, tree = [_subset(edges, tree < count)], tree[tree < count]
+    return piles[0], tree
+
+
+def _subset(edges: Edges, which: np.ndarray) -> Edges:
+    return Edges(edges.u[which], edges.v[which], edges.weight[which])
+
+
+def _kruskal(edges: Edges, n: int, count: int) -> np.ndarray:
+    """For each of the sorted edges, the first of `count` forests where it closes no cycle."""
+    parents = np.full((count, n), -1, np.int32)
+    chunks = np.array_split(np.arange(len(edges.u)), len(edges.u) // _EDGES_PER_CALL + 1)
+    return np.concatenate([_place(_subset(edges, chunk), parents) for chunk in chunks])
+
+
+@kernel
+def _place(edges: Edges, parents: np.ndarray) -> np.ndarray:
+    """Ends that are connected in one forest are so in all earlier ones, which allows bisection."""
+    count = len(parents)
+    tree = np.empty(len(edges.u), np.int32)
+    for e in range(len(tree)):
+        u, v, low, high = edges.u[e], edges.v[e], 0, count
+        while low < high:
+            middle = (low + high) // 2
+            if _root(parents, middle, u) == _root(parents, middle, v):
+                low = middle + 1
+            else:
+                high = middle
+        tree[e] = low
+        if low < count:
+            parents[low, _root(parents, low, u)] = _root(parents, low, v)
+    return tree
+
+
+@inlined
+def _root(parents: np.ndarray, forest: int, v: int) -> int:
+    while parents[forest, v] >= 0:
+        above = parents[forest, v]
+        if parents[forest, above] >= 0:
+            parents[forest, v] = above = parents[forest, above]
+        v = above
+    return v
