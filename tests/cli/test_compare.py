@@ -1,0 +1,105 @@
+from pathlib import Path
+
+import numpy as np
+import ot
+import pytest
+from sklearn.datasets import load_digits
+from tspindex.baselines import Scan
+
+from tspindex import NotAMetricError
+from tspindex.cli import _demo, _trials
+from tspindex.cli._compare import draw_sample, recommend
+from tspindex.cli._layout import Layout
+from tspindex.cli._search import Question
+from tspindex.cli._trials import Race, Sample, Trial
+
+SCAN = Trial("scan", calls=1000, seconds=1.0, nbytes=0, build_calls=0, build_seconds=0)
+SAMPLE = Sample([None] * 1000, [], "levenshtein", total=1000)
+
+
+@pytest.fixture(autouse=True)
+def _no_repeated_timing(monkeypatch):
+    monkeypatch.setattr(_trials, "_TIMING_SECONDS", 0)
+
+
+@pytest.fixture
+def points():
+    np.save("points.npy", np.random.default_rng(0).uniform(size=(300, 2)))
+
+
+def spanner(t, seconds, calls=100):
+    return [Trial("spanner", calls, seconds, 1000 / t, 9000, 50, t, o) for o in ("time", "calls")]
+
+
+def test_every_method_is_measured_and_drawn(run, points):
+    outcome = run("compare points.npy --sample 200 -t 1.1 -t 2 -k 1 --plot plot.svg -f jsonl")
+    rows = {(row["method"], row["t"], row["optimize"]): row for row in outcome.rows}
+    scan, aesa = rows["scan", None, None], rows["AESA", None, None]
+    tight, loose = rows["spanner", 1.1, "calls"], rows["spanner", 2, "calls"]
+    assert len(rows) == 7
+    assert scan["calls"] == 200
+    assert loose["bytes"] < tight["bytes"] < aesa["bytes"]
+    assert tight["calls"] < 50
+    repaid = tight["build_calls"] / (200 - tight["calls"])
+    assert tight["break_even_calls"] == pytest.approx(repaid, abs=2)
+    assert "--optimize calls" in outcome.err
+    assert all(name in Path("plot.svg").read_text() for name in ("LAESA", "t=1.1", "scan"))
+
+
+def test_the_table_comes_with_its_advice(run, points):
+    text = run("compare points.npy --sample 50 -t 1.5 -r 0.1 -f table").out
+    assert "50 of 300 objects, 30 queries for all within 0.1" in text
+    assert "Recommended" in text or "A scan is best" in text
+
+
+def test_queries_are_held_out_or_the_users_own():
+    Path("words").write_text("\n".join(map(str, range(100))))
+    Path("asked").write_text("x\ny")
+    sample = draw_sample("words", None, Layout(), None, 100, seed=0)
+    assert sorted(map(int, sample.objects + sample.queries)) == list(range(100))
+    assert sorted(draw_sample("words", "asked", Layout(), None, 100, seed=0).queries) == ["x", "y"]
+
+
+def test_a_slow_metric_gets_a_small_sample(user_module):
+    user_module("import time\ndef distance(a, b):\n    time.sleep(0.005)\n    return a != b\n")
+    Path("words").write_text("\n".join(map(str, range(1000))))
+    assert len(draw_sample("words", None, Layout(), "mine:distance", None, seed=0).objects) == 50
+
+
+def test_the_smallest_of_the_fastest_spanners_is_recommended():
+    trials = [SCAN, *spanner(1.2, 0.48), *spanner(1.5, 0.5), *spanner(2, 0.9)]
+    advice = recommend(trials, SAMPLE)[0]
+    assert advice.startswith("Recommended: -t 1.5 --optimize time")
+    assert "after 100 queries" in advice
+
+
+def test_a_scan_is_recommended_when_nothing_clearly_beats_it():
+    [advice] = recommend([SCAN, *spanner(1.5, 0.95, calls=990)], SAMPLE)
+    assert advice.startswith("A scan is best")
+
+
+def test_a_baseline_that_wins_is_named():
+    laesa = Trial("LAESA", 200, 0.1, 5000, 64000, 5)
+    assert "LAESA" in recommend([SCAN, laesa, *spanner(1.5, 0.5)], SAMPLE)[1]
+
+
+def test_a_wrong_answer_stops_the_race():
+    race = Race(Sample(["a", "bb"], ["a"], "levenshtein", 2), Question(1))
+    with pytest.raises(NotAMetricError, match="disagree on 'a'"):
+        race.baseline(lambda objects, metric: Scan(objects[::-1], metric))
+
+
+def test_the_demo_shows_answers_and_costs(run):
+    outcome = run("demo --size 60")
+    assert outcome.status == 0
+    assert outcome.out.count("query: ") == 3
+    rows = [line.split() for line in outcome.out.splitlines()]
+    assert ["scan", "60"] in [row[:2] for row in rows]
+    assert {"AESA", "spanner"} <= {row[0] for row in rows if row}
+
+
+def test_the_demo_metric_is_the_earth_movers_distance():
+    a, b = map(_demo.grains, load_digits().data[:2])
+    places = [np.column_stack(np.divmod(grains, 8)).astype(float) for grains in (a, b)]
+    expected = ot.emd2([], [], ot.dist(*places, metric="euclidean"))
+    assert _demo.earth_movers(a, b) == pytest.approx(expected)

@@ -1,0 +1,104 @@
+"""Opening index files, and writing them without losing anybody's work."""
+
+import itertools
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tspindex import Index
+from tspindex.cli._messages import InputError, say
+from tspindex.cli._metrics import parse_metric
+
+try:
+    import fcntl
+except ImportError:  # Windows
+    fcntl = None  # type: ignore[assignment]
+
+_POLL_SECONDS = 0.05
+_PATIENT_POLLS = 40
+
+
+def load(file: Path, metric: str | None) -> Index:
+    """The saved index. Only `metric`, never the file, can name a module to import."""
+    if metric is not None:
+        return Index.load(file, parse_metric(metric))
+    try:
+        return Index.load(file)
+    except ValueError as error:
+        if "metric=" not in str(error):
+            raise
+    from tspindex.storage import describe
+
+    raise InputError(
+        f"{file} was built with the function {describe(file)['function']}: "
+        "if you trust it, name it with --metric module:function"
+    )
+
+
+def check_writable(output: Path, source: str) -> None:
+    """Refuse now, not after hours of work, an output that cannot or must not be written."""
+    if output.exists():
+        if not output.is_file():
+            raise InputError(f"cannot write {output}: it is not a regular file")
+        if os.path.exists(source) and output.samefile(source):
+            raise InputError(f"cannot write {output}: it is the input")
+        if not os.access(output, os.W_OK):
+            raise InputError(f"cannot write {output}: it is read-only")
+    try:
+        with tempfile.TemporaryFile(dir=output.resolve().parent):
+            pass
+    except OSError as error:
+        raise InputError(f"cannot write {output}: {error.strerror}") from None
+
+
+@contextmanager
+def editing(file: Path, metric: str | None) -> Iterator[Index]:
+    """The index, saved again if the block succeeds. Other writers wait their turn."""
+    with _locked(file):
+        check_writable(file, "")
+        index = load(file, metric)
+        yield index
+        index.save(file)
+
+
+def replace(file: Path, index: Index) -> None:
+    """Save over `file`, after any edit in progress, which would otherwise undo this."""
+    if not file.exists():
+        return index.save(file)
+    with _locked(file):
+        index.save(file)
+
+
+@contextmanager
+def _locked(file: Path) -> Iterator[None]:
+    if fcntl is None:
+        with _lock_file(Path(f"{file.resolve()}.lock")):
+            yield
+        return
+    while True:
+        with open(file, "r+b") as held:
+            fcntl.flock(held, fcntl.LOCK_EX)
+            # A save puts a new file in place, so the one that we waited for may be gone.
+            if os.path.samestat(os.fstat(held.fileno()), file.stat()):
+                yield
+                return
+
+
+@contextmanager
+def _lock_file(lock: Path) -> Iterator[None]:
+    """A lock for systems without flock. Unlike that one, it outlives a killed process."""
+    for attempt in itertools.count():
+        try:
+            lock.touch(exist_ok=False)
+            break
+        except FileExistsError:
+            if attempt == _PATIENT_POLLS:
+                say("note", f"waiting for {lock}; delete it if no other tspindex is running")
+            time.sleep(_POLL_SECONDS)
+    try:
+        yield
+    finally:
+        lock.unlink()

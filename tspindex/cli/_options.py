@@ -1,0 +1,75 @@
+"""The arguments and flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tspindex.cli._layout import Kind
+from tspindex.cli._output import Format
+
+
+class Optimize(StrEnum):
+    time = "time"
+    calls = "calls"
+
+
+Input = Annotated[
+    str,
+    Argument(
+        metavar="INPUT",
+        help="A word list, CSV, TSV, JSON Lines, FASTA or .npy file, gzipped or not; "
+        "a folder of documents; or - for standard input.",
+    ),
+]
+IndexFile = Annotated[Path, Argument(metavar="FILE", help="An index saved by 'build'.")]
+
+NewMetric = Annotated[
+    str | None,
+    Option(
+        "--metric",
+        "-m",
+        metavar="NAME",
+        help="A name such as levenshtein, euclidean, cosine, jaccard, tfidf, lsa or shingles; "
+        "or module:function. The default suits the kind of input.",
+    ),
+]
+SavedMetric = Annotated[
+    str | None,
+    Option(
+        "--metric", "-m", metavar="MODULE:FUNCTION", help="The function, if FILE was built on one."
+    ),
+]
+Queries = Annotated[str | None, Option(metavar="INPUT", help="Read the queries from here.")]
+K = Annotated[int | None, Option("--k", "-k", help="Matches per query: 5, or all within --radius.")]
+Radius = Annotated[
+    float | None, Option("--radius", "-r", help="Only matches at most this far away.")
+]
+Builder = Annotated[str | None, Option(metavar="NAME", help="The spanner's algorithm.")]
+CellSize = Annotated[
+    str | None,
+    Option(metavar="N|none", help="The most objects in one spanner; 'none' is one for all."),
+]
+Workers = Annotated[int, Option("--workers", "-j", help="How many cores to use.")]
+Seed = Annotated[int, Option(help="The seed of every random choice.")]
+Progress = Annotated[
+    bool | None,
+    Option("--progress/--no-progress", help="A progress bar. By default only on a terminal."),
+]
+OutputFormat = Annotated[
+    Format | None, Option("--format", "-f", help="By default table on a terminal, else tsv.")
+]
+
+InputFormat = Annotated[Kind | None, Option(help="The kind of input. By default, detected.")]
+Column = Annotated[
+    str | None, Option(metavar="NAME", help="The column (name or number) or JSON field to read.")
+]
+Label = Annotated[
+    str | None, Option(metavar="NAME", help="The column or field that holds the labels.")
+]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="For text that is not Unicode.")]
+Delimiter = Annotated[
+    str | None, Option(metavar="CHAR", help="Between cells. By default, detected.")
+]
+NoHeader = Annotated[bool, Option("--no-header", help="The table's first row is data.")]

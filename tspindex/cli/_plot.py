@@ -1,0 +1,40 @@
+"""The picture of `compare --plot`: distance calls against memory."""
+
+from pathlib import Path
+
+from tspindex.cli._files import check_writable
+from tspindex.cli._messages import InputError
+from tspindex.cli._trials import Trial
+
+
+def check_drawable(file: Path, source: str) -> None:
+    """Refuse before the comparison what would fail after it."""
+    try:
+        from matplotlib.backend_bases import FigureCanvasBase
+    except ImportError:
+        raise InputError("--plot needs matplotlib: pip install 'tspindex[plot]'") from None
+    if file.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"--plot {file}: end the name in an image type such as .png, .svg or .pdf")
+    check_writable(file, source)
+
+
+def draw(trials: list[Trial], file: Path) -> None:
+    from matplotlib.figure import Figure
+
+    scan, *others = trials
+    baselines = [trial for trial in others if trial.t is None]
+    spanners = [trial for trial in others if trial.optimize == "calls"]
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="log")
+    axes.axhline(scan.calls, color="grey", linestyle="--", label="scan")
+    for group, style, label in ((baselines, "s", None), (spanners, "o-", "spanner")):
+        axes.plot(
+            [each.nbytes for each in group], [each.calls for each in group], style, label=label
+        )
+        for trial in group:
+            name = trial.method if trial.t is None else f"t={trial.t:g}"
+            axes.annotate(name, (trial.nbytes, trial.calls), (5, 5), textcoords="offset points")
+    axes.set(xlabel="index size (bytes)", ylabel="distance calls a query")
+    axes.margins(0.15)
+    axes.legend()
+    figure.savefig(file, dpi=150)

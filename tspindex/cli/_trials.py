@@ -1,0 +1,114 @@
+"""Several methods measured on the same objects and queries, for `compare` and `demo`."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from tspindex import Index, Neighbors, NotAMetricError
+from tspindex._errors import brief
+from tspindex.baselines import Scan
+from tspindex.cli._search import Question
+
+_WARM_UP_OBJECTS = 40
+_TIMING_SECONDS = 0.3  # a quicker pass over the queries is repeated, and the best one counts
+
+
+@dataclass(frozen=True)
+class Sample:
+    objects: list[Any]
+    queries: list[Any]
+    metric: Any
+    total: int  # the size of the collection that it was drawn from
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One method's costs; `calls` and `seconds` are per query. Only spanners have a `t`."""
+
+    method: str
+    calls: float
+    seconds: float
+    nbytes: int
+    build_calls: int
+    build_seconds: float
+    t: float | None = None
+    optimize: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.method if self.t is None else f"t={self.t:g} {self.optimize}"
+
+    def break_even_time(self, scan: "Trial") -> int | None:
+        """The number of queries after which the build has paid for itself, if it ever does."""
+        return _repaid(self.build_seconds - scan.build_seconds, scan.seconds - self.seconds)
+
+    def break_even_calls(self, scan: "Trial") -> int | None:
+        return _repaid(self.build_calls - scan.build_calls, scan.calls - self.calls)
+
+
+def _repaid(outlay: float, saving: float) -> int | None:
+    return max(math.ceil(outlay / saving), 0) if saving > 0 else None
+
+
+class Race:
+    """Runs trials, and checks every answer against the scan's."""
+
+    def __init__(self, sample: Sample, question: Question) -> None:
+        self._sample = sample
+        self._question = question
+        scan, seconds = self._build(Scan)
+        self.answers: list[Neighbors] = []
+        self.scan = self._measure("scan", scan, seconds)
+
+    def baseline(self, kind: type) -> Trial:
+        return self._measure(kind.__name__, *self._build(kind))
+
+    def spanner(self, t: float, **settings: Any) -> Iterator[Trial]:
+        """A trial for each value of `optimize`, from one build."""
+        index, seconds = self._build(Index, t=t, **settings)
+        for optimize in ("time", "calls"):
+            index.optimize = optimize
+            yield self._measure("spanner", index, seconds, t=t, optimize=optimize)
+
+    def _build(self, kind: Callable[..., Any], **settings: Any) -> tuple[Any, float]:
+        objects, metric = self._sample.objects, self._sample.metric
+        kind(objects[:_WARM_UP_OBJECTS], metric, **settings)  # compiling is no part of the cost
+        started = perf_counter()
+        return kind(objects, metric, **settings), perf_counter() - started
+
+    def _measure(self, method: str, index: Any, build_seconds: float, **settings: Any) -> Trial:
+        queries = self._sample.queries
+        timings: list[float] = []
+        self._question.ask(index, queries[:3])
+        # Two passes at least, since the first may still meet a kernel that is not yet compiled.
+        while len(timings) < 2 - isinstance(index, Scan) or sum(timings) < _TIMING_SECONDS:
+            started = perf_counter()
+            answers = self._ask(index)
+            timings.append(perf_counter() - started)
+        self.answers = self.answers or answers  # the scan goes first
+        self._check(method, answers)
+        calls = float(np.mean([answer.calls for answer in answers]))
+        seconds, stats = min(timings) / len(queries), index.stats
+        return Trial(
+            method, calls, seconds, stats.nbytes, stats.build_calls, build_seconds, **settings
+        )
+
+    def _ask(self, index: Any) -> list[Neighbors]:
+        return [self._question.ask_one(index, query) for query in self._sample.queries]
+
+    def _check(self, method: str, answers: Sequence[Neighbors]) -> None:
+        for query, found, right in zip(self._sample.queries, answers, self.answers, strict=True):
+            if not np.array_equal(found.ids, right.ids):
+                raise NotAMetricError(
+                    f"{method} and the scan disagree on {brief(query)}, so the distance is "
+                    "probably not a metric: test it with tspindex.check_metric"
+                )
+
+
+def rounded(value: float) -> float:
+    """Three significant digits, but all of the whole part."""
+    return round(value) if value >= 100 else float(f"{value:.3g}")
