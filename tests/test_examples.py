@@ -1,0 +1,44 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+import tspindex
+from tspindex.baselines import Scan
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+SIZES = {"sequences": 100, "images": 50, "functions": 30}
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(name):
+        script = str(EXAMPLES / f"{name}.py")
+        monkeypatch.setattr(sys, "argv", [script, str(SIZES[name])])
+        runpy.run_path(script, run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def answers(output):
+    return re.findall(r".* is nearest to .+", output)
+
+
+@pytest.mark.parametrize("name", sorted(script.stem for script in EXAMPLES.glob("*.py")))
+def test_prints_the_answers_of_a_scan_for_fewer_calls(name, run, monkeypatch):
+    output = run(name)
+    assert output.startswith(f"Indexed {SIZES[name]} ")
+    calls = re.findall(rf"(\d+) calls; a scan makes {SIZES[name]}\n", output)
+    assert len(calls) == len(answers(output)) >= 3
+    assert sum(map(int, calls)) < len(calls) * SIZES[name]
+
+    monkeypatch.setattr(tspindex, "Index", lambda objects, metric, **_: Scan(objects, metric))
+    assert answers(run(name)) == answers(output)
+
+
+def test_a_mutant_is_nearest_to_its_parent(run):
+    pairs = re.findall(r"mutant of (\S+) is nearest to (\S+)", run("sequences"))
+    assert [parent == nearest for parent, nearest in pairs] == [True] * 5
