@@ -1,0 +1,72 @@
+"""DBSCAN on `rrna` through the radius transformer, beside DBSCAN on the full matrix."""
+
+import sys
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import Levenshtein
+from rapidfuzz.process import cdist
+from sklearn.cluster import DBSCAN
+
+from benchmarks.common import looked_up, table, timed
+from datasets import rrna
+from tspindex.neighbors import RadiusNeighborsTransformer
+
+EPS = 45
+
+
+def report(quick: bool) -> dict[str, str]:
+    n = 1000 if quick else 4000
+    sequences = rrna().objects[:n]
+    expected, peer_seconds = timed(through_matrix, sequences)
+    through_transformer(sequences[:300], metric="levenshtein")  # loads the kernels
+    labels, seconds = timed(through_transformer, sequences, metric="levenshtein")
+    times = [
+        ["rapidfuzz `cdist` with a cutoff", peer_seconds, 1.0, ""],
+        ["transformer", seconds, seconds / peer_seconds, same(labels, expected)],
+    ]
+    pairs, default = n * (n - 1) // 2, RadiusNeighborsTransformer().cell_size
+    calls: list[list[Any]] = [["full matrix", pairs, "100%", ""]]
+    for cell_size in [default] if quick else [64, default, 256, 1024]:
+        labels, count = counted(n, cell_size)
+        name = f"transformer, `cell_size={cell_size}`" + " (default)" * (cell_size == default)
+        calls.append([name, count, f"{count / pairs:.1%}", same(labels, expected)])
+    return {
+        "dbscan-calls": table(
+            ["DBSCAN on", "calls, build included", "share", "same labels"], calls
+        ),
+        "dbscan-time": table(['DBSCAN with "levenshtein"', "s", "ratio", "same labels"], times),
+    }
+
+
+def through_matrix(sequences: list[str]) -> np.ndarray:
+    # DBSCAN only asks whether a distance is within EPS, so the peer may stop there.
+    matrix = cdist(sequences, sequences, scorer=Levenshtein.distance, score_cutoff=EPS)
+    return DBSCAN(eps=EPS, metric="precomputed").fit_predict(matrix)
+
+
+def through_transformer(objects: list[Any], **options: Any) -> np.ndarray:
+    graph = RadiusNeighborsTransformer(radius=EPS, **options).fit_transform(objects)
+    return DBSCAN(eps=EPS, metric="precomputed").fit_predict(graph)
+
+
+def counted(n: int, cell_size: int | None) -> tuple[np.ndarray, int]:
+    """The labels under a plain function, and how often it was called."""
+    data, calls = looked_up("rrna", n), 0
+    function: Any = data.metric
+
+    def counting(a: int, b: int) -> float:
+        nonlocal calls
+        calls += 1
+        return function(a, b)
+
+    labels = through_transformer(data.objects, metric=counting, cell_size=cell_size)
+    return labels, calls
+
+
+def same(labels: np.ndarray, expected: np.ndarray) -> str:
+    return "yes" if np.array_equal(labels, expected) else "NO"
+
+
+if __name__ == "__main__":
+    print(*report("--quick" in sys.argv).values(), sep="\n\n")
