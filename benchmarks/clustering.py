@@ -27,7 +27,7 @@ def report(quick: bool) -> dict[str, str]:
     ]
     pairs, default = n * (n - 1) // 2, RadiusNeighborsTransformer().cell_size
     calls: list[list[Any]] = [["full matrix", pairs, "100%", ""]]
-    for cell_size in [default] if quick else [64, default, 256, 1024]:
+    for cell_size in [default] if quick else [default, 128, 1024]:
         labels, count = counted(n, cell_size)
         name = f"transformer, `cell_size={cell_size}`" + " (default)" * (cell_size == default)
         calls.append([name, count, f"{count / pairs:.1%}", same(labels, expected)])

@@ -18,8 +18,9 @@ from tspindex.search.results import Neighbors
 
 __all__ = ["KNeighborsTransformer", "RadiusNeighborsTransformer"]
 
-# A graph asks about one query an object, too few to repay the build of larger cells.
-_CELL_SIZE = 128
+# A graph asks about one query an object, too few to repay the build of large cells. A range query
+# is the cheaper kind, so it repays even less.
+_KNN_CELL_SIZE, _RADIUS_CELL_SIZE = 128, 32
 
 _Row = tuple[np.ndarray, np.ndarray]  # ids and distances, nearest first
 
@@ -171,7 +172,7 @@ class KNeighborsTransformer(_NeighborsTransformer):
         metric: str | Callable[[Any, Any], float] = "euclidean",
         t: float = 1.5,
         builder: str = "incremental",
-        cell_size: int | None = _CELL_SIZE,
+        cell_size: int | None = _KNN_CELL_SIZE,
         optimize: str = "auto",
         workers: int = 1,
         seed: int = 0,
@@ -235,7 +236,7 @@ class RadiusNeighborsTransformer(_NeighborsTransformer):
         metric: str | Callable[[Any, Any], float] = "euclidean",
         t: float = 1.5,
         builder: str = "incremental",
-        cell_size: int | None = _CELL_SIZE,
+        cell_size: int | None = _RADIUS_CELL_SIZE,
         optimize: str = "auto",
         workers: int = 1,
         seed: int = 0,
