@@ -1,0 +1,158 @@
+"""How much longer a graph's paths are than the distances between their ends."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from tspindex._arguments import number
+from tspindex._collection import unpack
+from tspindex._errors import brief
+from tspindex.graph.adjacency import Edges, from_edges
+from tspindex.graph.dijkstra import new_frontier, shortest_paths
+from tspindex.metrics.layouts import DenseRows
+from tspindex.metrics.registry import resolve
+from tspindex.metrics.space import Space
+from tspindex.metrics.vectors import VectorSpace
+from tspindex.spanners._dynamic import DynamicSpanner
+from tspindex.spanners._foreign import ForeignGraph, read_graph
+from tspindex.spanners._spanner import SpannerReader
+from tspindex.spanners._stretch_estimate import estimate
+
+_Worst = tuple[float, int, int] | None  # a stretch and its two vertices
+
+
+class Stretch(NamedTuple):
+    """A stretch `value`, and a `pair` of vertices that has it: None if no two objects differ."""
+
+    value: float
+    pair: tuple[Any, Any] | None
+
+
+def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None = None) -> Stretch:
+    """The largest ratio, over all pairs, of the shortest path to the distance.
+
+    Parameters
+    ----------
+    graph : Spanner, DynamicSpanner, symmetric scipy sparse matrix or undirected networkx graph
+        Paths add up its weights. In a matrix or networkx graph whose weights are all 1 or missing,
+        each edge weighs the distance between its ends.
+    objects : iterable, matrix, mapping or pandas Series
+        One object for each vertex. The nodes of a networkx graph and the ids of a DynamicSpanner
+        are looked up in it if they can be; otherwise it is in the order of the vertices.
+    metric : str, callable ``(a, b) -> float`` or Metric
+        The distance. Under "cosine" it is the angle, as in `build_spanner`.
+    epsilon : float, optional
+        For "euclidean" points of low dimension: find, in near-linear time, a pair such that
+        ``value <= stretch factor <= (1 + epsilon) * value``. By default every pair is tried.
+
+    Returns
+    -------
+    A named tuple ``(value, pair)``. The value is infinite if the graph is not connected, or if two
+    objects at distance 0 have no path of length 0.
+
+    Examples
+    --------
+    >>> from scipy.sparse import csr_array
+    >>> corner = csr_array([[0, 3, 0], [3, 0, 4], [0, 4, 0]])
+    >>> stretch_factor(corner, [(0, 0), (3, 0), (3, 4)], "euclidean")
+    Stretch(value=1.4, pair=(0, 2))
+    """
+    items, labels = unpack(objects)
+    space = resolve(metric).fit(items)
+    if epsilon is not None:
+        epsilon = _checked_epsilon(epsilon, space)
+    read = _read(graph)
+    points = space.encode(_in_vertex_order(graph, read.nodes, items, labels))
+    edges = read.edges()
+    if not isinstance(graph, SpannerReader) and (edges.weight == 1).all():
+        edges = _measured(edges, space, points)
+    worst = _unconnected(len(points), edges)
+    if not worst and len(points) > 1:
+        worst = _estimated(edges, points, epsilon) if epsilon else _exact(edges, space, points)
+    if not worst:
+        return Stretch(1.0, None)
+    value, a, b = worst
+    return Stretch(float(value), (read.nodes[min(a, b)], read.nodes[max(a, b)]))
+
+
+def _checked_epsilon(epsilon: Any, space: Space) -> float:
+    if number("epsilon", epsilon, 0) == 0:
+        raise ValueError("epsilon must be above 0, got epsilon=0; leave it out for the exact value")
+    if space.name != "euclidean":
+        raise ValueError(
+            f"epsilon needs metric='euclidean', got metric={brief(space.given)}; "
+            "leave it out for the exact value"
+        )
+    if isinstance(space, VectorSpace) and space.sparse:
+        raise ValueError("epsilon needs dense points; leave it out for the exact value")
+    return float(epsilon)
+
+
+def _read(graph: Any) -> ForeignGraph:
+    if isinstance(graph, DynamicSpanner):
+        ids = graph.ids
+        return ForeignGraph(graph.to_scipy()[ids][:, ids], ids.tolist())
+    return read_graph(graph.to_scipy() if isinstance(graph, SpannerReader) else graph)
+
+
+def _in_vertex_order(
+    graph: Any, nodes: Sequence[Any], items: list[Any], labels: list[Any] | None
+) -> list[Any]:
+    if not isinstance(nodes, range):
+        by_node = dict(zip(labels or range(len(items)), items, strict=True))
+        may_have_more = isinstance(graph, DynamicSpanner)
+        if (len(items) == len(nodes) or may_have_more) and all(node in by_node for node in nodes):
+            return [by_node[node] for node in nodes]
+    if len(items) != len(nodes):
+        raise ValueError(f"the graph has {len(nodes)} vertices, but there are {len(items)} objects")
+    return items
+
+
+def _measured(edges: Edges, space: Space, points: np.ndarray) -> Edges:
+    """`edges.u` is ascending."""
+    weight = np.empty(len(edges.u))
+    sources, firsts, counts = np.unique(edges.u, return_index=True, return_counts=True)
+    for u, first, end in zip(sources, firsts, firsts + counts, strict=True):
+        weight[first:end] = space.to_many(points[u], points[edges.v[first:end]])
+    return edges._replace(weight=weight)
+
+
+def _components(n: int, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    matrix = coo_array((np.ones(len(u)), (u, v)), shape=(n, n))
+    return np.asarray(connected_components(matrix, directed=False)[1])
+
+
+def _unconnected(n: int, edges: Edges) -> _Worst:
+    component = _components(n, edges.u, edges.v)
+    apart = np.flatnonzero(component != component[:1])
+    return (math.inf, 0, int(apart[0])) if len(apart) else None
+
+
+def _exact(edges: Edges, space: Space, points: np.ndarray) -> _Worst:
+    """One row of paths and one of distances at a time."""
+    graph, frontier = from_edges(len(points), edges), new_frontier(len(points))
+    worst = -1.0, 0, 0
+    for b in range(1, len(points)):
+        shortest_paths(graph, b, math.inf, frontier)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratios = frontier.label[:b] / space.to_many(points[b], points[:b])
+        a = int(np.fmax(ratios, -1, out=ratios).argmax())  # 0 / 0 does not count
+        if ratios[a] > worst[0]:
+            worst = ratios[a], a, b
+    return worst if worst[0] >= 0 else None
+
+
+def _estimated(edges: Edges, points: np.ndarray, epsilon: float) -> _Worst:
+    """Copies of a point need a path of length 0, and then one can stand for them all."""
+    rows = DenseRows(points.tolist()).values
+    _, distinct, place = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    original, free = distinct[place.ravel()], edges.weight == 0
+    component = _components(len(rows), edges.u[free], edges.v[free])
+    apart = np.flatnonzero(component != component[original])
+    if len(apart):
+        return math.inf, int(original[apart[0]]), int(apart[0])
+    return estimate(rows, distinct, edges, epsilon) if len(distinct) > 1 else None
