@@ -46,10 +46,17 @@ def pack(graph: Graph, earlier: Coding = LOSSLESS) -> PackedGraph:
 
 @kernel
 def path_lengths(
-    offsets: np.ndarray, arcs: np.ndarray, base: int, shift: int, source: int, horizon: float
+    offsets: np.ndarray,
+    arcs: np.ndarray,
+    base: int,
+    shift: int,
+    source: int,
+    wanted: np.ndarray,
+    horizon: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The lengths of the shortest paths from `source`, infinite past `horizon`, and their hops.
+    """The lengths of paths from `source`, infinite past `horizon`, and their numbers of hops.
 
+    Those to the `wanted` vertices are the shortest; no work is spent on paths longer than them all.
     Vertices wait in buckets by length, not in a heap. One that improves after its turn is queued
     again, so the coarse order costs a little repeated work and no precision.
     """
@@ -62,6 +69,8 @@ def path_lengths(
     length[source] = 0.0
     _move_before(after, before, source, n)
     for ring in range(n, n + _BUCKETS + 1):
+        if after[ring] != ring:
+            horizon = min(horizon, _longest(length, wanted))
         while after[ring] != ring:
             u = after[ring]
             _unlink(after, before, u)
@@ -74,6 +83,14 @@ def path_lengths(
                     length[v], hops[v] = longer, hops[u] + 1
                     _move_before(after, before, v, n + int(longer / width))
     return length, hops
+
+
+@inlined
+def _longest(length: np.ndarray, wanted: np.ndarray) -> float:
+    longest = 0.0
+    for v in wanted:
+        longest = max(longest, length[v])
+    return longest
 
 
 @inlined

@@ -14,7 +14,7 @@ from tspindex._collection import object_array
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search import pool as kernels
 from tspindex.search.answer import Answer, Match, Request
-from tspindex.search.policy import Policy
+from tspindex.search.policy import PIVOT, SCAN, Policy
 
 _FIRST_CELLS = 8
 
@@ -72,11 +72,11 @@ class Search:
                 return True
             if not self._calls_left:
                 return not self._any_wanted(live)
-            size = policy.batch_size(live, self.answer.radius, self._request.k)
-            if size < 0:
+            step = policy.next_step(live, self.answer.radius, self._request.k)
+            if step == SCAN:
                 return False
-            if size:
-                self._verify_batch(int(min(size, self._calls_left)))
+            if step != PIVOT:
+                self._verify_batch(int(min(step, self._calls_left)))
             elif not self._try_landmark(live, cell, slot):
                 self._try_pivot(cell, slot)
 
@@ -105,23 +105,20 @@ class Search:
     def _refresh(self) -> tuple[int, int, int]:
         """The number of live candidates, none only if no cell is left, and the best one's place."""
         radius, last_id = self.answer.radius, self.answer.last_id
+        # With no radius, a cell admits all its members: open more only when the pool runs dry.
+        quota = self._quota if radius < math.inf else 0
         while True:
-            # With no radius yet, opening a cell would admit all its members.
-            quota = self._quota if radius < math.inf or self._quota == _FIRST_CELLS else 0
             live, waiting, cell, slot = kernels.refresh(
                 self._pool, radius, last_id, self._whole, quota
             )
-            if waiting and not live and not quota:
-                live, waiting, cell, slot = kernels.refresh(
-                    self._pool, radius, last_id, self._whole, self._quota
-                )
             if waiting and quota:
                 self._quota *= 2
             if live or not waiting:
                 return live, cell, slot
+            quota = self._quota
 
     def _try_landmark(self, live: int, cell: int, slot: int) -> bool:
-        if not self._unmeasured or not self._policy.weighs_landmarks(self.answer.radius):
+        if not self._unmeasured or not self._policy.weighs_landmarks:
             return False
         number, gain = kernels.best_landmark(self._pool, live, cell, slot)
         if not self._policy.landmark_pays(gain):

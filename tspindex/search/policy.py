@@ -1,14 +1,17 @@
 """The choices within one search. They change its cost, never its answer."""
 
 import math
-import os
 
 from tspindex.cells.snapshot import Snapshot
 from tspindex.metrics.space import ROUNDING
 from tspindex.search.costs import Costs
 
-F0, F1 = float(os.environ.get("F0", 4)), float(os.environ.get("F1", 2))
-G0, G1 = float(os.environ.get("G0", 3)), float(os.environ.get("G1", 1))
+PIVOT, SCAN = 0, -1
+
+_FIRST_LANDMARKS = 4
+_SETTLING_STEPS = 3
+# Later pivots would eliminate most of the same candidates, so a landmark must promise far more.
+_LEAST_GAIN = 20
 
 
 class Policy:
@@ -16,45 +19,54 @@ class Policy:
 
     def __init__(self) -> None:
         self._live = 0
-        self._last_was_pivot = False
-        self._yield = 1.0  # candidates eliminated by a recent pivot, itself included
+        self._radius = math.inf
+        self._settled = 0  # steps since the radius last changed
+        self._after_pivot = False
+        self._yield = 1.0  # candidates that a recent pivot eliminated, itself included
         self._landmarks_spent = False
 
     def first_landmarks(self, snapshot: Snapshot) -> int:
         """How many to measure before any candidate: enough to find the query's neighbourhood."""
-        wanted = F0 + F1 * math.log2(max(len(snapshot.cells), 1))
-        return min(round(wanted), len(snapshot.landmarks.ids))
+        wanted = _FIRST_LANDMARKS + len(snapshot.cells).bit_length() - 1
+        return min(wanted, len(snapshot.landmarks.ids))
 
-    def batch_size(self, live: int, radius: float, k: int | None) -> int:
-        """How many candidates to verify at once; 0 for a pivot, negative to give up and scan."""
-        if self._last_was_pivot and live < self._live:
+    def next_step(self, live: int, radius: float, k: int | None) -> int:
+        """PIVOT, SCAN, or the number of candidates to verify in one batch."""
+        if self._after_pivot and live < self._live:
             self._yield += (self._live - live - self._yield) / 2
-        self._live, self._last_was_pivot = live, False
-        return 0
+        self._settled = self._settled + 1 if radius == self._radius < math.inf else 0
+        self._live, self._radius, self._after_pivot = live, radius, False
+        return PIVOT
 
-    def weighs_landmarks(self, radius: float) -> bool:
-        return radius < math.inf and not self._landmarks_spent
+    @property
+    def weighs_landmarks(self) -> bool:
+        """Not while the radius is falling: that eliminates more than any landmark."""
+        settled = self._settled >= _SETTLING_STEPS
+        return settled and self._live > _LEAST_GAIN and not self._landmarks_spent
 
     def landmark_pays(self, gain: float) -> bool:
-        return gain > max(G0, G1 * self._yield)
+        self._landmarks_spent = gain < _LEAST_GAIN / 2
+        return gain > max(_LEAST_GAIN, 2 * self._yield)
 
     def horizon(self, distance: float, radius: float, typical: float, t: float) -> float:
+        """How far to follow paths from a pivot at this distance from the query."""
         return math.inf
 
     def measured(self, count: int, seconds: float) -> None:
-        """Hear of full distances."""
+        """Hear of some full distances."""
 
     def propagated(self, seconds: float) -> None:
-        self._last_was_pivot = True
+        """Hear of a pivot."""
+        self._after_pivot = True
 
     def verified(self, count: int, cutoff: float, seconds: float) -> None:
         """Hear of a batch."""
 
 
-_STEP_SECONDS = 25e-6  # about what one turn of the engine's loop costs in Python
+_TURN_SECONDS = 25e-6  # about what one turn of the engine's loop costs in Python
 _SIFT_SECONDS = 5e-9  # and what it costs for each live candidate
 _LONGEST_BATCH_SECONDS = 0.25
-_INVESTMENT = 0.1  # the share of the work ahead that may be staked on reducing it
+_STAKE = 0.1  # the share of the work ahead that may be spent on trying to avoid it
 
 
 class TimePolicy(Policy):
@@ -70,38 +82,36 @@ class TimePolicy(Policy):
     def first_landmarks(self, snapshot: Snapshot) -> int:
         """Where candidates are cheap to check, choosing landmarks one by one is not worth it."""
         fewest, check = super().first_landmarks(snapshot), self._check
-        if not check or check > 2 * _STEP_SECONDS:
+        if not check or check > 2 * _TURN_SECONDS:
             return fewest
         self._landmarks_spent = True
-        affordable = _INVESTMENT * snapshot.size * check / (self._costs.landmark.value or check)
+        affordable = _STAKE * snapshot.size * check / (self._costs.landmark.value or check)
         return min(max(fewest, int(affordable)), len(snapshot.landmarks.ids))
 
-    def batch_size(self, live: int, radius: float, k: int | None) -> int:
-        super().batch_size(live, radius, k)
+    def next_step(self, live: int, radius: float, k: int | None) -> int:
+        super().next_step(live, radius, k)
         self._steps += 1
-        check, turn = self._check, _STEP_SECONDS + _SIFT_SECONDS * live
+        check, turn = self._check, _TURN_SECONDS + _SIFT_SECONDS * live
         if not self._batch and (not check or self._pivot_pays(live, turn)):
-            return 0
-        ordered = k is not None and (not self._batch or radius == math.inf)
-        if not ordered and live * check > 2 * self._scan_seconds:
-            return -1
+            return PIVOT
+        radius_is_known = k is None or (self._batch and radius < math.inf)
+        if radius_is_known and live * check > 2 * self._scan_seconds:
+            return SCAN
         if k is None:
-            self._batch = live
+            size = live
         elif radius == math.inf:
-            self._batch = max(2 * self._batch, k, int(turn / (self._costs.landmark.value or check)))
+            size = max(2 * self._batch, k, int(turn / (self._costs.landmark.value or check)))
         else:  # the best first, so that the radius shrinks before the rest are tried
-            self._batch = max(2 * self._batch, 2, int(4 * turn / check))
-        self._batch = min(self._batch, live, math.ceil(_LONGEST_BATCH_SECONDS / check))
+            size = max(2 * self._batch, 2, int(4 * turn / check))
+        self._batch = min(size, live, math.ceil(_LONGEST_BATCH_SECONDS / check))
         return self._batch
 
     def horizon(self, distance: float, radius: float, typical: float, t: float) -> float:
-        """Far enough to eliminate: beyond a near pivot, or else around a far one."""
+        """Far enough to eliminate what lies beyond a near pivot, or else around a far one."""
         if self._check > 4 * self._costs.propagation.value > 0:
             return math.inf
         beyond = t * (distance + radius) * (1 + 8 * ROUNDING)
-        if beyond < 1.3 * typical:
-            return beyond
-        return distance - radius / 2 if radius < distance else distance / 2
+        return beyond if beyond < 1.3 * typical else distance - min(radius, distance) / 2
 
     def measured(self, count: int, seconds: float) -> None:
         (self._costs.call if count == 1 else self._costs.landmark).add(seconds, count)
@@ -112,17 +122,18 @@ class TimePolicy(Policy):
 
     def verified(self, count: int, cutoff: float, seconds: float) -> None:
         if cutoff < math.inf:
-            self._costs.check.add(max(seconds - _STEP_SECONDS, seconds / 4), count)
+            self._costs.check.add(max(seconds - _TURN_SECONDS, seconds / 4), count)
 
     @property
     def _check(self) -> float:
+        """Seconds to verify one candidate, or 0 if nothing has been timed yet."""
         costs = self._costs
         return costs.check.value or costs.landmark.value or costs.call.value
 
     def _pivot_pays(self, live: int, turn: float) -> bool:
         costs, check = self._costs, self._check
-        overhead = turn + costs.propagation.value
-        if costs.check.samples and check > 2 * overhead and 2 * check > costs.call.value:
-            return True
-        step = overhead + (costs.call.value or check)
-        return self._yield * check > step or self._steps * step < _INVESTMENT * live * check
+        overhead, call = turn + costs.propagation.value, costs.call.value or check
+        if costs.check.samples and check > 2 * overhead and 2 * check > call:
+            return True  # a pivot costs little more than verifying it would
+        step = overhead + call
+        return self._yield * check > step or self._steps * step < _STAKE * live * check

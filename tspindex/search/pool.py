@@ -17,10 +17,11 @@ from tspindex.metrics.space import ROUNDING
 from tspindex.search.bounds import Row, spanner_row, triangle_row
 
 GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
+_FINITE = 1e308
 _SAMPLE = 128
 
-# `misfit` sums the squared gaps at the landmarks, `pivot_misfit` those at the cell's own pivots.
-CANDIDATE = np.dtype([("lower", "f8"), ("misfit", "f4"), ("pivot_misfit", "f4"), ("slot", "i8")])
+# `misfit` sums the squared gaps between its distances and the query's to landmarks and pivots.
+CANDIDATE = np.dtype([("lower", "f8"), ("misfit", "f4"), ("slot", "i4")])
 
 # A cell's candidates are `held` records from `start`; the first `live` are within the radius.
 # While the cell is closed, `lower` and `misfit` speak for all its members.
@@ -108,15 +109,16 @@ def add_landmarks(
 @kernel
 def add_pivot(pool: Pool, c: int, pivot: int, d: float, horizon: float) -> None:
     """Take out the member `pivot` of cell `c`, at distance `d`, and bound its cell mates by it."""
-    state, entry = pool.state[0], pool.directory[c]
+    state, cell, entry = pool.state[0], pool.cells[c], pool.directory[c]
     discard(pool, c, pivot)
+    wanted = np.empty(cell.held, np.uint32)
+    for i in range(cell.held):
+        wanted[i] = pool.candidates[cell.start + i].slot
     if entry.offsets:
-        whole_row = min(state.t * entry.longest * (1 + entry.error + ROUNDING), 1e308)
-        _tighten(
-            pool, c, d, spanner_row(entry, pivot, state.t, min(horizon, whole_row), state.tolerance)
-        )
+        horizon = min(horizon, state.t * entry.longest * (1 + entry.error + ROUNDING), _FINITE)
+        _tighten(pool, c, d, spanner_row(entry, pivot, wanted, state.t, horizon, state.tolerance))
     elif entry.codes:
-        _tighten(pool, c, d, triangle_row(entry, pivot))
+        _tighten(pool, c, d, triangle_row(entry, pivot, wanted))
 
 
 @kernel
@@ -127,7 +129,7 @@ def _tighten(pool: Pool, c: int, d: float, row: Row) -> None:
         low, high = row.low[u.slot], row.high[u.slot]
         _raise_bound(u, _safe(max(d - high, low - d), d, state))
         likely = (low + high) / 2 if high < np.inf else max(low, d)
-        u.pivot_misfit += ((likely - d) / state.unit) ** 2
+        u.misfit += ((likely - d) / state.unit) ** 2
 
 
 @inlined
@@ -220,7 +222,7 @@ def _open(pool: Pool, c: int) -> None:
         lower = _safe_in_table(gaps[u], 0.0, state)
         if lower <= limit and alive[u] and ids[u] >= state.first_id:
             new = pool.candidates[end]
-            new.lower, new.misfit, new.pivot_misfit, new.slot = max(lower, 0.0), misfits[u], 0, u
+            new.lower, new.misfit, new.slot = max(lower, 0.0), misfits[u], u
             end += 1
     cell.start, cell.held, cell.opened, cell.stale = state.used, end - state.used, True, True
     state.used = end
@@ -250,20 +252,14 @@ def _sift(pool: Pool, c: int) -> None:
 def _swap(a: Any, b: Any) -> None:
     a.lower, b.lower = b.lower, a.lower
     a.misfit, b.misfit = b.misfit, a.misfit
-    a.pivot_misfit, b.pivot_misfit = b.pivot_misfit, a.pivot_misfit
     a.slot, b.slot = b.slot, a.slot
-
-
-import os
-
-A, B = float(os.environ.get("RA", 1)), float(os.environ.get("RB", 1))
 
 
 @inlined
 def _rank(candidate: Any, cell: Any, state: Any) -> float:
     """Lower for a candidate that sees the landmarks and pivots as the query does."""
-    misfit = (candidate.misfit + B * candidate.pivot_misfit) / max(state.marks + B * cell.pivots, 1)
-    return A * (candidate.lower / state.unit) ** 2 + misfit
+    misfit = candidate.misfit / max(state.marks + cell.pivots, 1)
+    return (candidate.lower / state.unit) ** 2 + misfit
 
 
 @kernel

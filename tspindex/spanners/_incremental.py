@@ -36,7 +36,7 @@ def join(
     Returns the graph, and two vertices whose triangle with `new` is broken, or -1 twice.
     """
     label = np.full(len(row), np.inf)
-    horizon = t * row[nearest_first[-1]] if len(nearest_first) else 0.0
+    farthest = len(nearest_first) - 1  # of the vertices that still lack a short path
     needed, count = np.empty(len(nearest_first), np.int64), 0
     for v in nearest_first:
         arcs = slice(graph.start[v], graph.start[v] + graph.degree[v])
@@ -47,7 +47,11 @@ def join(
         if label[v] > t * row[v]:
             label[v], needed[count] = row[v], v
             count += 1
-        base = label[v]
+        while farthest >= 0 and label[nearest_first[farthest]] <= t * row[nearest_first[farthest]]:
+            farthest -= 1
+        if farthest < 0:
+            break
+        base, horizon = label[v], t * row[nearest_first[farthest]]
         for arc in range(len(targets)):
             length, u = base + weights[arc], np.uint32(targets[arc])
             if length > horizon:

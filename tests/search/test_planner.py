@@ -1,0 +1,69 @@
+"""The planner's choices, under a clock that the test controls."""
+
+import pytest
+from rapidfuzz.distance import Levenshtein
+
+from tspindex import Index, Metric
+from tspindex.search import engine, planner
+
+
+class Clock:
+    now = 0.0
+
+    def __call__(self):
+        return self.now
+
+    def charging(self, seconds, function):
+        def charged(*args, **options):
+            self.now += seconds
+            return function(*args, **options)
+
+        return charged
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = Clock()
+    monkeypatch.setattr(planner, "perf_counter", clock)
+    monkeypatch.setattr(engine, "perf_counter", clock)
+    return clock
+
+
+@pytest.mark.parametrize(("scan_seconds", "scans"), [(1e-4, range(150, 200)), (1.0, range(1, 4))])
+def test_the_faster_of_scan_and_search_gets_most_queries(
+    clock, monkeypatch, words, scan, pairs, scan_seconds, scans
+):
+    monkeypatch.setattr(planner, "native_scan", clock.charging(scan_seconds, planner.native_scan))
+    monkeypatch.setattr(engine.Search, "run", clock.charging(1e-3, engine.Search.run))
+    index = Index(words[:440], "levenshtein")
+    answers = [index.knn(query, 2) for query in words[440:]]
+    assert sum(answer.calls == 440 for answer in answers) in scans
+    for query, answer in zip(words[440:], answers, strict=True):
+        assert pairs(answer) == scan(words[:440], Levenshtein.distance, query, 2)
+
+
+def test_a_search_that_prunes_too_little_changes_to_a_scan(clock, monkeypatch, words, scan, pairs):
+    def distances(self, points, *rest, measure=engine.Search.distances):
+        clock.now += 1e-5 * len(points)
+        return measure(self, points, *rest)
+
+    monkeypatch.setattr(planner, "native_scan", clock.charging(3e-4, planner.native_scan))
+    monkeypatch.setattr(engine.Search, "distances", distances)
+    index, queries = Index(words, "levenshtein"), ["z" * 4 + word for word in words[:400]]
+    answers = [index.knn(query, 3) for query in queries]
+    assert any(answer.calls > len(words) for answer in answers)
+    for query, answer in zip(queries, answers, strict=True):
+        assert pairs(answer) == scan(words, Levenshtein.distance, query, 3)
+
+
+@pytest.mark.parametrize(("cutoff_seconds", "batches"), [(1e-7, True), (1e-2, False)])
+def test_survivors_are_verified_with_a_cutoff_only_if_that_is_cheap(
+    clock, counted, words, cutoff_seconds, batches
+):
+    full = counted(clock.charging(1e-2, Levenshtein.distance))
+    cutoff = clock.charging(cutoff_seconds, lambda a, b, limit: Levenshtein.distance(a, b))
+    index = Index(words[:600], Metric(full, cutoff=cutoff))
+    index.knn_many(words[600:], 10)
+    full.seen.clear()
+    calls = sum(answer.calls for answer in index.knn_many(words[600:], 10))
+    assert (len(full.seen) < calls / 2) == batches
