@@ -104,12 +104,12 @@ def test_a_folder_of_documents(run, flags):
 
 
 def test_flags_reach_the_index_and_info_shows_them(run, animals):
-    flags = "-m indel -t 1.25 --builder greedy --cell-size none --optimize calls --seed 7"
+    flags = "-m indel -t 1.25 --builder recursive --cell-size none --optimize calls --seed 7"
     assert not run(f"build animals.txt -o x {flags} --checkpoint parts").out
     [info] = run("info x -f jsonl").rows
     expected = {"metric": "indel", "t": 1.25, "cell_size": None, "optimize": "calls", "seed": 7}
     assert info.items() >= (expected | {"objects": len(animals)}).items()
-    assert info["builder"].startswith("greedy")
+    assert info["builder"] == "recursive"
     assert any(Path("parts").iterdir())
     assert "metric\tindel\n" in run("info x").out
 

@@ -4,10 +4,10 @@ import numpy as np
 import ot
 import pytest
 from sklearn.datasets import load_digits
-from tspindex.baselines import Scan
 
 from tspindex import NotAMetricError
-from tspindex.cli import _demo, _trials
+from tspindex.baselines import AESA, Scan
+from tspindex.cli import _demo, _replay, _trials
 from tspindex.cli._compare import draw_sample, recommend
 from tspindex.cli._layout import Layout
 from tspindex.cli._search import Question
@@ -86,7 +86,23 @@ def test_a_baseline_that_wins_is_named():
 def test_a_wrong_answer_stops_the_race():
     race = Race(Sample(["a", "bb"], ["a"], "levenshtein", 2), Question(1))
     with pytest.raises(NotAMetricError, match="disagree on 'a'"):
-        race.baseline(lambda objects, metric: Scan(objects[::-1], metric))
+        race.baseline(lambda objects, metric, progress: Scan(objects[::-1], metric))
+
+
+def test_later_builds_reuse_distances_and_are_charged_for_them(monkeypatch):
+    calls = []
+
+    def distance(a, b):
+        calls.append((a, b))
+        return abs(a - b)
+
+    monkeypatch.setattr(_replay, "perf_counter", lambda: len(calls))  # a second a call
+    race = Race(Sample([float(i) for i in range(200)], [0.5], distance, 200), Question(1))
+    first = race.baseline(AESA)
+    calls.clear()
+    second = race.baseline(AESA)
+    assert len(calls) < 200 * 199 / 2 / 10
+    assert second.build_seconds == first.build_seconds == first.build_calls
 
 
 def test_the_demo_shows_answers_and_costs(run):

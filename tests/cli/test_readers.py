@@ -207,6 +207,7 @@ def test_a_folder_gives_its_text_files_and_names_the_rest(capsys):
     [
         ("MAX_BYTES", "t.txt", b"cat\n" * 500, "GiB"),
         ("MAX_BYTES", "t.gz", gzip.compress(b"cat\n" * 500), "GiB"),
+        ("FREE_EXPANSION", "t.gz", gzip.compress(b"cat\n" * 50_000), "100 times its size"),
         ("MAX_LINES", "t.gz", gzip.compress(b"\n" * 2000), "1,000 lines"),
         ("MAX_RECORD", "t.txt", b"a" * 2000 + b"\nb\n", "one record"),
         ("MAX_RECORD", "t.fa", b">a\n" + b"ACGT\n" * 500, "sequence at line 1"),

@@ -1,5 +1,7 @@
 """The `tspindex` command. Its interface is the command line; the modules here are internal."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -14,13 +16,15 @@ _INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status. A failure is one line on standard error."""
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None:
+        arguments = sys.argv[1:]
+        atexit.register(gc.freeze)  # collecting numba's objects at exit is a tenth of a short run
     try:
         from tspindex.cli._app import app
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say("warning", str(message))
-            status = app(arguments or ["--help"], prog_name="tspindex", standalone_mode=False)
+            status = app([*arguments] or ["--help"], prog_name="tspindex", standalone_mode=False)
         sys.stdout.flush()
     except BrokenPipeError:
         # Python flushes once more as it exits, and would complain.

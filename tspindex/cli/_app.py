@@ -216,7 +216,7 @@ def compare(
 
 @app.command()
 def demo(
-    size: Annotated[int, Option(min=20, max=1700, help="How many images to index.")] = 600,
+    size: Annotated[int, Option(min=20, max=1700, help="How many images to index.")] = 500,
 ) -> None:
     """Search handwritten digits, beside a scan and AESA."""
     from tspindex.cli import _demo

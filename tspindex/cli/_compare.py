@@ -15,6 +15,7 @@ from tspindex.cli._messages import InputError
 from tspindex.cli._metrics import shaped
 from tspindex.cli._output import Format, write
 from tspindex.cli._readers import read
+from tspindex.cli._replay import Replay
 from tspindex.cli._search import Question
 from tspindex.cli._trials import Race, Sample, Trial, rounded
 from tspindex.metrics.registry import resolve
@@ -70,8 +71,9 @@ def _affordable_size(objects: list[Any], metric: Any) -> int:
     while calls < len(points) ** 2 and perf_counter() - started < _PROBE_SECONDS:
         calls += len(space.to_many(points[calls % len(points)], points[:9]))
     affordable = _BUDGET_SECONDS * calls / (perf_counter() - started)
-    builds = len(_STRETCHES) + 1
-    fitting = (n for n in _SAMPLE_SIZES if builds * n * (n / 2 + 2 * _QUERIES) <= affordable)
+    builds = 1 if Replay.suits(metric) else len(_STRETCHES) + 1
+    scans = 8 * _QUERIES  # about what all the queries of all the methods add up to
+    fitting = (n for n in _SAMPLE_SIZES if n * (builds * n / 2 + scans) <= affordable)
     return next(fitting, _SAMPLE_SIZES[-1])
 
 
@@ -87,9 +89,9 @@ def compare(
     with progress_bar("Comparing", len(stretches) + 1, progress) as advance:
         race, spanners = Race(sample, question), list[Trial]()
         for t in stretches:  # before the baselines, so that a bad setting fails early
-            spanners += race.spanner(t, progress=False, **settings)
+            spanners += race.spanner(t, **settings)
             advance(1)
-        trials = [race.scan, race.baseline(AESA), race.baseline(LAESA), *spanners]
+        trials = [race.scan, *(race.baseline(kind) for kind in (AESA, LAESA)), *spanners]
     form = form or Format.default()
     prose = sys.stdout if form is Format.table else sys.stderr
     print(
@@ -121,11 +123,11 @@ def _write_trials(trials: list[Trial], form: Format) -> None:
 def recommend(trials: list[Trial], sample: Sample) -> list[str]:
     """Advice in plain sentences. The first trial is the scan's."""
     scan = trials[0]
-    quick, frugal = _best(trials, "time", "seconds"), _best(trials, "calls", "calls")
+    quick, frugal = _best(trials, "seconds", ("time", "calls")), _best(trials, "calls", ("calls",))
     index_wins = quick.seconds * _CLEAR_GAIN <= scan.seconds
     if index_wins:
         advice = [
-            f"Recommended: -t {quick.t:g} --optimize time. It is "
+            f"Recommended: -t {quick.t:g} --optimize {quick.optimize}. It is "
             f"{scan.seconds / quick.seconds:.1f} times as fast as a scan, and repays its build "
             f"after {quick.break_even_time(scan):,} queries; for fewer, scan."
         ]
@@ -147,9 +149,9 @@ def recommend(trials: list[Trial], sample: Sample) -> list[str]:
     return advice
 
 
-def _best(trials: list[Trial], optimize: str, cost: str) -> Trial:
+def _best(trials: list[Trial], cost: str, modes: Sequence[str]) -> Trial:
     """The smallest spanner among those whose `cost` is close to the lowest."""
-    spanners = [trial for trial in trials if trial.optimize == optimize]
+    spanners = [trial for trial in trials if trial.optimize in modes]
     lowest = min(getattr(trial, cost) for trial in spanners)
     close = (trial for trial in spanners if getattr(trial, cost) <= _NEAR_BEST * lowest)
-    return min(close, key=lambda trial: trial.nbytes)
+    return min(close, key=lambda trial: (trial.nbytes, getattr(trial, cost)))

@@ -18,7 +18,7 @@ _GRAINS = 32
 _QUERIES = 40
 _SHOWN = 3
 _K = 3
-_T = 1.4
+_T = 2
 _SHADES = " .+#"
 
 _PIXELS = np.indices((_SIDE, _SIDE)).reshape(2, -1).T
@@ -47,7 +47,9 @@ def run(size: int) -> None:
         "where every distance call solves an assignment problem.",
         flush=True,
     )
-    race = Race(Sample(objects[:size], objects[-_QUERIES:], earth_movers, size), Question(_K))
+    race = Race(
+        Sample(objects[:size], objects[-_QUERIES:], earth_movers, size), Question(_K), progress=None
+    )
     _status("building the spanner (a first run also compiles its kernels)")
     spanners = list(race.spanner(_T))
     _status("building AESA, which stores every distance")
@@ -78,7 +80,6 @@ def _picture(image: np.ndarray) -> list[str]:
 
 
 def _summarise(scan: Trial, aesa: Trial, spanners: list[Trial]) -> None:
-    quick, frugal = spanners
     trials = {"scan": scan, "AESA": aesa} | {f"spanner ({s.optimize})": s for s in spanners}
     rows = [
         (name, rounded(t.calls), t.nbytes, rounded(1000 * t.seconds), round(t.build_seconds, 1))
@@ -86,13 +87,13 @@ def _summarise(scan: Trial, aesa: Trial, spanners: list[Trial]) -> None:
     ]
     print(f"\nThe {_K} nearest for each of {_QUERIES} queries. Every answer equals the scan's.\n")
     write(["method", "calls a query", "bytes", "ms a query", "build seconds"], rows, Format.table)
+    frugal, quick = min(spanners, key=lambda s: s.calls), min(spanners, key=lambda s: s.seconds)
     print(
         f"\nThe spanner (t = {_T}) needs {frugal.calls / scan.calls:.0%} of the scan's calls and "
-        f"{frugal.nbytes / aesa.nbytes:.0%} of AESA's memory.\n"
-        f"It runs at {scan.seconds / quick.seconds:.1f} times the scan's speed"
-        + (
-            f", and repays its build after {n:,} queries."
-            if (n := quick.break_even_time(scan))
-            else "."
-        )
+        f"{frugal.nbytes / aesa.nbytes:.0%} of AESA's memory."
     )
+    if (queries := quick.break_even_time(scan)) is not None:
+        print(
+            f"With optimize={quick.optimize!r} it is {scan.seconds / quick.seconds:.1f} times as "
+            f"fast as the scan, and repays its build after {queries:,} queries."
+        )

@@ -20,6 +20,7 @@ def check_drawable(file: Path, source: str) -> None:
 
 def draw(trials: list[Trial], file: Path) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
     scan, *others = trials
     baselines = [trial for trial in others if trial.t is None]
@@ -34,7 +35,11 @@ def draw(trials: list[Trial], file: Path) -> None:
         for trial in group:
             name = trial.method if trial.t is None else f"t={trial.t:g}"
             axes.annotate(name, (trial.nbytes, trial.calls), (5, 5), textcoords="offset points")
-    axes.set(xlabel="index size (bytes)", ylabel="distance calls a query")
+    for axis, unit in ((axes.xaxis, "B"), (axes.yaxis, "")):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(EngFormatter(unit))
+        axis.set_minor_formatter(NullFormatter())
+    axes.set(xlabel="index size", ylabel="distance calls a query")
     axes.margins(0.15)
     axes.legend()
     figure.savefig(file, dpi=150)

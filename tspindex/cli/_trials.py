@@ -1,19 +1,23 @@
 """Several methods measured on the same objects and queries, for `compare` and `demo`."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from tspindex import Index, Neighbors, NotAMetricError
+from tspindex import Index, Metric, Neighbors, NotAMetricError
 from tspindex._errors import brief
 from tspindex.baselines import Scan
+from tspindex.cli._replay import Replay
 from tspindex.cli._search import Question
 
 _WARM_UP_OBJECTS = 40
+_TIMING_NOISE = 0.1
 _TIMING_SECONDS = 0.3  # a quicker pass over the queries is repeated, and the best one counts
 
 
@@ -44,6 +48,8 @@ class Trial:
 
     def break_even_time(self, scan: "Trial") -> int | None:
         """The number of queries after which the build has paid for itself, if it ever does."""
+        if self.seconds > (1 - _TIMING_NOISE) * scan.seconds:
+            return None
         return _repaid(self.build_seconds - scan.build_seconds, scan.seconds - self.seconds)
 
     def break_even_calls(self, scan: "Trial") -> int | None:
@@ -57,28 +63,38 @@ def _repaid(outlay: float, saving: float) -> int | None:
 class Race:
     """Runs trials, and checks every answer against the scan's."""
 
-    def __init__(self, sample: Sample, question: Question) -> None:
+    def __init__(self, sample: Sample, question: Question, progress: bool | None = False) -> None:
+        self._progress = progress
         self._sample = sample
         self._question = question
+        self._metric, self._replay = sample.metric, None
+        if Replay.suits(sample.metric):
+            metric = sample.metric if isinstance(sample.metric, Metric) else Metric(sample.metric)
+            self._replay = Replay(metric.function, sample.objects)
+            self._metric = replace(metric, function=self._replay)
         scan, seconds = self._build(Scan)
         self.answers: list[Neighbors] = []
         self.scan = self._measure("scan", scan, seconds)
 
     def baseline(self, kind: type) -> Trial:
-        return self._measure(kind.__name__, *self._build(kind))
+        return self._measure(kind.__name__, *self._build(kind, progress=False))
 
     def spanner(self, t: float, **settings: Any) -> Iterator[Trial]:
         """A trial for each value of `optimize`, from one build."""
-        index, seconds = self._build(Index, t=t, **settings)
+        index, seconds = self._build(Index, t=t, progress=self._progress, **settings)
         for optimize in ("time", "calls"):
             index.optimize = optimize
             yield self._measure("spanner", index, seconds, t=t, optimize=optimize)
 
     def _build(self, kind: Callable[..., Any], **settings: Any) -> tuple[Any, float]:
-        objects, metric = self._sample.objects, self._sample.metric
-        kind(objects[:_WARM_UP_OBJECTS], metric, **settings)  # compiling is no part of the cost
-        started = perf_counter()
-        return kind(objects, metric, **settings), perf_counter() - started
+        objects, metric, replay = self._sample.objects, self._metric, self._replay
+        with warnings.catch_warnings(action="ignore"):
+            # Compiles the kernels off the clock, and spot-checks the function with no replay.
+            kind(objects[:_WARM_UP_OBJECTS], metric, **settings)
+        clock = replay.clock if replay else perf_counter
+        with replay.building() if replay else nullcontext():
+            started = clock()
+            return kind(objects, metric, **settings), clock() - started
 
     def _measure(self, method: str, index: Any, build_seconds: float, **settings: Any) -> Trial:
         queries = self._sample.queries

@@ -5,6 +5,7 @@ import io
 import sys
 import zlib
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 from typing import IO
 
@@ -16,6 +17,8 @@ NPY_MAGIC = b"\x93NUMPY"
 MAX_BYTES = 2 * 2**30
 MAX_RECORD = 32 * 2**20
 MAX_LINES = 50_000_000
+MAX_EXPANSION = 100  # of a gzip file, once it has passed FREE_EXPANSION bytes
+FREE_EXPANSION = 256 * 2**20
 
 _CHUNK = 2**20
 _GZIP_MAGIC = b"\x1f\x8b"
@@ -64,8 +67,13 @@ def check_record(size: int, what: str) -> None:
 def _decompress(data: bytes) -> bytes:
     try:
         # A dry run first, so that a bomb is refused without ever being held in memory.
-        for _ in _chunks(gzip.GzipFile(fileobj=io.BytesIO(data))):
-            pass
+        packed = io.BytesIO(data)
+        sizes = accumulate(map(len, _chunks(gzip.GzipFile(fileobj=packed))))
+        if any(size > max(MAX_EXPANSION * packed.tell(), FREE_EXPANSION) for size in sizes):
+            raise InputError(
+                f"it expands past the limit of {MAX_EXPANSION} times its size: "
+                "if you trust it, decompress it first"
+            )
         return gzip.GzipFile(fileobj=io.BytesIO(data)).read()
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise InputError(f"the gzip data is cut short or damaged ({error})") from None
