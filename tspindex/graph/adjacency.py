@@ -6,6 +6,8 @@ import numpy as np
 
 from tspindex._jit import kernel
 
+Vertex = int | np.integer
+
 
 class Edges(NamedTuple):
     """Each undirected edge once, as parallel arrays: int32, int32, float64."""
@@ -85,20 +87,20 @@ def to_edges(graph: Graph) -> Edges:
 
 
 @kernel
-def add_edge(graph: Graph, u: int, v: int, weight: float) -> Graph:
+def add_edge(graph: Graph, u: Vertex, v: Vertex, weight: float) -> Graph:
     """Add an edge and return the graph, which replaces the argument: its arena may have moved."""
     return _add_arc(_add_arc(graph, u, v, weight), v, u, weight)
 
 
 @kernel
-def remove_edge(graph: Graph, u: int, v: int) -> float:
+def remove_edge(graph: Graph, u: Vertex, v: Vertex) -> float:
     """Remove an edge and return its weight, or infinity if there is none."""
     _remove_arc(graph, v, u)
     return _remove_arc(graph, u, v)
 
 
 @kernel
-def _remove_arc(graph: Graph, u: int, v: int) -> float:
+def _remove_arc(graph: Graph, u: Vertex, v: Vertex) -> float:
     first, last = graph.start[u], graph.start[u] + graph.degree[u] - 1
     for arc in range(last, first - 1, -1):
         if graph.target[arc] == v:
@@ -111,7 +113,7 @@ def _remove_arc(graph: Graph, u: int, v: int) -> float:
 
 
 @kernel
-def _add_arc(graph: Graph, u: int, v: int, weight: float) -> Graph:
+def _add_arc(graph: Graph, u: Vertex, v: Vertex, weight: float) -> Graph:
     if graph.degree[u] == graph.room[u]:
         graph = _with_more_room(graph, u)
     arc = graph.start[u] + graph.degree[u]
@@ -124,7 +126,7 @@ def _add_arc(graph: Graph, u: int, v: int, weight: float) -> Graph:
 
 
 @kernel
-def _with_more_room(graph: Graph, u: int) -> Graph:
+def _with_more_room(graph: Graph, u: Vertex) -> Graph:
     graph.room[u] = max(4, 2 * graph.room[u])
     if graph.used[0] + graph.room[u] <= len(graph.target):
         _move_list(graph, graph, u)
@@ -138,7 +140,7 @@ def _with_more_room(graph: Graph, u: int) -> Graph:
 
 
 @kernel
-def _move_list(old: Graph, new: Graph, u: int) -> None:
+def _move_list(old: Graph, new: Graph, u: Vertex) -> None:
     source, end = old.start[u], new.used[0]
     for i in range(old.degree[u]):
         new.target[end + i], new.weight[end + i] = old.target[source + i], old.weight[source + i]

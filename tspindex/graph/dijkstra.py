@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.graph.adjacency import Graph
+from tspindex.graph.adjacency import Graph, Vertex
 
 
 class Frontier(NamedTuple):
@@ -74,30 +74,23 @@ def settle(graph: Graph, frontier: Frontier, until: float, horizon: float) -> No
 
 @inlined
 def relax_arcs(graph: Graph, frontier: Frontier, u: int, horizon: float) -> None:
-    label, target, weight = frontier.label, graph.target, graph.weight
-    base = label[u]
-    for arc in range(graph.start[u], graph.start[u] + graph.degree[u]):
-        length = base + weight[arc]
+    label, parent, heap, place, size = frontier
+    target, weight, base, first = graph.target, graph.weight, label[u], graph.start[u]
+    # Unsigned indices spare numba its test for negative ones.
+    for arc in range(np.uint64(first), np.uint64(first + graph.degree[u])):
+        length, v = base + weight[arc], np.uint32(target[arc])
         if length > horizon:
             break
-        if length < label[target[arc]]:
-            improve(frontier, target[arc], length, u)
+        if length < label[v]:
+            label[v], parent[v] = length, u
+            size[0] = _sift_up(label, heap, place, size[0], v)
 
 
 @inlined
-def improve(frontier: Frontier, v: int, length: float, parent: int) -> None:
+def improve(frontier: Frontier, v: Vertex, length: float, parent: int) -> None:
     """Record a shorter path to `v`, and queue `v` even if it was settled before."""
-    label, heap, place = frontier.label, frontier.heap, frontier.place
-    label[v], frontier.parent[v] = length, parent
-    at = np.int64(place[v])
-    if at < 0:
-        at = frontier.size[0]
-        frontier.size[0] += 1
-    while at and label[heap[(at - 1) >> 1]] > length:
-        heap[at] = heap[(at - 1) >> 1]
-        place[heap[at]] = at
-        at = (at - 1) >> 1
-    heap[at], place[v] = v, at
+    frontier.label[v], frontier.parent[v] = length, parent
+    frontier.size[0] = _sift_up(frontier.label, frontier.heap, frontier.place, frontier.size[0], v)
 
 
 @inlined
@@ -105,15 +98,34 @@ def pop_nearest(frontier: Frontier) -> int:
     label, heap, place = frontier.label, frontier.heap, frontier.place
     size = frontier.size[0] = frontier.size[0] - 1
     nearest, last, at = heap[0], heap[size], 0
+    key = label[last]
     while 2 * at + 1 < size:
-        child = 2 * at + 1
-        if child + 1 < size and label[heap[child + 1]] < label[heap[child]]:
-            child += 1
-        if label[heap[child]] >= label[last]:
+        left = 2 * at + 1  # a missing right child reads as `last`, which ends the descent
+        child = left + (label[np.uint32(heap[left + 1])] < label[np.uint32(heap[left])])
+        below = np.uint32(heap[child])
+        if label[below] >= key:
             break
-        heap[at] = heap[child]
-        place[heap[at]] = at
+        heap[at], place[below] = below, at
         at = child
     heap[at], place[last] = last, at
     place[nearest] = -1
     return nearest
+
+
+@inlined
+def _sift_up(label: np.ndarray, heap: np.ndarray, place: np.ndarray, size: int, v: Vertex) -> int:
+    """Move `v` to its place in the heap, and return the new size.
+
+    Takes bare arrays: numba would count references to all of a Frontier's on every call.
+    """
+    at, key = np.int64(place[v]), label[v]
+    if at < 0:
+        at, size = np.int64(size), size + 1
+    while at > 0:
+        above = np.uint32(heap[(at - 1) >> 1])
+        if label[above] <= key:
+            break
+        heap[at], place[above] = above, at
+        at = (at - 1) >> 1
+    heap[at], place[v] = v, at
+    return size
