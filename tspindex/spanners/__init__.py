@@ -5,14 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tspindex.spanners._build import build_spanner
+    from tspindex.spanners._dynamic import DynamicSpanner
+    from tspindex.spanners._graph_spanner import graph_spanner
     from tspindex.spanners._spanner import Spanner
+    from tspindex.spanners._stretch import stretch_factor
 
-__all__ = ["Spanner", "build_spanner"]
+__all__ = ["DynamicSpanner", "Spanner", "build_spanner", "graph_spanner", "stretch_factor"]
 
 # Imported on first use, so that an index does not wait for the tools that it never calls.
 _HOMES = {
+    "DynamicSpanner": "_dynamic",
     "Spanner": "_spanner",
     "build_spanner": "_build",
+    "graph_spanner": "_graph_spanner",
+    "stretch_factor": "_stretch",
 }
 
 

@@ -19,7 +19,7 @@ from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners._incremental import broken_triangle
 from tspindex.spanners._memory import require_quadratic_memory
 
-WORK_PER_CALL = 30_000_000  # array reads, roughly, after which a scan lets Python see a Ctrl-C
+WORK_PER_CALL = 10_000_000  # array reads, roughly, after which a scan lets Python see a Ctrl-C
 _BATCHES = 32
 _SAMPLES_PER_BATCH = 64
 _SUMMING_ERROR = 2.0**-32  # far above what the order of addition can do to a path's length

@@ -89,12 +89,9 @@ def _lay_backbone(
             row[later] = known
             row[: u + 1] = np.nan
             shortest_paths(graph, u, t * distances.longest, frontier)
-            forgiven = allowance(distances.space.tolerance, distances.longest)
-            a, b = broken_triangle(graph, row, frontier.label, forgiven)
-            if a >= 0:
-                raise distances.triangle_error(u, a, b)
             _drop_satisfied(pending, u, t, frontier.label)
             pending = _add_unsatisfied(pending, u, t, frontier.label, row)
+            _check_triangles(distances, graph, u, row, frontier.label)
             if pending.degree[u] <= few:
                 graph = _insert(graph, pending, _cheapest(pending, u, n))
     return graph, pending
@@ -128,6 +125,18 @@ def _join_copies(distances: Pairwise, t: float, graph: Graph, points: np.ndarray
             raise distances.triangle_error(copy, a, b)
         points = np.append(points, copy)
     return graph
+
+
+def _check_triangles(
+    distances: Pairwise, graph: Graph, u: int, row: np.ndarray, label: np.ndarray
+) -> None:
+    """Raise if an edge makes no triangle with `u`, whose `row` has NaN for pairs not evaluated."""
+    forgiven = allowance(distances.space.tolerance, distances.longest)
+    if (label < row - forgiven).any():  # a shortcut, and the culprit may be any point on it
+        row[:u] = distances.row(u, np.arange(u))
+    a, b = broken_triangle(graph, row, label, forgiven)
+    if a >= 0:
+        raise distances.triangle_error(u, a, b)
 
 
 def _cheapest(pending: Graph, u: int, count: int) -> Edges:

@@ -12,6 +12,7 @@ from tspindex.spanners._greedy_cached import greedy_cached
 from tspindex.spanners._greedy_propagate import greedy_propagate
 from tspindex.spanners._incremental import incremental
 from tspindex.spanners._massive import massive
+from tspindex.spanners._nets import nets
 from tspindex.spanners._recursive import recursive
 
 # Were t times a distance to overflow, having no path at all would pass for having a short one.
@@ -39,6 +40,7 @@ METHODS = {
     "greedy-propagate": Method(greedy_propagate),
     "greedy-cached": Method(greedy_cached),
     "greedy-buckets": Method(greedy_buckets),
+    "nets": Method(nets, sees_every_pair=False),
 }
 
 

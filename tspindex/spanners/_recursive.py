@@ -75,13 +75,13 @@ def _remote_pole(distances: Pairwise, members: np.ndarray, pole: Pole) -> Pole:
 
 
 def _leans_remote(members: np.ndarray, pole: Pole, remote: Pole) -> np.ndarray:
-    """Which members are nearer to `remote`, with ties halved and neither side left too small."""
+    """Which members are nearer to `remote`, as far as that leaves neither side too small."""
     lean = pole.row - remote.row
     lean[members == pole.point], lean[members == remote.point] = -np.inf, np.inf
     least = max(1, int(_LEAST_SHARE * len(members)))
-    count = np.count_nonzero(lean > 0) + np.count_nonzero(lean == 0) // 2
+    count = min(max(int((lean > 0).sum()), least), len(members) - least)
     is_remote = np.zeros(len(members), bool)
-    is_remote[np.argsort(lean, kind="stable")[-min(max(count, least), len(lean) - least) :]] = True
+    is_remote[np.argsort(lean, kind="stable")[-count:]] = True
     return is_remote
 
 
@@ -120,8 +120,9 @@ def _join_across(
     Returns the graph, and two vertices whose triangle with `new` is broken, or -1 twice.
     """
     frontier = new_frontier(len(graph.degree))
-    label, horizon = frontier.label, t * row.max()
-    label[: len(row)] = np.nextafter(t * row, np.inf)
+    label, horizon = frontier.label, t * row[nearest_first[-1]]
+    for v in range(len(row)):
+        label[v] = np.nextafter(t * row[v], np.inf)
     improve(frontier, new, 0.0, -1)
     needed = []
     for v in nearest_first:

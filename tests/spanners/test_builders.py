@@ -1,0 +1,243 @@
+"""What every builder promises, checked with scipy's shortest paths and a naive greedy."""
+
+import itertools
+import tracemalloc
+from functools import cache
+
+import numpy as np
+import pytest
+from rapidfuzz.distance import OSA
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree, shortest_path
+from scipy.spatial.distance import cdist
+
+from tspindex import Index, Metric, NotAMetricError
+from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.registry import resolve
+from tspindex.spanners import _memory, build_spanner
+from tspindex.spanners._methods import METHODS
+from tspindex.spanners._trees import successive_trees
+
+GREEDY = [name for name in METHODS if name.startswith("greedy")]
+STRETCHES = [1, 1.1, 1.5, 2, 4]
+
+
+def on_a_line(points):
+    points = np.array(points, float)
+    return abs(points[:, None] - points)
+
+
+def in_a_cube(n, dimension=2, seed=0):
+    points = np.random.default_rng(seed).random((n, dimension))
+    return cdist(points, points)
+
+
+def closure(weights):
+    """The metric of a complete graph's shortest paths."""
+    lengths = shortest_path(np.triu(weights, 1), directed=False)
+    return np.minimum(lengths, lengths.T)
+
+
+def nested_copies(levels):
+    """The second hard set of Bose et al.: each level is the last one and a distant copy of it."""
+    points = [0, 1]
+    for i in range(levels):
+        points += [point + 3 * 4**i for point in points]
+    return points
+
+
+def make_spaces():
+    rng = np.random.default_rng(0)
+    copies, grid = rng.integers(9, size=36), list(itertools.product(range(6), repeat=2))
+    clusters = rng.normal(size=(4, 3))[rng.integers(4, size=36)] + rng.normal(0, 0.01, (36, 3))
+    return {
+        "none": np.zeros((0, 0)),
+        "one": np.zeros((1, 1)),
+        "two": on_a_line([0, 3]),
+        "two copies": np.zeros((2, 2)),
+        "plane": in_a_cube(48),
+        "ten dimensions": in_a_cube(36, 10),
+        "clusters": cdist(clusters, clusters),
+        "random metric": closure(rng.random((36, 36))),
+        "random whole metric": closure(rng.integers(1, 9, (36, 36))),
+        "duplicates": in_a_cube(9)[np.ix_(copies, copies)],
+        "all equal": 1 - np.eye(24),
+        "powers of two": on_a_line([2**i for i in range(70)]),
+        "nested copies": on_a_line(nested_copies(4)),
+        "tenths": on_a_line(rng.permutation(36) * 0.1),
+        "grid of tenths": cdist(grid, grid, "cityblock") * 0.1,
+        "tiny": in_a_cube(24) * 1e-30,
+        "huge": in_a_cube(24) * 1e30,
+    }
+
+
+SPACES = make_spaces()
+
+
+def looking_up(matrix, tolerance=0.0):
+    return Metric(matrix.item, one_to_many=lambda a, others: matrix[a, others], tolerance=tolerance)
+
+
+def pairwise(matrix):
+    space = resolve(looking_up(matrix))
+    return Pairwise(space, space.encode(range(len(matrix))))
+
+
+def built(matrix, t, method, tolerance=0.0):
+    return build_spanner(range(len(matrix)), looking_up(matrix, tolerance), t, method).to_scipy()
+
+
+def edge_set(graph):
+    entries = graph.tocoo()
+    return {(u, v) for u, v in zip(entries.row, entries.col, strict=True) if u < v}
+
+
+def assert_spans(graph, matrix, t):
+    entries = graph.tocoo()
+    np.testing.assert_array_equal(entries.data, matrix[entries.row, entries.col])
+    if len(matrix):
+        assert (dijkstra(graph) <= t * matrix * (1 + 1e-12)).all()
+
+
+@cache
+def naive_greedy(name, t):
+    matrix, edges = SPACES[name], []
+    graph, lengths = csr_array(matrix.shape), {}
+    for u, v in sorted(itertools.combinations(range(len(matrix)), 2), key=matrix.item):
+        if u not in lengths:
+            lengths[u] = dijkstra(graph, directed=False, indices=u)
+        if lengths[u][v] > t * matrix[u, v]:
+            edges.append((u, v))
+            ends = tuple(np.array(edges).T)
+            graph, lengths = csr_array((matrix[ends], ends), shape=matrix.shape), {}
+    return set(edges)
+
+
+@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("method", METHODS)
+def test_stretch_is_at_most_t(method, name):
+    for t in STRETCHES:
+        assert_spans(built(SPACES[name], t, method), SPACES[name], t)
+
+
+@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("method", GREEDY)
+def test_greedy_methods_equal_the_naive_greedy(method, name):
+    for t in STRETCHES:
+        assert edge_set(built(SPACES[name], t, method)) == naive_greedy(name, t)
+
+
+@pytest.mark.parametrize(("dimension", "t"), [(2, 1.1), (3, 1.8), (30, 1.05)])
+def test_greedy_methods_agree_across_many_batches(dimension, t):
+    matrix = in_a_cube(160, dimension)
+    first, *others = (edge_set(built(matrix, t, method)) for method in GREEDY)
+    assert all(edges == first for edges in others)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stretch_too_large_to_multiply_still_connects(method):
+    matrix = SPACES["huge"]
+    graph = built(matrix, 1e308, method)
+    assert np.isfinite(dijkstra(graph)).all()
+    if method in GREEDY:
+        assert graph.sum() / 2 == pytest.approx(minimum_spanning_tree(matrix).sum())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_copies_cost_one_edge_each(method):
+    kinds = np.arange(240) % 3
+    graph = built((kinds[:, None] != kinds).astype(float), 1.2, method)
+    assert len(edge_set(graph)) == 237 + 3
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_same_input_gives_the_same_edges(method):
+    matrix = np.ceil(20 * in_a_cube(90))
+    first, second = (METHODS[method].build(pairwise(matrix), 1.3) for _ in range(2))
+    for a, b, dtype in zip(first, second, [np.int32, np.int32, np.float64], strict=True):
+        np.testing.assert_array_equal(a, b)
+        assert a.dtype == dtype
+
+
+@pytest.mark.parametrize("name", ["plane", "duplicates", "tenths"])
+@pytest.mark.parametrize("method", METHODS)
+def test_declared_noise_raises_no_alarm_and_keeps_the_stretch(method, name):
+    true = SPACES[name]
+    noise = np.triu(np.random.default_rng(0).uniform(-0.02, 0.02, true.shape), 1)
+    matrix = np.maximum(true + noise + noise.T, 0)
+    for t in STRETCHES:
+        assert_spans(built(matrix, t, method, tolerance=0.02), matrix, t)
+
+
+@pytest.mark.parametrize(
+    ("objects", "function"),
+    [([0, 1, 2], lambda a, b: (a - b) ** 2), (["ca", "ac", "abc"], OSA.distance)],
+)
+@pytest.mark.parametrize("method", METHODS)
+def test_a_broken_triangle_is_named(method, objects, function):
+    # At a large t, a method that skips pairs need never evaluate the long side.
+    stretches = [1, 1.5, 5] if METHODS[method].sees_every_pair else [1, 1.5]
+    for order, t in itertools.product(itertools.permutations(objects), stretches):
+        with pytest.raises(NotAMetricError, match="triangle inequality") as raised:
+            build_spanner(order, function, t, method)
+        assert all(repr(obj) in str(raised.value) for obj in objects)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_index_answers_like_a_scan(method):
+    matrix = np.ceil(30 * in_a_cube(130, 3))
+    index = Index(range(120), looking_up(matrix), builder=method, cell_size=64, optimize="calls")
+    for query in range(120, 130):
+        expected = np.argsort(matrix[query, :120], kind="stable")[:5]
+        np.testing.assert_array_equal(index.knn(query, 5).ids, expected)
+
+
+@pytest.mark.parametrize("name", ["plane", "all equal", "powers of two", "duplicates"])
+@pytest.mark.parametrize("method", ["incremental", "recursive", *GREEDY])
+def test_each_pair_is_evaluated_once(method, name):
+    distances = pairwise(SPACES[name])
+    METHODS[method].build(distances, 1.4)
+    assert distances.calls == len(distances) * (len(distances) - 1) // 2
+
+
+def test_recursive_survives_data_that_splits_off_one_point_at_a_time():
+    matrix = on_a_line([2.0**i for i in range(-550, 550)])
+    assert built(matrix, 1.5, "recursive").nnz == 2 * 1099
+
+
+@pytest.mark.parametrize("method", ["incremental", "recursive", "massive"])
+def test_sparse_methods_hold_no_matrix_of_all_pairs(method):
+    n = 1400
+    distances = pairwise(on_a_line(1.01 ** np.random.default_rng(0).permutation(n)))
+    METHODS[method].build(pairwise(SPACES["duplicates"]), 2)  # compiles
+    tracemalloc.start()
+    try:
+        METHODS[method].build(distances, 2)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * n * (n - 1) / 2
+
+
+@pytest.mark.parametrize("method", GREEDY)
+def test_a_build_that_cannot_fit_is_refused_before_any_pair(method, monkeypatch):
+    monkeypatch.setattr(_memory, "available_bytes", lambda: 10_000)
+    distances = pairwise(SPACES["plane"])
+    with pytest.raises(MemoryError, match=r"48 objects.*'incremental', 'recursive' and 'massive'"):
+        METHODS[method].build(distances, 1.5)
+    assert distances.calls == 0
+
+
+def test_a_million_objects_are_too_many_for_greedy():
+    with pytest.raises(MemoryError, match=r"17,000\.0 GB"):
+        build_spanner(range(10**6), lambda a, b: abs(a - b), 1.5, "greedy")
+
+
+def test_successive_trees_are_scipys_over_the_pairs_left():
+    matrix = in_a_cube(30)
+    left = np.triu(matrix)
+    for tree in successive_trees(pairwise(matrix), np.arange(30, dtype=np.int32), expected=2):
+        expected = minimum_spanning_tree(left)
+        assert set(zip(tree.u, tree.v, strict=True)) == edge_set(expected + expected.T)
+        left[tree.u, tree.v] = 0
+    assert not left.any()
