@@ -4,6 +4,7 @@ import math
 import sys
 import tracemalloc
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def report(quick: bool) -> dict[str, str]:
     for method in METHODS:  # compiles, so that no timing includes it
         Index(_plane(40), "euclidean", builder=method, cell_size=None)
     return {
-        "builders": _methods(*((120, 300) if quick else (400, 2000))),
+        "builders": _methods(*((80, 250, 10) if quick else (400, 2000, 100))),
         "builders-greedy-race": _greedy_race([250, 500] if quick else [500, 1000, 2000]),
         "builders-greedy-plane": _greedy_plane([250, 1000] if quick else [1000, 2000, 4000, 8000]),
         "builders-greedy-powers": _powers_of_two([100, 200] if quick else [250, 500, 1000, 2000]),
@@ -47,12 +48,13 @@ def report(quick: bool) -> dict[str, str]:
     }
 
 
-def _methods(small: int, large: int) -> str:
+def _methods(small: int, large: int, n_queries: int) -> str:
     """Distances are looked up, so the times are the builders' own."""
     rows = []
     for name in ("rrna", "words"):
+        whole = looked_up(name)
         for n, left_out in ((large, ["greedy", *SLOW]), (small, ["greedy"])):
-            data = looked_up(name, n)
+            data = replace(whole, objects=whole.objects[:n], queries=whole.queries[:n_queries])
             methods = (method for method in METHODS if method not in left_out)
             rows += [[name, n, method, *_costs(data, method)] for method in methods]
     header = ["set", "n", "method", "edges", "build calls", "build s, metric aside", "peak MB"]
