@@ -1,33 +1,111 @@
 """What the benchmark scripts share: cached distance matrices, timing and tables."""
 
+import math
+import sys
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 from datasets import LOADERS, DataSet
 from datasets.debian import cache_folder
+from datasets.sets import N_QUERIES
 from tspindex import Metric
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 
 Result = TypeVar("Result")
 
+KINDS = {"1-NN": 1, "10-NN": 10, "range": None}
+
+
+def distance_matrix(name: str, n: int | None = None) -> np.ndarray:
+    """The distances among a set's first `n` objects and then its queries, cached outside git."""
+    data, whole = LOADERS[name](), cache_folder() / f"{name}-distances.npy"
+    size, everything = len(data.objects), [*data.objects, *data.queries]
+    chosen = np.r_[: min(n or size, size), size : len(everything)]
+    if whole.exists():
+        return np.load(whole, mmap_mode="r")[np.ix_(chosen, chosen)]
+    file = whole if len(chosen) == len(everything) else whole.with_stem(f"{name}-{n}-distances")
+    if not file.exists():
+        space = resolve(data.metric).fit(data.objects)
+        np.save(file, Pairwise(space, space.encode(everything)[chosen]).matrix())
+    return np.load(file)
+
 
 def looked_up(name: str, n: int | None = None) -> DataSet:
     """A set as integers whose metric reads a cached matrix: the real calls in no time."""
-    data = LOADERS[name]()
-    file = cache_folder() / f"{name}-distances.npy"
-    if not file.exists():
-        everything = [*data.objects, *data.queries]
-        space = resolve(data.metric).fit(data.objects)
-        np.save(file, Pairwise(space, space.encode(everything)).matrix())
-    matrix = np.load(file)
+    matrix = distance_matrix(name, n)
     metric = Metric(matrix.item, one_to_many=lambda a, others: matrix[a, others])
-    size = len(data.objects)
-    objects, queries = list(range(size))[:n], list(range(size, len(matrix)))
-    return DataSet(name, objects, queries, metric, data.radius)
+    numbers = list(range(len(matrix)))
+    objects, queries = numbers[:-N_QUERIES], numbers[-N_QUERIES:]
+    return DataSet(name, objects, queries, metric, LOADERS[name]().radius)
+
+
+class Switchable:
+    """A set as integers whose metric can be either the cached matrix or the real function.
+
+    So a slow metric is paid for only while it is being timed. Every call is counted.
+    """
+
+    def __init__(self, name: str, n: int | None = None) -> None:
+        data = LOADERS[name]()
+        self.matrix = distance_matrix(name, n)
+        self.items = [*data.objects[:n], *data.queries]
+        numbers = list(range(len(self.items)))
+        self.objects, self.queries = numbers[:-N_QUERIES], numbers[-N_QUERIES:]
+        self.radius = data.radius
+        self.function = plain_function(data.metric)
+        self.metric = Metric(self.distance, one_to_many=self._to_many)
+        self.real = False
+        self.calls = 0
+
+    def distance(self, a: int, b: int) -> float:
+        self.calls += 1
+        return self.function(self.items[a], self.items[b]) if self.real else self.matrix.item(a, b)
+
+    def _to_many(self, a: int, others: list[int]) -> Any:
+        self.calls += len(others)
+        if not self.real:
+            return self.matrix[a, others]
+        return [self.function(self.items[a], self.items[b]) for b in others]
+
+
+def plain_function(metric: Any) -> Callable[[Any, Any], float]:
+    """A set's metric as the Python function that a user of any other index would write."""
+    functions: dict[str, Any] = {
+        "levenshtein": Levenshtein.distance,
+        "euclidean": lambda a, b: math.sqrt((a - b) @ (a - b)),
+    }
+    return functions.get(metric, metric)
+
+
+def question(index: Any, k: int | None, radius: float) -> Callable[[Any], Any]:
+    """k-NN, or a range query if `k` is None."""
+    return partial(index.knn, k=k) if k else partial(index.within, radius=radius)
+
+
+def seconds_each(ask: Callable[[Any], Any], queries: Sequence[Any]) -> float:
+    started = perf_counter()
+    for query in queries:
+        ask(query)
+    return (perf_counter() - started) / len(queries)
+
+
+def docs_folder(quick: bool) -> Path:
+    """Quick runs stay out of the real docs."""
+    root = Path(__file__).parent.parent
+    return root / "build" / "docs" if quick else root / "docs"
+
+
+def show(report: Callable[[bool], dict[str, str]]) -> None:
+    """Print a script's tables; `--quick` on the command line asks for small sizes."""
+    for slug, text in report("--quick" in sys.argv).items():
+        print(f"{slug}\n\n{text}\n")
 
 
 def timed(work: Callable[..., Result], *args: Any, **options: Any) -> tuple[Result, float]:

@@ -19,11 +19,11 @@ from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
 from tspindex.search.answer import Request
-from tspindex.search.planner import search
+from tspindex.search.engine import search
 from tspindex.search.policy import Policy
 from tspindex.search.queries import Queries
 from tspindex.search.results import Neighbors
-from tspindex.search.scan import native_scan, plain_scan
+from tspindex.search.scan import can_scan_natively, native_scan, plain_scan
 from tspindex.spanners._memory import available_bytes
 
 __all__ = ["AESA", "LAESA", "Scan"]
@@ -61,7 +61,7 @@ class Scan(_OneCell):
         self._store(space, members, Links(None, 0.0, False), 0)
 
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
-        if snapshot.space.has_scanner and not request.where and not request.max_calls:
+        if can_scan_natively(snapshot, request):
             return native_scan(snapshot, points, request, 1)
         return [plain_scan(snapshot, point, request) for point in points]
 

@@ -97,9 +97,7 @@ class Index(Queries):
 
     def nearest(self, query: Any) -> Iterator[Neighbor]:
         """All the objects, nearest first, found only as they are asked for."""
-        return nearest_first(
-            lambda: self._snapshot, query, lambda: self._planner.policy(Request(1), self.optimize)
-        )
+        return nearest_first(lambda: self._snapshot, query, self._planner, self.optimize)
 
     def knn_graph(self, k: int) -> Any:
         """Each object's `k` nearest others, as a scipy CSR matrix whose rows and columns are ids.

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import shortest_path
 from tspindex import Index, Metric
 from tspindex.baselines import AESA, LAESA, Scan
 from tspindex.search.answer import Request
-from tspindex.search.planner import search
+from tspindex.search.engine import search
 from tspindex.search.policy import Policy
 from tspindex.spanners._methods import METHODS
 

@@ -43,12 +43,12 @@ def test_the_faster_of_scan_and_search_gets_most_queries(
 
 
 def test_a_search_that_prunes_too_little_changes_to_a_scan(clock, monkeypatch, words, scan, pairs):
-    def distances(self, points, *rest, measure=engine.Search.distances):
+    def distances(self, points, *rest, measure=engine.Search._measure_many):
         clock.now += 1e-5 * len(points)
         return measure(self, points, *rest)
 
     monkeypatch.setattr(planner, "native_scan", clock.charging(3e-4, planner.native_scan))
-    monkeypatch.setattr(engine.Search, "distances", distances)
+    monkeypatch.setattr(engine.Search, "_measure_many", distances)
     index, queries = Index(words, "levenshtein"), ["z" * 4 + word for word in words[:400]]
     answers = [index.knn(query, 3) for query in queries]
     assert any(answer.calls > len(words) for answer in answers)

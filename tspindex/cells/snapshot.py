@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tspindex._collection import object_array
 from tspindex.cells.cell import Cell, Members
 from tspindex.cells.directory import ENTRY, locate
 from tspindex.cells.landmarks import Landmarks
 from tspindex.cells.settings import Settings
 from tspindex.metrics.space import Scanner, Space
+
+_FLATTENING_PAYS = 256  # slots copied in the time of a few look-ups, which later queries also save
 
 
 class Stats(NamedTuple):
@@ -71,12 +74,8 @@ class Snapshot:
         return ranges.reshape(len(self.cells), 3, len(self.landmarks.ids))
 
     @cached_property
-    def points(self) -> list[np.ndarray]:
-        return [cell.members.points for cell in self.cells]
-
-    @cached_property
-    def landmark_places(self) -> list[tuple[int, int]]:
-        return [self.locate(id) for id in self.landmarks.ids.tolist()]
+    def landmark_places(self) -> np.ndarray:
+        return np.array([self.locate(id) for id in self.landmarks.ids.tolist()])
 
     @cached_property
     def landmark_numbers(self) -> dict[int, int]:
@@ -98,6 +97,18 @@ class Snapshot:
     @property
     def scanner_is_ready(self) -> bool:
         return "scanner" in vars(self)
+
+    def points_at(self, places: np.ndarray) -> np.ndarray:
+        """The points at rows of (cell, slot)."""
+        if len(places) * _FLATTENING_PAYS < self.slots and "_flat" not in vars(self):
+            return object_array(self.cells[c].members.points[slot] for c, slot in places.tolist())
+        points, starts = self._flat
+        return points[starts[places[:, 0]] + places[:, 1]]
+
+    @cached_property
+    def _flat(self) -> tuple[np.ndarray, np.ndarray]:
+        sizes = self.directory["size"]
+        return np.concatenate([cell.members.points for cell in self.cells]), sizes.cumsum() - sizes
 
     def locate(self, id: Any) -> tuple[int, int]:
         """The cell and slot of a live object."""

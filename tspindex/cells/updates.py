@@ -158,7 +158,7 @@ class Update:
     def _add_landmark(self, id: int) -> None:
         snapshot = self.snapshot
         home, slot = snapshot.locate(id)
-        point = snapshot.points[home][slot : slot + 1]
+        point = snapshot.cells[home].members.points[slot : slot + 1]
         rows = [np.zeros(len(cell.alive)) for cell in snapshot.cells]
         for cell, row in zip(snapshot.cells, rows, strict=True):
             others = cell.alive & (cell.members.ids != id)

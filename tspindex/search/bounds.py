@@ -1,17 +1,20 @@
-"""What a cell's stored distances say about d(p, u), for a pivot p and other members u."""
+"""What the distances that a cell stores say about those that it does not."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import kernel
-from tspindex.cells.directory import Entry, graph_of, triangle_of
+from tspindex._jit import inlined, kernel
+from tspindex.cells.directory import Entry, graph_of, landmark_row, triangle_of
 from tspindex.graph.codes import decode_one
 from tspindex.graph.packed import path_lengths
+from tspindex.metrics.space import ROUNDING
+
+_FLOATS_PER_CACHE_LINE = 16
 
 
 class Row(NamedTuple):
-    """`low[u] <= d(p, u) <= high[u]`, up to rounding, for each u that was `wanted`."""
+    """`low[u] <= d(p, u) <= high[u]`, up to rounding, for a pivot p and each `wanted` u."""
 
     low: np.ndarray
     high: np.ndarray
@@ -50,3 +53,59 @@ def triangle_row(cell: Entry, pivot: int, wanted: np.ndarray) -> Row:
             high[u] = decode_one(np.int64(codes[i * (i - 1) // 2 + j]), cell.base, cell.shift)
             low[u] = high[u] / (1 + cell.error)
     return Row(low, high)
+
+
+@kernel
+def landmark_gaps(
+    cell: Entry, marks: np.ndarray, means: np.ndarray, widest: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each member's largest |d(q, l) - d(u, l)| over the landmarks l in `marks`, and the sum of the
+    squares, in table units. Both are complete only for the slots returned first, which include
+    every member whose gap is at most `widest`.
+
+    Rows go through vector lanes, the most telling first, until so few members survive that reading
+    them singly touches less memory.
+    """
+    gaps, misfits = np.zeros(cell.size, np.float32), np.zeros(cell.size, np.float32)
+    order = _most_unusual_first(marks, means)
+    done, survivors = 0, cell.size
+    while done < len(order) and 2 * _FLOATS_PER_CACHE_LINE * survivors > cell.size:
+        mark, survivors = marks[order[done]], 0
+        row, d = landmark_row(cell, mark.landmark), np.float32(mark.distance)
+        for u in range(cell.size):
+            _widen(gaps, misfits, u, row[u], d)
+            survivors = np.int32(survivors + (gaps[u] <= widest))
+        done += 1
+    slots, count = np.empty(cell.size, np.uint32), 0
+    for u in range(cell.size if survivors else 0):
+        slots[count] = u
+        count += gaps[u] <= widest
+    for i in order[done:]:
+        row, d = landmark_row(cell, marks[i].landmark), np.float32(marks[i].distance)
+        before, count = count, 0
+        for slot in slots[:before]:
+            _widen(gaps, misfits, slot, row[slot], d)
+            slots[count] = slot
+            count += gaps[slot] <= widest
+    return slots[:count], gaps, misfits
+
+
+@inlined
+def _widen(gaps: np.ndarray, misfits: np.ndarray, u: int, stored: float, d: float) -> None:
+    gap = abs(stored - d)
+    misfits[u] += gap * gap
+    gap -= np.float32(2 * ROUNDING) * d
+    gaps[u] = gap if gap > gaps[u] else gaps[u]
+
+
+@kernel
+def _most_unusual_first(marks: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """The marks in order of how far the query's distance is from the cell's mean."""
+    order, oddity = np.empty(len(marks), np.int64), np.empty(len(marks))
+    for i in range(len(marks)):
+        value, at = abs(marks[i].distance - means[marks[i].landmark]), i
+        while at and oddity[at - 1] < value:
+            order[at], oddity[at] = order[at - 1], oddity[at - 1]
+            at -= 1
+        order[at], oddity[at] = i, value
+    return order

@@ -1,9 +1,16 @@
 """Running measurements of what the steps of a query cost on this machine and this data."""
 
+import math
 from dataclasses import dataclass, field
 
 _DECAY = 0.97
 _OUTLIER = 20
+
+_FIRST_SEARCHES = 4
+_FIRST_SCANS = 2
+_FIRST_TRIAL_SECONDS = 0.02
+_LARGEST_TRIAL = 32
+_EXPLORATION = 0.02
 
 
 class Mean:
@@ -34,5 +41,41 @@ class Costs:
     check: Mean = field(default_factory=Mean)  # a distance with a cutoff, in a batch
     propagation: Mean = field(default_factory=Mean)  # one pivot's paths and bounds
     search: Mean = field(default_factory=Mean)  # a whole query through the index
-    scans: dict[int, Mean] = field(default_factory=dict)  # a whole query, by size of batch
-    spare: float = 0.0  # seconds that may go to timing the route that seems slower
+    races: dict[int, "Race"] = field(default_factory=dict)
+
+    def race(self, batch_size: int) -> "Race":
+        """Scans gain from batches and searches do not, so each size of batch has its own race."""
+        size_class = batch_size.bit_length()
+        return self.races.get(size_class) or self.races.setdefault(size_class, Race(self.search))
+
+
+class Race:
+    """The index against a native scan. The leader gets the queries, but for a small share of the
+    time that keeps the other's figure fresh.
+    """
+
+    def __init__(self, search: Mean) -> None:
+        self.search = search
+        self.scan = Mean()
+        self._spare = 0.0
+
+    @property
+    def scan_leads(self) -> bool:
+        return 0 < self.scan.value < self.search.value
+
+    def queries_to_scan(self, waiting: int) -> int:
+        """How many of the waiting queries to scan now. With none, search for the next."""
+        search, scan = self.search, self.scan
+        if search.samples < _FIRST_SEARCHES:
+            return 0
+        if self.scan_leads:
+            return 0 if self._spare > search.value else waiting
+        trial = min(waiting, _LARGEST_TRIAL)
+        if scan.samples < _FIRST_SCANS:
+            return min(trial, math.ceil(_FIRST_TRIAL_SECONDS / max(search.value, scan.value)))
+        return trial if self._spare > trial * scan.value else 0
+
+    def record(self, scanned: bool, seconds: float, queries: int) -> None:
+        share = _EXPLORATION if scanned == self.scan_leads else -1
+        self._spare = max(self._spare + share * seconds, 0)
+        (self.scan if scanned else self.search).add(seconds, queries)

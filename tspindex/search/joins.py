@@ -38,25 +38,30 @@ class _MemberSearch(Search):
         members = snapshot.cells[c].members
         request = request._replace(where=lambda id: id not in known)
         super().__init__(snapshot, members.points[slot], request, policy, first_id=first_id)
-        self.measured: list[tuple[tuple[int, int], float]] = []
+        self.measured: list[tuple[list[int], float]] = []
         known |= {match.id: match for match in _stored_distances(snapshot, c, slot)}
         known.pop(int(members.ids[slot]), None)
         for match in known.values():
             if match.id >= first_id:
                 self.answer.offer(match)
-        self.assume_landmarks(members.table[:, slot].astype(float) * snapshot.landmarks.unit)
-        self.limit_pool()
-        self.propagate(c, slot, 0.0)
+        # The table's distances serve as bounds only, so the landmarks stay candidates.
+        stored = members.table[:, slot].astype(float) * snapshot.landmarks.unit
+        self._apply_landmarks(np.arange(len(stored)), stored, np.full((len(stored), 2), -1))
+        self._sift(quota=0)  # so that the cells opened below admit only what is within the radius
+        self._propagate(c, slot, 0.0)
         elsewhere = sorted(match for match in known.values() if match.cell != c)
         for match in elsewhere[:_FREE_PIVOTS]:
-            self.propagate(match.cell, match.slot, match.distance)
+            self._propagate(match.cell, match.slot, match.distance)
 
-    def distances(
-        self, points: np.ndarray, places: list[tuple[int, int]], cutoff: float
-    ) -> np.ndarray:
+    def _measure_one(self, cell: int, slot: int) -> float:
+        distance = super()._measure_one(cell, slot)
+        self.measured.append(([cell, slot], distance))
+        return distance
+
+    def _measure_many(self, places: np.ndarray, cutoff: float) -> np.ndarray:
         # The other end of a pair may have a wider radius, and a cut-off value would not serve it.
-        distances = super().distances(points, places, math.inf if self._request.k else cutoff)
-        self.measured += zip(places, distances.tolist(), strict=True)
+        distances = super()._measure_many(places, math.inf if self._request.k else cutoff)
+        self.measured += zip(places.tolist(), distances.tolist(), strict=True)
         return distances
 
     def row(self, id: int) -> Row:
@@ -75,7 +80,7 @@ def _stored_distances(snapshot: Snapshot, c: int, slot: int) -> Iterator[Match]:
     if cell.links.whole:
         to_landmarks = (cell.members.table[:, slot].astype(float) * landmarks.unit).tolist()
         for d, id, place in zip(
-            to_landmarks, landmarks.ids.tolist(), snapshot.landmark_places, strict=True
+            to_landmarks, landmarks.ids.tolist(), snapshot.landmark_places.tolist(), strict=True
         ):
             if d < min(2**24, CLAMP * landmarks.unit) and landmarks.unit < 2**100:
                 yield Match(d, id, *place)
@@ -152,7 +157,7 @@ class SelfJoin:
     def _search(
         self, place: tuple[int, int], request: Request, known: dict[int, Match], first_id: int
     ) -> _MemberSearch:
-        policy = self._planner.policy(request, self._optimize)
+        policy = self._planner.policy(self._snapshot, request, self._optimize)
         search = _MemberSearch(self._snapshot, place, request, policy, known, first_id)
         search.run()
         return search

@@ -6,18 +6,18 @@ from typing import Any
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search.answer import Answer, Match, Request
 from tspindex.search.engine import Search
-from tspindex.search.policy import Policy
+from tspindex.search.planner import Planner
 from tspindex.search.results import Neighbor
 
 
 def nearest_first(
-    current: Callable[[], Snapshot], query: Any, policy: Callable[[], Policy]
+    current: Callable[[], Snapshot], query: Any, planner: Planner, optimize: str
 ) -> Iterator[Neighbor]:
     """Follows updates: after one, it goes on in the new snapshot from where it had got to."""
     last = (-1.0, -1)
     while True:
         snapshot = current()
-        for distance, id, c, slot in _in_order(snapshot, query, policy()):
+        for distance, id, c, slot in _in_order(snapshot, query, planner, optimize):
             if (distance, id) > last:
                 last, members = (distance, id), snapshot.cells[c].members
                 yield Neighbor(id, distance, members.objects[slot], members.labels[slot])
@@ -27,11 +27,12 @@ def nearest_first(
             return
 
 
-def _in_order(snapshot: Snapshot, query: Any, policy: Policy) -> Iterator[Match]:
+def _in_order(snapshot: Snapshot, query: Any, planner: Planner, optimize: str) -> Iterator[Match]:
     """A series of k-NN searches that share one pool, each for the objects not yet yielded."""
     if not snapshot.size:
         return
     [point] = snapshot.space.encode([query])
+    policy = planner.policy(snapshot, Request(k=1), optimize)
     search = Search(snapshot, point, Request(k=1), policy, resumable=True)
     search.measure_first_landmarks()
     count = 0

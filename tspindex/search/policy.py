@@ -66,7 +66,7 @@ class Policy:
 _TURN_SECONDS = 25e-6  # about what one turn of the engine's loop costs in Python
 _SIFT_SECONDS = 5e-9  # and what it costs for each live candidate
 _LONGEST_BATCH_SECONDS = 0.25
-_STAKE = 0.1  # the share of the work ahead that may be spent on trying to avoid it
+_LANDMARK_SHARE = 0.1  # of the time that checking every object would take
 
 
 class TimePolicy(Policy):
@@ -85,7 +85,7 @@ class TimePolicy(Policy):
         if not check or check > 2 * _TURN_SECONDS:
             return fewest
         self._landmarks_spent = True
-        affordable = _STAKE * snapshot.size * check / (self._costs.landmark.value or check)
+        affordable = _LANDMARK_SHARE * snapshot.size * check / (self._costs.landmark.value or check)
         return min(max(fewest, int(affordable)), len(snapshot.landmarks.ids))
 
     def next_step(self, live: int, radius: float, k: int | None) -> int:
@@ -136,4 +136,6 @@ class TimePolicy(Policy):
         if costs.check.samples and check > 2 * overhead and 2 * check > call:
             return True  # a pivot costs little more than verifying it would
         step = overhead + call
-        return self._yield * check > step or self._steps * step < _STAKE * live * check
+        # Yields come in bursts. The less a pivot costs beyond a check, the longer we wait for one.
+        stake = min(1, 2 * check / step)
+        return self._yield * check > step or self._steps * step < stake * live * check

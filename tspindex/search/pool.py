@@ -4,6 +4,7 @@ Invariant: `lower` never exceeds a candidate's distance to the query, and an obj
 only when it has been evaluated or its bound shows that it cannot be in the answer.
 """
 
+from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from tspindex.cells.landmarks import CLAMP, FLUSH
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.metrics.space import ROUNDING
-from tspindex.search.bounds import Row, spanner_row, triangle_row
+from tspindex.search.bounds import Row, landmark_gaps, spanner_row, triangle_row
 
 GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
 _FINITE = 1e308
@@ -65,6 +66,23 @@ def new_pool(snapshot: Snapshot, first_id: int, retain: bool) -> Pool:
         np.empty(len(snapshot.landmarks.ids), MARK),
         np.array([(*scales, snapshot.next_id, first_id, 0, 0, False, retain)], STATE),
     )
+
+
+_loaded = Event()
+
+
+def load_kernels(snapshot: Snapshot) -> None:
+    """Run every kernel once, so that no timed step is charged for loading or compiling one."""
+    if _loaded.is_set():
+        return
+    pool, nothing = new_pool(snapshot, 0, False), np.empty(0, np.int64)
+    add_landmarks(pool, nothing, np.empty(0), nothing.reshape(0, 2))
+    add_pivot(pool, 0, 0, 0.0, 0.0)
+    refresh(pool, 0.0, 0, False, 0)
+    discard(pool, 0, 0)
+    take_best(pool, 0)
+    best_landmark(pool, 0, 0, 0)
+    _loaded.set()
 
 
 @inlined
@@ -202,27 +220,22 @@ def _open_cells(pool: Pool, quota: int) -> int:
 
 @kernel
 def _open(pool: Pool, c: int) -> None:
-    """Bound every member by the landmarks, in vector lanes, and admit those that survive."""
+    """Admit the members that the landmarks measured so far do not rule out."""
     state, cell, entry = pool.state[0], pool.cells[c], pool.directory[c]
-    gaps, misfits = np.zeros(entry.size, np.float32), np.zeros(entry.size, np.float32)
     marks = pool.marks[: state.marks]
-    for mark in marks:
-        row, d = landmark_row(entry, mark.landmark), np.float32(mark.distance)
-        slack = np.float32(2 * ROUNDING * mark.distance)
-        for u in range(entry.size):
-            gap = abs(row[u] - d)
-            misfits[u] += gap * gap
-            gaps[u] = gap - slack if gap - slack > gaps[u] else gaps[u]
+    limit = np.inf if state.retain else _limits(state, entry)[0]
+    # `_safe_in_table` backwards, and a little wider: the sift that follows has the last word.
+    widest = (limit + 3 * state.tolerance + UNDERFLOW) / state.unit * (1 + 2 * ROUNDING) + FLUSH
+    slots, gaps, misfits = landmark_gaps(entry, marks, pool.ranges[c, 2], np.float32(widest))
     for mark in marks:
         if mark.cell == c:
             gaps[mark.slot] = GONE
-    limit = np.inf if state.retain else _limits(state, entry)[0]
     ids, alive, end = ids_of(entry), alive_of(entry), state.used
-    for u in range(entry.size):
-        lower = _safe_in_table(gaps[u], 0.0, state)
-        if lower <= limit and alive[u] and ids[u] >= state.first_id:
+    for u in slots:
+        if gaps[u] <= widest and alive[u] and ids[u] >= state.first_id:
             new = pool.candidates[end]
-            new.lower, new.misfit, new.slot = max(lower, 0.0), misfits[u], u
+            new.lower = max(_safe_in_table(gaps[u], 0.0, state), 0.0)
+            new.misfit, new.slot = misfits[u], u
             end += 1
     cell.start, cell.held, cell.opened, cell.stale = state.used, end - state.used, True, True
     state.used = end
@@ -263,8 +276,8 @@ def _rank(candidate: Any, cell: Any, state: Any) -> float:
 
 
 @kernel
-def take_best(pool: Pool, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Take up to `count` of the best live candidates out of the pool: their cells and slots."""
+def take_best(pool: Pool, count: int) -> np.ndarray:
+    """Take up to `count` of the best live candidates out of the pool, as (cell, slot) rows."""
     state, live = pool.state[0], 0
     for cell in pool.cells:
         live += cell.live
@@ -275,12 +288,12 @@ def take_best(pool: Pool, count: int) -> tuple[np.ndarray, np.ndarray]:
             ranks[k], found[k] = _rank(pool.candidates[i], cell, state), c << 32 | i
             k += 1
     found = _least(ranks, found, count)
-    cells, slots = np.empty(len(found), np.int64), np.empty(len(found), np.int64)
+    places = np.empty((len(found), 2), np.int64)
     for k, place in enumerate(found):
         u = pool.candidates[place & 0xFFFFFFFF]
-        cells[k], slots[k], u.lower = place >> 32, u.slot, GONE
+        places[k, 0], places[k, 1], u.lower = place >> 32, u.slot, GONE
         pool.cells[place >> 32].stale = True
-    return cells, slots
+    return places
 
 
 @kernel
@@ -324,8 +337,8 @@ def best_landmark(pool: Pool, live: int, guide_cell: int, guide: int) -> tuple[i
             )
             for u in sample:
                 gains[number] += step * (abs(row[u.slot] - d) > reach)
-    best = 0
-    for number in range(len(gains)):
-        if gains[number] > gains[best]:
-            best = number
-    return best, gains[best]
+    best, most = -1, -1.0
+    for number, gain in enumerate(gains):
+        if gain > most:
+            best, most = number, gain
+    return best, most

@@ -9,10 +9,13 @@ from tspindex.search.answer import Answer, Match, Request
 from tspindex.search.results import Neighbors, gather
 
 
+def can_scan_natively(snapshot: Snapshot, request: Request) -> bool:
+    return snapshot.space.has_scanner and not request.where and not request.max_calls
+
+
 def native_scan(
     snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
 ) -> list[Neighbors]:
-    """By the metric's own scanner, which knows nothing of `where` and `max_calls`."""
     members, calls = snapshot.members, snapshot.size
     found = snapshot.scanner(queries, request.k, request.radius, workers)
     return [gather(members, positions, distances, calls) for positions, distances in found]
