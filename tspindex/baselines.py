@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tspindex._arguments import whole_number
+from tspindex._memory import available_bytes
 from tspindex._progress import progress_bar
 from tspindex.cells.build import Builder
 from tspindex.cells.cell import Cell, Links, Members, Triangle
@@ -24,7 +25,6 @@ from tspindex.search.policy import Policy
 from tspindex.search.queries import Queries
 from tspindex.search.results import Neighbors
 from tspindex.search.scan import can_scan_natively, native_scan, plain_scan
-from tspindex.spanners._memory import available_bytes
 
 __all__ = ["AESA", "LAESA", "Scan"]
 

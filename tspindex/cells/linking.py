@@ -14,7 +14,7 @@ from tspindex.metrics.axioms import allowance, triangle_error
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.space import Space
 from tspindex.spanners._incremental import join
-from tspindex.spanners._methods import method_named
+from tspindex.spanners._methods import LARGEST_T, method_named
 
 
 def link(
@@ -50,7 +50,7 @@ def link_one_more(space: Space, t: float, cell: Cell, point: Any) -> tuple[Links
     longest = max(longest, float(distances.max()))
     forgiven = allowance(space.tolerance, longest) + old.coding.error * longest
     nearest_first = live[np.argsort(distances, kind="stable")]
-    graph, u, v = join(old.unpack(1), len(row), row, nearest_first, t, forgiven)
+    graph, u, v = join(old.unpack(1), len(row), row, nearest_first, min(t, LARGEST_T), forgiven)
     if u >= 0:
         between = space.distance(points[u], points[v])
         raise triangle_error(point, points[u], points[v], row[u], between, row[v])

@@ -13,6 +13,20 @@ _BLOCK_ROWS = 64
 _BLOCK_SECONDS = 0.15  # short enough for Ctrl-C and a progress bar to feel immediate
 
 
+def row_blocks(count: int, width: int) -> Iterator[slice]:
+    """Cut `count` rows into slices, each sized by how long the consumer took over the last.
+
+    Blocks are cheaper to evaluate than single rows.
+    """
+    first, height = 0, max(1, min(256 // max(width, 1), _BLOCK_ROWS))
+    while first < count:
+        started = perf_counter()
+        yield slice(first, min(first + height, count))
+        first += height
+        quick = perf_counter() - started < _BLOCK_SECONDS
+        height = min(2 * height, _BLOCK_ROWS) if quick else max(height // 2, 1)
+
+
 class Pairwise:
     """Distances among `points`, by position. Nothing is cached: asking twice costs two calls.
 
@@ -59,18 +73,14 @@ class Pairwise:
     def lower_triangle(self) -> Iterator[tuple[int, np.ndarray]]:
         """Every pair once, as `(first, rows)`: `rows[r, j]` is d(first + r, j) for j < first + r.
 
-        The rest of `rows` is zero. The consumer's time counts towards the size of the next block.
+        The rest of `rows` is zero.
         """
-        first, height = 0, 1
-        while first < len(self):
-            started = perf_counter()
-            end = min(first + height, len(self))
+        for block in row_blocks(len(self), len(self)):
+            first, end = block.start, block.stop
             rows = np.zeros((end - first, end))
             rows[:, :first] = self.block(np.arange(first, end), np.arange(first))
             self._fill_triangle(rows[:, first:], first)
             yield first, rows
-            quick = perf_counter() - started < _BLOCK_SECONDS
-            first, height = end, min(2 * height, _BLOCK_ROWS) if quick else max(height // 2, 1)
 
     def matrix(self) -> np.ndarray:
         """The whole symmetric matrix, for the builders that need quadratic memory anyway."""
@@ -80,6 +90,11 @@ class Pairwise:
             matrix[first:end, :end] = rows
             matrix[:end, first:end] += rows.T
         return matrix
+
+    def heartbeat(self) -> None:
+        """Let `advance` stop a stage of the build that asks for no distances."""
+        if self._advance:
+            self._advance(0)
 
     def triangle_error(self, a: int, b: int, c: int) -> NotAMetricError:
         """The error for three points found to break the triangle inequality."""

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel
+from tspindex._memory import require_quadratic_memory
 from tspindex.graph.adjacency import Edges, Graph, empty_graph, to_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_path
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners._incremental import broken_triangle
-from tspindex.spanners._memory import require_quadratic_memory
 
 WORK_PER_CALL = 10_000_000  # array reads, roughly, after which a scan lets Python see a Ctrl-C
 _BATCHES = 32
@@ -67,6 +67,7 @@ def run_greedy(distances: Pairwise, t: float, scan: Scan, state: Any, lengths: n
         pairs, first = Pairs(u[order], v[order], distance[order], t, slack), 0
         while first < len(order):
             graph, first = scan(graph, state, pairs, first)
+            distances.heartbeat()
     forgiven = allowance(distances.space.tolerance, distances.longest)
     for apex in range(n):
         a, b = broken_triangle(graph, matrix[apex], lengths[apex], forgiven)

@@ -15,12 +15,25 @@ def incremental(distances: Pairwise, t: float) -> Edges:
     graph = empty_graph(len(distances))
     for first, rows in distances.lower_triangle():
         forgiven = allowance(distances.space.tolerance, distances.longest)
-        for new, row in enumerate(rows, first):
-            nearest_first = np.argsort(row[:new], kind="stable")
-            graph, u, v = join(graph, new, row[:new], nearest_first, t, forgiven)
-            if u >= 0:
-                raise distances.triangle_error(new, u, v)
+        rows[:, first:][np.triu_indices(len(rows))] = np.inf  # so that later points sort last
+        orders = np.argsort(rows, kind="stable")
+        graph, new, u, v = _join_all(graph, first, rows, orders, t, forgiven)
+        if u >= 0:
+            raise distances.triangle_error(new, u, v)
     return to_edges(graph)
+
+
+@kernel
+def _join_all(
+    graph: Graph, first: int, rows: np.ndarray, orders: np.ndarray, t: float, forgiven: float
+) -> tuple[Graph, int, int, int]:
+    """A whole block in one call, so that threads seldom wait for the GIL."""
+    for r in range(len(rows)):
+        new = first + r
+        graph, u, v = join(graph, new, rows[r, :new], orders[r, :new], t, forgiven)
+        if u >= 0:
+            return graph, new, u, v
+    return graph, -1, -1, -1
 
 
 @kernel
@@ -35,15 +48,17 @@ def join(
 
     Returns the graph, and two vertices whose triangle with `new` is broken, or -1 twice.
     """
-    label = np.full(len(row), np.inf)
+    label, target, weight = np.full(len(row), np.inf), graph.target, graph.weight
     farthest = len(nearest_first) - 1  # of the vertices that still lack a short path
     needed, count = np.empty(len(nearest_first), np.int64), 0
     for v in nearest_first:
-        arcs = slice(graph.start[v], graph.start[v] + graph.degree[v])
-        targets, weights = graph.target[arcs], graph.weight[arcs]
+        # Unsigned, which spares every access a test for a negative index.
+        first, end = np.uint64(graph.start[v]), np.uint64(graph.start[v] + graph.degree[v])
         if label[v] > t * row[v]:  # a short path may yet come back from a farther vertex
-            for arc in range(len(targets)):
-                label[v] = min(label[v], label[targets[arc]] + weights[arc])
+            shortest = label[v]
+            for arc in range(first, end):
+                shortest = min(shortest, label[np.uint32(target[arc])] + weight[arc])
+            label[v] = shortest
         if label[v] > t * row[v]:
             label[v], needed[count] = row[v], v
             count += 1
@@ -52,8 +67,8 @@ def join(
         if farthest < 0:
             break
         base, horizon = label[v], t * row[nearest_first[farthest]]
-        for arc in range(len(targets)):
-            length, u = base + weights[arc], np.uint32(targets[arc])
+        for arc in range(first, end):
+            length, u = base + weight[arc], np.uint32(target[arc])
             if length > horizon:
                 break
             if length < label[u]:

@@ -22,10 +22,9 @@ from tspindex.graph.adjacency import (
 )
 from tspindex.graph.dijkstra import new_frontier, shortest_paths
 from tspindex.metrics.axioms import allowance
-from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.pairwise import Pairwise, row_blocks
 from tspindex.spanners._greedy_cached import greedy_cached
 from tspindex.spanners._incremental import broken_triangle, join
-from tspindex.spanners._rows import row_blocks
 from tspindex.spanners._trees import successive_trees
 
 _PENDING_PER_EDGE = 1.2  # the paper's H2
@@ -40,7 +39,7 @@ def massive(distances: Pairwise, t: float) -> Edges:
     per_point = _expected_edges_per_point(distances, t)
     points, trees = _distinct_points_and_trees(distances, math.ceil(2 * per_point))
     graph, pending = _lay_backbone(distances, t, points, trees, per_point / 2)
-    graph = _reduce_pending(graph, pending, t, len(points), math.ceil(per_point / 4))
+    graph = _reduce_pending(distances, graph, pending, t, len(points), math.ceil(per_point / 4))
     graph = _insert(graph, pending, to_edges(pending))
     return to_edges(_join_copies(distances, t, graph, points))
 
@@ -97,7 +96,9 @@ def _lay_backbone(
     return graph, pending
 
 
-def _reduce_pending(graph: Graph, pending: Graph, t: float, n: int, handful: int) -> Graph:
+def _reduce_pending(
+    distances: Pairwise, graph: Graph, pending: Graph, t: float, n: int, handful: int
+) -> Graph:
     """Stage 2: give a handful of edges to each of the neediest points, n edges to a round."""
     frontier = new_frontier(len(graph.degree))
     while pending.degree.sum() // 2 > n / 2:
@@ -105,6 +106,7 @@ def _reduce_pending(graph: Graph, pending: Graph, t: float, n: int, handful: int
         for u in np.argsort(-pending.degree, kind="stable")[: np.count_nonzero(pending.degree)]:
             if inserted > n:
                 break
+            distances.heartbeat()
             if pending.degree[u] >= handful:
                 longest = pending.weight[pending.start[u] + pending.degree[u] - 1]
                 shortest_paths(graph, u, t * longest, frontier)

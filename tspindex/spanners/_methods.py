@@ -16,7 +16,7 @@ from tspindex.spanners._nets import nets
 from tspindex.spanners._recursive import recursive
 
 # Were t times a distance to overflow, having no path at all would pass for having a short one.
-_LARGEST_T = 2.0**64
+LARGEST_T = 2.0**64
 
 
 class Method(NamedTuple):
@@ -28,7 +28,7 @@ class Method(NamedTuple):
     sees_every_pair: bool = True
 
     def build(self, distances: Pairwise, t: float) -> Edges:
-        return self.function(distances, min(float(t), _LARGEST_T))
+        return self.function(distances, min(float(t), LARGEST_T))
 
 
 METHODS = {

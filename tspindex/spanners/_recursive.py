@@ -11,9 +11,8 @@ from tspindex._jit import kernel
 from tspindex.graph.adjacency import Edges, Graph, add_edge, empty_graph, side_by_side, to_edges
 from tspindex.graph.dijkstra import improve, new_frontier, pop_nearest, relax_arcs
 from tspindex.metrics.axioms import allowance
-from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.pairwise import Pairwise, row_blocks
 from tspindex.spanners._incremental import broken_triangle
-from tspindex.spanners._rows import row_blocks
 
 # No part gets less than this share of its set. So on any data the depth is logarithmic, and the
 # rows that wait for their merges add up to O(n).

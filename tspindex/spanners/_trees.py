@@ -6,8 +6,7 @@ import numpy as np
 
 from tspindex._jit import inlined, kernel
 from tspindex.graph.adjacency import Edges
-from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners._rows import row_blocks
+from tspindex.metrics.pairwise import Pairwise, row_blocks
 
 _EDGES_PER_CALL = 250_000
 
