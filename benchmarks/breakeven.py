@@ -57,8 +57,9 @@ def _slow_function(name: str, n: int | None, count: int) -> Iterator[Cost]:
     data.real, queries = True, data.queries[:count]
     scan = _measure(partial(Scan, data.objects, data.metric), queries[:5], warm=False)
     yield scan
-    builds = [partial(Index, data.objects, data.metric, cell_size=size) for size in CELL_SIZES]
-    for build in [partial(VP, data.objects, data.distance), *builds]:
+    builds: list[Callable[[], Any]] = [partial(VP, data.objects, data.distance)]
+    builds += [partial(Index, data.objects, data.metric, cell_size=size) for size in CELL_SIZES]
+    for build in builds:
         data.real, data.calls = False, 0
         index, seconds = timed(build)
         seconds += data.calls * scan.query / len(data.objects)

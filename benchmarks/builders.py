@@ -1,7 +1,6 @@
 """The builders beside each other, and beside the figures that their authors published."""
 
 import math
-import sys
 import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from benchmarks.common import looked_up, table, timed
+from benchmarks.common import looked_up, show, table, timed
 from datasets import LOADERS, DataSet
 from tspindex import Index
 from tspindex.metrics.pairwise import Pairwise
@@ -166,4 +165,4 @@ def _plane(n: int) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    print(*report("--quick" in sys.argv).values(), sep="\n\n")
+    show(report)

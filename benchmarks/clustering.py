@@ -1,6 +1,5 @@
 """DBSCAN on `rrna` through the radius transformer, beside DBSCAN on the full matrix."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 from sklearn.cluster import DBSCAN
 
-from benchmarks.common import looked_up, table, timed
+from benchmarks.common import looked_up, show, table, timed
 from datasets import rrna
 from tspindex.neighbors import RadiusNeighborsTransformer
 
@@ -69,4 +68,4 @@ def same(labels: np.ndarray, expected: np.ndarray) -> str:
 
 
 if __name__ == "__main__":
-    print(*report("--quick" in sys.argv).values(), sep="\n\n")
+    show(report)

@@ -1,7 +1,6 @@
 """The document metrics on the `docs` set: finding edited copies, and time beside scikit-learn."""
 
 import random
-import sys
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.neighbors import NearestNeighbors
 
-from benchmarks.common import table, timed
+from benchmarks.common import show, table, timed
 from datasets import docs
 from tspindex import Index
 
@@ -71,4 +70,4 @@ def ms_per_query(search: Callable[[list[str]], Any], batches: list[list[str]]) -
 
 
 if __name__ == "__main__":
-    print(*report("--quick" in sys.argv).values(), sep="\n\n")
+    show(report)

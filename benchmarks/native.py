@@ -42,13 +42,10 @@ def report(quick: bool) -> dict[str, str]:
         for size, index.workers in _BATCHES:
             matcher = NativeScan(data.objects, index.workers)
             batches = [data.queries[i : i + size] for i in range(0, 10 if quick else 100, size)]
-            results = (
-                _compare(
-                    *(_asking(one, k, data.radius, size) for one in (index, matcher)),
-                    batches=batches,
-                )
-                for k in KINDS.values()
-            )
+            results = []
+            for k in KINDS.values():
+                ours, theirs = (_asking(one, k, data.radius, size) for one in (index, matcher))
+                results.append(_compare(ours, theirs, batches))
             rows.append([name, size, index.workers, *results])
     return {"native": table(["Set", "Queries at once", "Cores", *KINDS], rows)}
 

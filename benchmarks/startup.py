@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks.common import table, timed
+from benchmarks.common import show, table, timed
 from datasets import words
 
 
@@ -42,4 +42,4 @@ def _python(*arguments: str | Path) -> None:
 
 
 if __name__ == "__main__":
-    print(*report(quick="--quick" in sys.argv).values(), sep="\n\n")
+    show(report)

@@ -41,12 +41,14 @@ def entry(arrays: dict[str, np.ndarray], values: dict[str, Any]) -> bytes:
     return record.tobytes()
 
 
-@intrinsic
-def _pointer(typing_context: Any, address: Any) -> Any:
+def _as_pointer(typing_context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
 
     return types.voidptr(address), generate
+
+
+_pointer: Any = intrinsic(_as_pointer)
 
 
 @inlined
@@ -67,7 +69,7 @@ def landmark_row(cell: Entry, landmark: int) -> np.ndarray:
 @inlined
 def graph_of(cell: Entry) -> tuple[np.ndarray, np.ndarray]:
     offsets = carray(_pointer(cell.offsets), cell.size + 1, np.uint32)
-    return offsets, carray(_pointer(cell.arcs), np.int64(offsets[cell.size]), np.uint32)
+    return offsets, carray(_pointer(cell.arcs), int(offsets[cell.size]), np.uint32)
 
 
 @inlined

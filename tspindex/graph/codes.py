@@ -58,4 +58,4 @@ def decode(codes: np.ndarray, coding: Coding) -> np.ndarray:
 
 @inlined
 def decode_one(code: int, base: int, shift: int) -> float:
-    return np.int64((code + base) << shift if code else 0).view(np.float64)
+    return np.int64((np.int64(code) + base) << shift if code else 0).view(np.float64)

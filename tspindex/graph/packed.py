@@ -76,7 +76,7 @@ def path_lengths(
             _unlink(after, before, u)
             so_far = length[u]
             for arc in arcs[offsets[u] : offsets[u + 1]]:
-                longer, v = so_far + decode_one(np.int64(arc >> 16), base, shift), np.uint16(arc)
+                longer, v = so_far + decode_one(arc >> 16, base, shift), arc & np.uint32(0xFFFF)
                 if longer > horizon:
                     break
                 if longer < length[v]:

@@ -37,7 +37,7 @@ def spanner_row(
         low[u] = min(high[u], horizon) / (t * rounded_up)
         high[u] += 3 * tolerance * hops[u]
     for arc in arcs[offsets[pivot] : offsets[pivot + 1]]:
-        u, weight = np.uint16(arc), decode_one(np.int64(arc >> 16), cell.base, cell.shift)
+        u, weight = np.uint16(arc), decode_one(arc >> 16, cell.base, cell.shift)
         low[u], high[u] = weight / rounded_up, weight
     return Row(low, high)
 
@@ -49,15 +49,15 @@ def triangle_row(cell: Entry, pivot: int, wanted: np.ndarray) -> Row:
     low, high = np.zeros(cell.size), np.zeros(cell.size)
     for u in wanted:
         if u != pivot:
-            i, j = max(np.int64(u), pivot), min(np.int64(u), pivot)
-            high[u] = decode_one(np.int64(codes[i * (i - 1) // 2 + j]), cell.base, cell.shift)
+            i, j = max(u, pivot), min(u, pivot)
+            high[u] = decode_one(codes[i * (i - 1) // 2 + j], cell.base, cell.shift)
             low[u] = high[u] / (1 + cell.error)
     return Row(low, high)
 
 
 @kernel
 def landmark_gaps(
-    cell: Entry, marks: np.ndarray, means: np.ndarray, widest: float
+    cell: Entry, marks: np.ndarray, means: np.ndarray, widest: np.float32
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each member's largest |d(q, l) - d(u, l)| over the landmarks l in `marks`, and the sum of the
     squares, in table units. Both are complete only for the slots returned first, which include
@@ -91,7 +91,9 @@ def landmark_gaps(
 
 
 @inlined
-def _widen(gaps: np.ndarray, misfits: np.ndarray, u: int, stored: float, d: float) -> None:
+def _widen(
+    gaps: np.ndarray, misfits: np.ndarray, u: int, stored: np.float32, d: np.float32
+) -> None:
     gap = abs(stored - d)
     misfits[u] += gap * gap
     gap -= np.float32(2 * ROUNDING) * d

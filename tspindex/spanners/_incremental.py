@@ -68,11 +68,11 @@ def join(
             break
         base, horizon = label[v], t * row[nearest_first[farthest]]
         for arc in range(first, end):
-            length, u = base + weight[arc], np.uint32(target[arc])
+            length, far = base + weight[arc], np.uint32(target[arc])
             if length > horizon:
                 break
-            if length < label[u]:
-                label[u] = length
+            if length < label[far]:
+                label[far] = length
     u, v = broken_triangle(graph, row, label, forgiven)
     for neighbour in needed[:count]:
         graph = add_edge(graph, new, neighbour, row[neighbour])
@@ -96,5 +96,5 @@ def broken_triangle(
             if u < len(row) and (
                 weight + forgiven < abs(row[u] - row[v]) or weight - forgiven > row[u] + row[v]
             ):
-                return np.int64(u), v
+                return u, v
     return -1, -1

@@ -102,8 +102,10 @@ class Links:
 
     def _ride(self, pair: Pair) -> bool:
         """Send a pair along an edge at either end, if one will do."""
-        budget = pair.budget
-        for a, b in (pair.a, pair.b), (pair.b, pair.a):
+        budget, ends = pair.budget, (pair.a, pair.b)
+        if len(self._arcs[pair.a]) > len(self._arcs[pair.b]):
+            ends = ends[::-1]
+        for a, b in ends, ends[::-1]:
             onward = self.pairs[b].get
             for u, edge in reversed(self._arcs[a].items()):  # long edges save the most
                 rest = onward(u)

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+DEV := .venv/bin
+DEMO := .venv-demo/bin
+
+.PHONY: demo test lint bench bench-quick check-wheel check-lowest clean
+
+demo: .venv-demo/ready
+	$(DEMO)/tspindex demo
+
+test: .venv/ready
+	$(DEV)/pytest -q -n 2
+
+lint: .venv/ready
+	$(DEV)/ruff check .
+	$(DEV)/ruff format --check .
+	$(DEV)/mypy
+
+bench: .venv/ready
+	$(DEV)/python -m benchmarks
+
+bench-quick: .venv/ready
+	$(DEV)/python -m benchmarks --quick
+
+check-wheel: .venv/ready
+	.ci/check-wheel $(DEV)/python
+
+check-lowest:
+	.ci/check-lowest $(PYTHON)
+
+clean:
+	rm -rf .venv .venv-demo build dist *.egg-info
+	find . -name __pycache__ -prune -exec rm -r {} +
+
+.venv-demo/ready: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	$(DEMO)/pip install -q -e .
+	touch $@
+
+.venv/ready: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(DEV)/pip install -q -e '.[dev]'
+	touch $@
