@@ -31,16 +31,23 @@ def new_trail(n: int) -> Trail:
 
 
 @kernel
-def has_path(graph: Graph, a: int, b: int, limit: float, forth: Trail, back: Trail) -> bool:
-    """Whether some path between two vertices is at most `limit` long. Searches from both ends."""
+def has_path(
+    graph: Graph, a: int, b: int, limit: float, lightest: float, forth: Trail, back: Trail
+) -> bool:
+    """Whether some path between two vertices is at most `limit` long. Searches from both ends.
+
+    No edge weighs less than `lightest`.
+    """
     _set_out(forth, a)
     _set_out(back, b)
     while forth.frontier.size[0] and back.frontier.size[0]:
-        if forth.length[forth.frontier.heap[0]] + back.length[back.frontier.heap[0]] > limit:
-            return False
         if forth.frontier.size[0] > back.frontier.size[0]:
             forth, back = back, forth
+        # The least that is left to go from a vertex which the other search has not reached.
+        rest = back.length[back.frontier.heap[0]] + lightest
         u = pop_nearest(forth.frontier)
+        if forth.length[u] + rest > limit:
+            return False
         forth.work[0] += graph.degree[u]
         for arc in range(graph.start[u], graph.start[u] + graph.degree[u]):
             v, length = graph.target[arc], forth.length[u] + graph.weight[arc]
@@ -48,7 +55,7 @@ def has_path(graph: Graph, a: int, b: int, limit: float, forth: Trail, back: Tra
                 break
             if back.length[v] < np.inf and length + back.length[v] <= limit:
                 return True
-            if length < forth.length[v]:
+            if length < forth.length[v] and length + rest <= limit:
                 _reach(forth, v, length, length)
     return False
 

@@ -63,8 +63,10 @@ def subgraph(graph: Any, read: ForeignGraph, u: np.ndarray, v: np.ndarray) -> An
     pairs = ((nodes[i], nodes[j]) for i, j in zip(u.tolist(), v.tolist(), strict=True))
     if graph.is_multigraph():
         result.add_edges_from((a, b, *_lightest(neighbours[a][b])) for a, b in pairs)
-    else:
+    elif any(any(row.values()) for row in neighbours.values()):
         result.add_edges_from((a, b, neighbours[a][b]) for a, b in pairs)
+    else:  # twice as fast, with no attributes to copy
+        result.add_edges_from(pairs)
     return result
 
 

@@ -65,7 +65,7 @@ def _keep_needed(
     forth.work[0] = back.work[0] = 0
     while done < len(edges.u) and forth.work[0] + back.work[0] < _WORK:
         u, v, weight = edges.u[done], edges.v[done], edges.weight[done]
-        if not has_path(spanner, u, v, t * weight, forth, back):
+        if not has_path(spanner, u, v, t * weight, edges.weight[0], forth, back):
             spanner = add_edge(spanner, u, v, weight)
         done += 1
     return spanner, done
