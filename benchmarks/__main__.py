@@ -3,11 +3,10 @@
 import argparse
 import re
 from concurrent.futures import ProcessPoolExecutor
-from importlib import import_module
 from multiprocessing import get_context
 from time import perf_counter
 
-from benchmarks.common import docs_folder
+from benchmarks.common import docs_folder, report_of
 
 SCRIPTS = (
     "queries",
@@ -33,10 +32,6 @@ def paste(page: str, slug: str, text: str) -> str:
     return f"{page[: place.start(1)]}{text}\n{page[place.end(1) :]}"
 
 
-def _report(script: str, quick: bool) -> dict[str, str]:
-    return import_module(f"benchmarks.{script}").report(quick)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("scripts", nargs="*", help=f"any of {', '.join(SCRIPTS)}; by default all")
@@ -48,7 +43,7 @@ def main() -> None:
     for script in options.scripts or SCRIPTS:
         started = perf_counter()
         with ProcessPoolExecutor(1, get_context("spawn")) as process:  # a clean slate for each
-            tables = process.submit(_report, script, options.quick).result()
+            tables = process.submit(report_of, script, options.quick).result()
         for slug, text in tables.items():
             target.write_text(paste(target.read_text(), slug, text))
         print(f"{script}: {perf_counter() - started:.0f} s, written to {target}", flush=True)

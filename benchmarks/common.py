@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
@@ -100,6 +101,10 @@ def docs_folder(quick: bool) -> Path:
     """Quick runs stay out of the real docs."""
     root = Path(__file__).parent.parent
     return root / "build" / "docs" if quick else root / "docs"
+
+
+def report_of(script: str, quick: bool) -> dict[str, str]:
+    return import_module(f"benchmarks.{script}").report(quick)
 
 
 def show(report: Callable[[bool], dict[str, str]]) -> None:

@@ -1,6 +1,5 @@
 """DynamicSpanner, graph_spanner and stretch_factor as their inputs grow."""
 
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
-from benchmarks.common import table, timed
+from benchmarks.common import show, table, timed
 from tspindex import Metric
 from tspindex.spanners import DynamicSpanner, build_spanner, graph_spanner, stretch_factor
 
@@ -193,5 +192,4 @@ def crossover_table(largest: int) -> str:
 
 
 if __name__ == "__main__":
-    for slug, markdown in report("--quick" in sys.argv).items():
-        print(f"{slug}\n\n{markdown}\n")
+    show(report)

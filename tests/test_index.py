@@ -64,6 +64,7 @@ def test_it_reads_like_a_mapping_of_ids():
         ("builder", "fast"),
         ("workers", 0),
         ("seed", -1),
+        ("progress", "no"),
         ("objects", "abc"),
         ("objects", 7),
     ],
@@ -143,3 +144,21 @@ def test_progress_goes_to_standard_error_when_asked_for(capsys, progress, shown)
     Index(range(100), gap, progress=progress)
     out, err = capsys.readouterr()
     assert (out, "100%" in err and "left" in err) == ("", shown)
+
+
+def test_a_reused_buffer_is_saved_as_it_was_when_added(tmp_path):
+    index, buffer = Index([], "euclidean"), np.zeros(2)
+    for buffer[0] in range(20):
+        index.add(buffer)
+    index.save(tmp_path / "index")
+    assert Index.load(tmp_path / "index").knn([7, 0])[0][:2] == (7, 0)
+
+
+def test_a_generator_may_update_the_index_that_it_feeds():
+    index = Index([1, 2], gap)
+    index.extend(index.remove(id) or 9 for id in (0, 1))
+    assert index.knn(0, 5).objects == [9, 9]
+
+
+def test_a_table_of_one_text_column_gives_its_strings():
+    assert Index(pd.DataFrame({"word": ["dog", "cat"]}), "levenshtein").knn("cat")[0][:2] == (1, 0)

@@ -1,6 +1,7 @@
 """Running independent tasks on joblib's threads, processes or cluster."""
 
 from collections.abc import Callable, Iterable, Iterator
+from pickle import PicklingError
 from typing import Any, TypeVar
 
 from tspindex._arguments import whole_number
@@ -30,12 +31,20 @@ def run_tasks(
     `threads` is only a preference: a backend chosen with `joblib.parallel_config` comes first.
     """
     if workers == 1:
-        return ((position, function(*task)) for position, task in enumerate(tasks))
+        yield from ((position, function(*task)) for position, task in enumerate(tasks))
+        return
     from joblib import Parallel, delayed
 
     prefer = "threads" if threads else "processes"
     parallel = Parallel(workers, prefer=prefer, return_as="generator_unordered", max_nbytes=None)
-    return iter(parallel(delayed(_numbered)(i, function, *task) for i, task in enumerate(tasks)))
+    try:
+        yield from parallel(delayed(_numbered)(i, function, *task) for i, task in enumerate(tasks))
+    except PicklingError as error:
+        raise TypeError(
+            f"workers={workers} sends the metric, the objects and any `where` to other processes, "
+            "and one of them cannot be pickled; use workers=1, or threads by "
+            "joblib.parallel_config(backend='threading')"
+        ) from error
 
 
 def _numbered(position: int, function: Callable[..., Result], *task: Any) -> tuple[int, Result]:
@@ -59,7 +68,7 @@ class Reporter:
 
     def __call__(self, amount: int) -> None:
         if self._cancelled:
-            raise InterruptedError("the build was stopped")
+            raise InterruptedError("the caller has stopped")
         if self._advance:
             amount = min(amount, self._left)
             self._left -= amount

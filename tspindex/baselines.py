@@ -10,7 +10,7 @@ from tspindex._memory import available_bytes
 from tspindex._progress import progress_bar
 from tspindex.cells.build import Builder
 from tspindex.cells.cell import Cell, Links, Members, Triangle
-from tspindex.cells.intake import admit
+from tspindex.cells.intake import admit, labelled
 from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks, all_whole, check_triangles
 from tspindex.cells.settings import Settings
 from tspindex.cells.snapshot import Snapshot
@@ -29,7 +29,7 @@ from tspindex.search.scan import can_scan_natively, native_scan, plain_scan
 __all__ = ["AESA", "LAESA", "Scan"]
 
 _CHECKED_ROWS = 32
-_BUILD_BYTES_PER_PAIR = 40
+_BUILD_BYTES_PER_PAIR = 12
 
 
 class _OneCell(Queries):
@@ -57,7 +57,7 @@ class Scan(_OneCell):
     """
 
     def __init__(self, objects: Iterable[Any], metric: Any) -> None:
-        space, members = admit(resolve(metric), objects)
+        space, members = admit(resolve(metric), *labelled(objects))
         self._store(space, members, Links(None, 0.0, False), 0)
 
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
@@ -76,7 +76,7 @@ class AESA(_OneCell):
     def __init__(
         self, objects: Iterable[Any], metric: Any, *, progress: bool | None = None
     ) -> None:
-        space, members = admit(resolve(metric), objects)
+        space, members = admit(resolve(metric), *labelled(objects))
         n = len(members.ids)
         pairs = n * (n - 1) // 2
         if (needed := _BUILD_BYTES_PER_PAIR * pairs) > available_bytes():
@@ -113,7 +113,7 @@ class LAESA(_OneCell):
     ) -> None:
         count = whole_number("landmarks", landmarks, 1)
         settings = Settings(seed=whole_number("seed", seed, 0))
-        space, members = admit(resolve(metric), objects)
+        space, members = admit(resolve(metric), *labelled(objects))
         builder = Builder(space, settings, progress=progress)
         survey = builder.survey(members.points, min(count, len(members.ids)))
         chosen = survey.landmarks(members)

@@ -15,7 +15,7 @@ from tspindex._progress import progress_bar
 from tspindex._workers import checked_workers
 from tspindex.cells.build import Builder
 from tspindex.cells.cell import Members
-from tspindex.cells.intake import admit
+from tspindex.cells.intake import admit, labelled
 from tspindex.cells.settings import Settings
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.updates import Update
@@ -86,7 +86,7 @@ class Index(Queries):
     ) -> None:
         settings = Settings.checked(t, builder, cell_size, seed)
         self._start(optimize, workers, progress)
-        space, members = admit(resolve(metric), objects, labels)
+        space, members = admit(resolve(metric), *labelled(objects, labels))
         kept = (
             None if checkpoint is None else FolderCheckpoint(checkpoint, space, settings, members)
         )
@@ -97,6 +97,7 @@ class Index(Queries):
 
     def nearest(self, query: Any) -> Iterator[Neighbor]:
         """All the objects, nearest first, found only as they are asked for."""
+        self._snapshot.space.encode([query] if len(self) else [])  # a bad query fails here
         return nearest_first(lambda: self._snapshot, query, self._planner, self.optimize)
 
     def knn_graph(self, k: int) -> Any:
@@ -155,6 +156,7 @@ class Index(Queries):
 
     def extend(self, objects: Iterable[Any], *, labels: Iterable[Any] | None = None) -> np.ndarray:
         """Insert a collection, of any kind that the constructor takes, and return the ids."""
+        objects, labels = labelled(objects, labels)  # before the lock: a generator may update too
         with self._writing:
             old = self._snapshot
             space, new = admit(old.space, objects, labels, old.next_id)
@@ -255,7 +257,9 @@ class Index(Queries):
     def _start(self, optimize: str, workers: int, progress: bool | None) -> None:
         self.optimize = optimize
         self.workers = workers
-        self._progress = progress
+        if progress not in (None, True, False):
+            raise TypeError(f"progress must be True, False or None, got progress={brief(progress)}")
+        self._progress = progress if progress is None else bool(progress)
         self._planner = Planner()
         self._writing = Lock()
         self._warned = False

@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+import threading
 
 import cloudpickle
 import joblib
@@ -98,3 +99,9 @@ def test_a_dask_cluster_builds_the_same_index_though_a_worker_is_killed(plane, t
         index = Index(plane, metric, cell_size=64, workers=-1)
     assert killed.exists()
     assert saved(index, tmp_path) == saved(Index(plane, metric, cell_size=64), tmp_path)
+
+
+def test_a_metric_that_cannot_be_sent_to_a_process_is_explained():
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="cannot be pickled; use workers=1"):
+        Index(range(99), lambda a, b: abs(a - b) + lock.locked(), cell_size=20, workers=2)

@@ -12,11 +12,15 @@ from tspindex.graph.packed import pack, path_lengths
 weights = st.lists(st.floats(0, 1e300), max_size=20).map(lambda w: np.array(w, float))
 
 
+def decoded_from(encoded, coding):
+    return np.array([codes.decode(code, coding.base, coding.shift) for code in encoded])
+
+
 @given(weights, weights)
 def test_codes_round_up_by_at_most_their_error_even_when_recoded(first, later):
     encoded, coding = codes.encode(first)
-    encoded, coding = codes.encode(np.append(codes.decode(encoded, coding), later), coding)
-    original, decoded = np.append(first, later), codes.decode(encoded, coding)
+    encoded, coding = codes.encode(np.append(decoded_from(encoded, coding), later), coding)
+    original, decoded = np.append(first, later), decoded_from(encoded, coding)
     assert (decoded >= original).all()
     assert (decoded <= original * (1 + coding.error) + codes.UNDERFLOW).all()
     assert ((decoded == 0) == (original == 0)).all()
@@ -25,7 +29,7 @@ def test_codes_round_up_by_at_most_their_error_even_when_recoded(first, later):
 def test_small_whole_numbers_are_exact():
     encoded, coding = codes.encode(np.arange(4000.0))
     assert coding.lossless
-    assert codes.decode(encoded, coding).tolist() == list(range(4000))
+    assert decoded_from(encoded, coding).tolist() == list(range(4000))
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -159,10 +159,10 @@ def test_a_returned_distance_is_inside_that_radius(scan, pairs, points):
 
 
 def test_a_query_a_hair_off_the_integers_wins_its_near_tie(scan, pairs):
-    points = [-1, *range(5, 60), 1]
+    points = [-1, *range(5, 300), 1]
     for seed in range(10):
         answer = Index(points, gap, optimize="calls", seed=seed).knn(1e-16)
-        assert pairs(answer) == scan(points, gap, 1e-16, 1) == [(56, 1 - 1e-16)]
+        assert pairs(answer) == scan(points, gap, 1e-16, 1) == [(296, 1 - 1e-16)]
 
 
 def test_copies_cost_linear_memory_and_are_all_found():
@@ -201,3 +201,39 @@ def test_single_precision_arithmetic_needs_no_tolerance(scan, pairs):
     index = Index(points[:280], metric, optimize="calls")
     for query in points[280:]:
         assert pairs(index.knn(query, 3)) == scan(points[:280], metric, query, 3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_whole_number_ties_under_a_function(scan, pairs, words, seed):
+    """Large enough for bounds to be rounded up, with queries that are half a step off too."""
+
+    def metric(a, b):
+        return Levenshtein.distance(a.lower(), b.lower()) + (a.islower() != b.islower()) / 2
+
+    objects = [word or "a" for word in words[:400]]
+    index = Index(objects, metric, cell_size=150, seed=seed, optimize="calls")
+    for query in [*words[400:420], *map(str.upper, words[420:430])]:
+        assert pairs(index.knn(query, 4)) == scan(objects, metric, query, 4)
+        assert pairs(index.within(query, 2.5)) == scan(objects, metric, query, radius=2.5)
+        erratic = search(index._snapshot, query, Request(4), Erratic(query))
+        assert pairs(erratic) == scan(objects, metric, query, 4)
+
+
+def test_a_radius_a_hair_under_a_whole_number():
+    at = [*range(28, 400), 12.000000000000002]
+    index = Index(range(372), lambda i, j: gap(at[i], at[j]), optimize="calls")
+    assert index.within(372, 28 - at[372]).ids.tolist() == [0]
+
+
+def test_an_arc_cosine_needs_no_tolerance(scan, pairs, tmp_path):
+    def angle(a, b):
+        return math.acos(min(a @ b / math.sqrt(a @ a) / math.sqrt(b @ b), 1))
+
+    rng = np.random.default_rng(0)
+    directions = rng.normal(size=(20, 8))
+    copies = list(np.tile(directions, (8, 1)) * rng.uniform(1, 9, (160, 1)))
+    Index(copies, angle, optimize="calls").save(tmp_path / "index")
+    index = Index.load(tmp_path / "index", angle)
+    for query in directions:
+        assert pairs(index.knn(query, 2)) == scan(copies, angle, query, 2)
+        assert len(Index([query, query], angle)) == 2

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from rapidfuzz.distance import Levenshtein
 
@@ -69,3 +70,9 @@ def test_small_joins():
     assert Index([], "levenshtein").radius_graph(1).shape == (0, 0)
     with pytest.raises(ValueError, match="needs two objects"):
         Index(["a"], "levenshtein").closest_pair()
+
+
+def test_a_remembered_fraction_does_not_hide_a_nearer_whole_distance():
+    matrix = np.array([[0, 2.5, 2.5, 3], [2.5, 0, 3, 2], [2.5, 3, 0, 2], [3, 2, 2, 0]])
+    index = Index(range(4), matrix.item, optimize="calls", cell_size=2)
+    assert index.knn_graph(1).indices.tolist() == [1, 3, 3, 1]

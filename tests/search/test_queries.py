@@ -104,3 +104,17 @@ def test_a_failing_query_leaves_the_index_usable(failure):
     with pytest.raises(failure):
         index.knn("bad")
     assert index.knn(41.7).ids.tolist() == [42]
+
+
+def test_nearest_does_not_pay_again_after_each_update(counted):
+    metric = counted(lambda a, b: abs(a - b))
+    index = Index(range(400), metric, optimize="calls")
+    for step, match in enumerate(islice(index.nearest(-0.5), 100)):
+        assert match.id == step
+        index.add(1000 + step)
+    assert sum(-0.5 in pair for pair in metric.seen) < 100 * 10
+
+
+def test_nearest_refuses_a_bad_query_at_once():
+    with pytest.raises(TypeError, match="got 5"):
+        Index(["a"], "levenshtein").nearest(5)

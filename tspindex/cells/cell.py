@@ -89,9 +89,9 @@ class Cell:
     @cached_property
     def entry(self) -> bytes:
         """This cell's record in the directory."""
-        store, longest, whole = self.links
+        store, longest, _ = self.links
         arrays = {"ids": self.members.ids, "table": self.members.table, "alive": self.alive}
-        values = {"size": len(self.alive), "longest": longest, "whole": whole}
+        values = {"size": len(self.alive), "longest": longest}
         if store:
             arrays |= {name: a for name, a in store._asdict().items() if name != "coding"}
             coding = store.coding

@@ -25,7 +25,7 @@ _ARRAYS = {
 ENTRY = np.dtype(
     [(name, np.intp) for name in _ARRAYS]  # 0 where the cell has no such array
     + [("size", "i8"), ("base", "i8"), ("shift", "i8")]
-    + [("error", "f8"), ("longest", "f8"), ("whole", "?")],
+    + [("error", "f8"), ("longest", "f8")],
     align=True,
 )
 

@@ -14,6 +14,7 @@ from tspindex.cells.settings import Settings
 from tspindex.metrics.space import Scanner, Space
 
 _FLATTENING_PAYS = 256  # slots copied in the time of a few look-ups, which later queries also save
+_NO_COINCIDENCE = 256
 
 
 class Stats(NamedTuple):
@@ -57,6 +58,12 @@ class Snapshot:
     @cached_property
     def slots(self) -> int:
         return int(self.directory["size"].sum())
+
+    @cached_property
+    def whole(self) -> bool:
+        """Whether the distances among the objects are whole numbers, and not just by chance."""
+        convincing = self.space.native or self.size >= _NO_COINCIDENCE
+        return convincing and all(cell.links.whole for cell in self.cells)
 
     @property
     def stats(self) -> Stats:

@@ -38,7 +38,7 @@ class Update:
     def insert(self, new: Members) -> None:
         """Add one object, whose id is the next."""
         self._settings.check_room(self.snapshot.size + 1)
-        self._earn(_ALLOWANCE)
+        self._earn()
         landmarks, [point] = self.snapshot.landmarks, new.points
         distances = self._measure(point, landmarks.points)
         new = new._replace(table=landmarks.tabulate(distances[:, None]))
@@ -54,7 +54,7 @@ class Update:
 
     def remove(self, id: Any) -> None:
         number, slot = self.snapshot.locate(id)
-        self._earn(_ALLOWANCE)
+        self._earn()
         cell = self.snapshot.cells[number].without(slot)
         self._swap([number], [cell] if cell.size else [])
         if id in self.snapshot.landmarks.ids:
@@ -184,9 +184,11 @@ class Update:
         self._spend(len(others))
         return self._space.to_many(point, others) if len(others) else np.empty(0)
 
-    def _earn(self, share: float) -> None:
+    def _earn(self) -> None:
         most = self.snapshot.size + self._capacity**2  # a landmark and a split
-        self._change(credit=min(self.snapshot.credit + math.ceil(share * self._capacity), most))
+        self._change(
+            credit=min(self.snapshot.credit + math.ceil(_ALLOWANCE * self._capacity), most)
+        )
 
     def _spend(self, calls: int) -> None:
         snapshot = self.snapshot

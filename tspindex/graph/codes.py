@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import inlined
+from tspindex._jit import inlined, kernel
 
 # Below this a float has too few bits for `Coding.error` to hold, so bounds must forgive it whole.
 UNDERFLOW = 1e-300
@@ -38,24 +38,33 @@ def encode(weights: np.ndarray, earlier: Coding = LOSSLESS) -> tuple[np.ndarray,
     Some may have been decoded from an `earlier` coding. The new grid is then no finer than that
     one, so that rounding twice loses no more than rounding once.
     """
-    bits = (weights + 0.0).view(np.int64)  # adding zero turns -0.0 into 0.0
-    positive = bits > 0
-    high = int(bits.max(initial=0))
-    low = int(bits.min(initial=high, where=positive))
+    bits = weights.view(np.int64)  # -0.0 is negative here, and so counts as zero
+    low, high = _positive_range(bits)
     shift = 0 if earlier.lossless else earlier.shift
     while (high >> shift) - (low >> shift) + 2 > _LARGEST_CODE:
         shift += 1
-    base, dropped = (low >> shift) - 1, (1 << shift) - 1
-    codes = (((bits + dropped) >> shift) - base) * positive
-    lossless = earlier.lossless and not (bits & dropped).any()
-    return codes.astype(np.uint16), Coding(base, shift, lossless)
+    base = (low >> shift) - 1
+    codes, exact = _round_up(bits, base, shift)
+    return codes, Coding(base, shift, earlier.lossless and exact)
 
 
-def decode(codes: np.ndarray, coding: Coding) -> np.ndarray:
-    bits = (codes.astype(np.int64) + coding.base) << coding.shift
-    return (bits * (codes > 0)).view(np.float64)
+@kernel
+def _positive_range(bits: np.ndarray) -> tuple[int, int]:
+    low, high = 2**63 - 1, 0
+    for i in range(len(bits)):
+        low, high = min(low, bits[i] if bits[i] > 0 else low), max(high, bits[i])
+    return min(low, high), high
+
+
+@kernel
+def _round_up(bits: np.ndarray, base: int, shift: int) -> tuple[np.ndarray, bool]:
+    codes, dropped, lost = np.empty(len(bits), np.uint16), (1 << shift) - 1, 0
+    for i in range(len(bits)):
+        codes[i] = ((bits[i] + dropped) >> shift) - base if bits[i] > 0 else 0
+        lost |= bits[i] & dropped
+    return codes, lost == 0
 
 
 @inlined
-def decode_one(code: int, base: int, shift: int) -> float:
+def decode(code: int, base: int, shift: int) -> float:
     return np.int64((np.int64(code) + base) << shift if code else 0).view(np.float64)

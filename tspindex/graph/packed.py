@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.graph import codes
 from tspindex.graph.adjacency import Graph, from_lists
-from tspindex.graph.codes import LOSSLESS, Coding, decode_one
+from tspindex.graph.codes import LOSSLESS, Coding, decode, encode
 
 MAX_VERTICES = 2**16 - 1
 _BUCKETS = 64
@@ -33,15 +32,33 @@ class PackedGraph(NamedTuple):
         return from_lists(degree, *self._split(self.arcs))
 
     def _split(self, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return (arcs & 0xFFFF).astype(np.int32), codes.decode(arcs >> 16, self.coding)
+        return _targets_and_weights(arcs, self.coding.base, self.coding.shift)
 
 
 def pack(graph: Graph, earlier: Coding = LOSSLESS) -> PackedGraph:
-    offsets = np.append(0, np.cumsum(graph.degree))
-    arcs = np.arange(offsets[-1]) + np.repeat(graph.start - offsets[:-1], graph.degree)
-    weights, coding = codes.encode(graph.weight[arcs], earlier)
-    packed = weights.astype(np.uint32) << 16 | graph.target[arcs].astype(np.uint32)
-    return PackedGraph(offsets.astype(np.uint32), packed, coding)
+    arcs, weights = _back_to_back(graph)
+    codes, coding = encode(weights, earlier)
+    arcs |= codes.astype(np.uint32) << 16
+    return PackedGraph(np.append(0, np.cumsum(graph.degree)).astype(np.uint32), arcs, coding)
+
+
+@kernel
+def _back_to_back(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    count, at = graph.degree.sum(), 0
+    targets, weights = np.empty(count, np.uint32), np.empty(count)
+    for u in range(len(graph.start)):
+        for arc in range(graph.start[u], graph.start[u] + graph.degree[u]):
+            targets[at], weights[at] = graph.target[arc], graph.weight[arc]
+            at += 1
+    return targets, weights
+
+
+@kernel
+def _targets_and_weights(arcs: np.ndarray, base: int, shift: int) -> tuple[np.ndarray, np.ndarray]:
+    targets, weights = np.empty(len(arcs), np.int32), np.empty(len(arcs))
+    for i in range(len(arcs)):
+        targets[i], weights[i] = arcs[i] & 0xFFFF, decode(arcs[i] >> 16, base, shift)
+    return targets, weights
 
 
 @kernel
@@ -76,7 +93,7 @@ def path_lengths(
             _unlink(after, before, u)
             so_far = length[u]
             for arc in arcs[offsets[u] : offsets[u + 1]]:
-                longer, v = so_far + decode_one(arc >> 16, base, shift), arc & np.uint32(0xFFFF)
+                longer, v = so_far + decode(arc >> 16, base, shift), arc & np.uint32(0xFFFF)
                 if longer > horizon:
                     break
                 if longer < length[v]:

@@ -9,7 +9,7 @@ from tspindex.metrics.space import ROUNDING, Space
 
 _SPOT_PAIRS = 8
 _SPOT_SELVES = 4
-_ADVICE = "If this is only noise, declare it with Metric(function, tolerance=...)"
+ADVICE = "If this is only noise, declare it with Metric(function, tolerance=...)"
 
 
 def allowance(tolerance: float, scale: float) -> float:
@@ -26,8 +26,9 @@ def spot_check(space: Space, points: np.ndarray) -> int:
     pairs = list(zip(sample[: count // 2], sample[::-1], strict=False))
     both_ways = [(space.distance(a, b), space.distance(b, a)) for a, b in pairs]
     selves = [(a, space.distance(a, a)) for a in sample[:_SPOT_SELVES]]
-    # One point gives no scale to judge by, so it is held to that of an angle or a unit vector.
-    scale = max(map(max, both_ways), default=0.0) or 1.0
+    scale = max(map(max, both_ways), default=0.0)
+    if scale <= 4 * max(distance for _, distance in selves):
+        scale = max(scale, 1.0)  # copies of one point give no scale, so assume that of an angle
     forgiven = allowance(space.tolerance, scale)
     for a, distance in selves:
         if distance > forgiven:
@@ -40,14 +41,13 @@ def spot_check(space: Space, points: np.ndarray) -> int:
 
 def self_distance_error(a: Any, distance: float) -> NotAMetricError:
     return NotAMetricError(
-        f"an object is not at distance 0 from itself: {_stated(a, a, distance)}. {_ADVICE}"
+        f"an object is not at distance 0 from itself: {_stated(a, a, distance)}. {ADVICE}"
     )
 
 
 def symmetry_error(a: Any, b: Any, forth: float, back: float) -> NotAMetricError:
     return NotAMetricError(
-        f"the distance is not symmetric: {_stated(a, b, forth)} but {_stated(b, a, back)}. "
-        f"{_ADVICE}"
+        f"the distance is not symmetric: {_stated(a, b, forth)} but {_stated(b, a, back)}. {ADVICE}"
     )
 
 
@@ -56,7 +56,7 @@ def triangle_error(a: Any, b: Any, c: Any, ab: float, bc: float, ac: float) -> N
     sides = sorted([(ab, a, b), (bc, b, c), (ac, a, c)], key=lambda side: side[0])
     short, middle, long = (_stated(x, y, distance) for distance, x, y in sides)
     return NotAMetricError(
-        f"the triangle inequality fails: {long} is more than {short} plus {middle}. {_ADVICE}"
+        f"the triangle inequality fails: {long} is more than {short} plus {middle}. {ADVICE}"
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from tspindex._arguments import number
 from tspindex._errors import NotAMetricError, brief
+from tspindex.metrics.axioms import ADVICE
 from tspindex.metrics.space import Space
 
 
@@ -112,6 +113,7 @@ class CustomSpace(Space):
             raise NotAMetricError(
                 f"the metric returned {brief(result)} for {brief(a)} and {brief(b)}; "
                 "a distance must be a finite number, at least 0"
+                + (f". {ADVICE}" if -math.inf < distance < 0 else "")
             )
         return max(distance, 0.0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tspindex._jit import inlined, kernel
 from tspindex.cells.directory import Entry, graph_of, landmark_row, triangle_of
-from tspindex.graph.codes import decode_one
+from tspindex.graph.codes import decode
 from tspindex.graph.packed import path_lengths
 from tspindex.metrics.space import ROUNDING
 
@@ -37,7 +37,7 @@ def spanner_row(
         low[u] = min(high[u], horizon) / (t * rounded_up)
         high[u] += 3 * tolerance * hops[u]
     for arc in arcs[offsets[pivot] : offsets[pivot + 1]]:
-        u, weight = np.uint16(arc), decode_one(arc >> 16, cell.base, cell.shift)
+        u, weight = np.uint16(arc), decode(arc >> 16, cell.base, cell.shift)
         low[u], high[u] = weight / rounded_up, weight
     return Row(low, high)
 
@@ -50,7 +50,7 @@ def triangle_row(cell: Entry, pivot: int, wanted: np.ndarray) -> Row:
     for u in wanted:
         if u != pivot:
             i, j = max(u, pivot), min(u, pivot)
-            high[u] = decode_one(codes[i * (i - 1) // 2 + j], cell.base, cell.shift)
+            high[u] = decode(codes[i * (i - 1) // 2 + j], cell.base, cell.shift)
             low[u] = high[u] / (1 + cell.error)
     return Row(low, high)
 

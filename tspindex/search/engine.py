@@ -50,7 +50,7 @@ class Search:
         self._policy = policy
         self._resumable = resumable
         self._pool = kernels.new_pool(snapshot, first_id, resumable)
-        self._whole = self._space.whole_is_exact(query)
+        self._whole = snapshot.whole and self._space.whole_is_exact(query)
         self._unmeasured = set(range(len(snapshot.landmarks.ids)))
         self._typical = math.inf  # the query's mean distance to the first landmarks
         self._quota = _FIRST_CELLS if request.k else len(snapshot.cells)

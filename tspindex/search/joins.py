@@ -19,7 +19,7 @@ from tspindex.search.policy import Policy
 Row = tuple[int, np.ndarray, np.ndarray]  # an id, and the ids and distances of its neighbours
 
 _FREE_PIVOTS = 8
-_QUERIES_AT_ONCE = 1024
+_QUERIES_AT_ONCE = 256
 
 
 class _MemberSearch(Search):
@@ -106,15 +106,13 @@ class SelfJoin:
         self._as_queries = optimize == "time" and snapshot.space.has_scanner
 
     def knn_graph(self, k: int) -> Any:
-        rows = self._query_rows(k, math.inf) if self._as_queries else self._nearest_rows(k)
+        rows = self._query_rows(lambda: Request(k)) if self._as_queries else self._nearest_rows(k)
         return _to_matrix(list(self._shown(rows)), self._snapshot.next_id)
 
     def radius_graph(self, request: Request) -> Any:
-        if self._as_queries:
-            rows = self._query_rows(None, request.radius)
-        else:
-            rows = self._later_rows(lambda: request)
-        return _to_matrix(list(self._shown(rows)), self._snapshot.next_id, not self._as_queries)
+        find = self._query_rows if self._as_queries else self._later_rows
+        rows = list(self._shown(find(lambda: request)))
+        return _to_matrix(rows, self._snapshot.next_id, mirror=not self._as_queries)
 
     def closest_pair(self) -> tuple[int, int, float]:
         if self._snapshot.size < 2:
@@ -122,10 +120,10 @@ class SelfJoin:
                 f"a closest pair needs two objects; the index has {self._snapshot.size}"
             )
         best = (math.inf, -1, -1)
-        rows = self._later_rows(lambda: Request(1, radius=best[0]))
-        for id, others, distances in self._shown(rows):
-            if len(others):
-                best = min(best, (float(distances[0]), id, int(others[0])))
+        find = self._query_rows if self._as_queries else self._later_rows
+        for id, others, distances in self._shown(find(lambda: Request(1, radius=best[0]))):
+            for other, distance in zip(others.tolist(), distances.tolist(), strict=True):
+                best = min(best, (distance, min(id, other), max(id, other)))
             if best[0] == 0:
                 break
         return best[1], best[2], best[0]
@@ -145,12 +143,14 @@ class SelfJoin:
         for id, place in self._places():
             yield self._search(place, request(), {}, first_id=id + 1).row(id)
 
-    def _query_rows(self, k: int | None, radius: float) -> Iterator[Row]:
-        snapshot, request = self._snapshot, Request(k and k + 1, radius)
+    def _query_rows(self, request: Callable[[], Request]) -> Iterator[Row]:
+        """Each object's matches among all the others, by ordinary queries."""
+        snapshot = self._snapshot
         for start in range(0, snapshot.size, _QUERIES_AT_ONCE):
-            batch = snapshot.members.take(np.arange(snapshot.size)[start:][:_QUERIES_AT_ONCE])
-            answers = self._planner.answer(snapshot, batch.points, request, "time", self._workers)
-            for id, answer in zip(batch.ids.tolist(), answers, strict=True):
+            batch, (k, radius, *_) = slice(start, start + _QUERIES_AT_ONCE), request()
+            points, with_itself = snapshot.members.points[batch], Request(k and k + 1, radius)
+            answers = self._planner.answer(snapshot, points, with_itself, "time", self._workers)
+            for id, answer in zip(snapshot.members.ids[batch].tolist(), answers, strict=True):
                 others = answer.ids != id
                 yield id, answer.ids[others][:k], answer.distances[others][:k]
 

@@ -14,10 +14,12 @@ def nearest_first(
     current: Callable[[], Snapshot], query: Any, planner: Planner, optimize: str
 ) -> Iterator[Neighbor]:
     """Follows updates: after one, it goes on in the new snapshot from where it had got to."""
-    last = (-1.0, -1)
+    last, passed = (-1.0, -1), set()
     while True:
         snapshot = current()
-        for distance, id, c, slot in _in_order(snapshot, query, planner, optimize):
+        request = Request(k=1, where=lambda id: id not in passed)
+        for distance, id, c, slot in _in_order(snapshot, query, request, planner, optimize):
+            passed.add(id)
             if (distance, id) > last:
                 last, members = (distance, id), snapshot.cells[c].members
                 yield Neighbor(id, distance, members.objects[slot], members.labels[slot])
@@ -27,18 +29,22 @@ def nearest_first(
             return
 
 
-def _in_order(snapshot: Snapshot, query: Any, planner: Planner, optimize: str) -> Iterator[Match]:
+def _in_order(
+    snapshot: Snapshot, query: Any, request: Request, planner: Planner, optimize: str
+) -> Iterator[Match]:
     """A series of k-NN searches that share one pool, each for the objects not yet yielded."""
     if not snapshot.size:
         return
     [point] = snapshot.space.encode([query])
-    policy = planner.policy(snapshot, Request(k=1), optimize)
-    search = Search(snapshot, point, Request(k=1), policy, resumable=True)
+    policy = planner.policy(snapshot, request, optimize)
+    search = Search(snapshot, point, request, policy, resumable=True)
     search.measure_first_landmarks()
     count = 0
-    while count < snapshot.size:
+    while True:
         search.run()
         certain, others = search.answer.split()
+        if not certain:
+            return
         yield from certain
         count += len(certain)
         # Growing steps keep the sifting for a complete iteration near n log n.

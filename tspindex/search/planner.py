@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._workers import run_tasks, worker_count
+from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search.answer import Request
 from tspindex.search.costs import Costs
@@ -86,19 +86,32 @@ class Planner:
                 search(snapshot, query, request, self.policy(snapshot, request, optimize))
                 for query in queries
             ]
-        tasks = [(snapshot, queries[i::count], request, optimize) for i in range(count)]
+        reporter = Reporter()
+        tasks = [(snapshot, queries[i::count], request, optimize, reporter) for i in range(count)]
         answers: list[Any] = [None] * len(queries)
-        for i, part in run_tasks(self._search_part, tasks, workers, snapshot.space.native):
-            answers[i::count] = part
+        try:
+            for i, part in run_tasks(self._search_part, tasks, workers, snapshot.space.native):
+                answers[i::count] = part
+        finally:
+            reporter.cancel()
         members = snapshot.members
         return [gather(members, members.ids.searchsorted(ids), *rest) for ids, *rest in answers]
 
     def _search_part(
-        self, snapshot: Snapshot, queries: np.ndarray, request: Request, optimize: str
+        self,
+        snapshot: Snapshot,
+        queries: np.ndarray,
+        request: Request,
+        optimize: str,
+        advance: Reporter,
     ) -> list[tuple[np.ndarray, np.ndarray, int, bool]]:
         """Answers without their objects, which another process could only send back as copies."""
-        answers = self._search_all(snapshot, queries, request, optimize, workers=1)
-        return [(answer.ids, answer.distances, answer.calls, answer.exact) for answer in answers]
+        answers = []
+        for query in queries:
+            found = search(snapshot, query, request, self.policy(snapshot, request, optimize))
+            answers.append((found.ids, found.distances, found.calls, found.exact))
+            advance(1)
+        return answers
 
     def _costs_of(self, request: Request) -> Costs:
         """Queries are of a kind if their k and radius are within the same powers of two."""

@@ -20,6 +20,8 @@ from tspindex.search.bounds import Row, landmark_gaps, spanner_row, triangle_row
 GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
 _FINITE = 1e308
 _SAMPLE = 128
+# Of a typical distance. Users' functions often lose half their digits near 0, as arccos does.
+_UNDECLARED_NOISE = 2.0**-25
 
 # `misfit` sums the squared gaps between its distances and the query's to landmarks and pivots.
 CANDIDATE = np.dtype([("lower", "f8"), ("misfit", "f4"), ("slot", "i4")])
@@ -57,7 +59,9 @@ class Pool(NamedTuple):
 
 
 def new_pool(snapshot: Snapshot, first_id: int, retain: bool) -> Pool:
-    scales = (np.inf, snapshot.landmarks.unit, snapshot.settings.t, snapshot.space.tolerance)
+    space, unit = snapshot.space, snapshot.landmarks.unit
+    tolerance = space.tolerance if space.name else max(space.tolerance, _UNDECLARED_NOISE * unit)
+    scales = (np.inf, unit, snapshot.settings.t, tolerance)
     return Pool(
         snapshot.directory,
         snapshot.ranges,
@@ -193,14 +197,13 @@ def refresh(
 
 
 @inlined
-def _limits(state: Any, entry: Any) -> tuple[float, float]:
-    """The greatest bounds that can still win: for ids below `last_id`, and for the others.
+def _limits(state: Any) -> tuple[float, float]:
+    """The greatest bounds that can still win: for ids up to `last_id`, and for the others.
 
     Between whole numbers, any bound above r - 1 already means r.
     """
-    if state.whole and entry.whole and state.radius < 2.0**52:
-        limit = np.floor(state.radius)
-        return limit, limit - 1
+    if state.whole and state.radius < 2.0**52:
+        return np.floor(state.radius * (1 + ROUNDING)), np.ceil(state.radius) - 1
     return state.radius, state.radius if state.radius else -1.0
 
 
@@ -210,7 +213,7 @@ def _open_cells(pool: Pool, quota: int) -> int:
     misfits, numbers, count = np.empty(len(pool.cells)), np.empty(len(pool.cells), np.int64), 0
     for c in range(len(pool.cells)):
         cell = pool.cells[c]
-        if not cell.opened and cell.lower <= _limits(pool.state[0], pool.directory[c])[0]:
+        if not cell.opened and cell.lower <= _limits(pool.state[0])[0]:
             misfits[count], numbers[count] = cell.misfit, c
             count += 1
     for c in _least(misfits[:count], numbers[:count], quota):
@@ -223,7 +226,7 @@ def _open(pool: Pool, c: int) -> None:
     """Admit the members that the landmarks measured so far do not rule out."""
     state, cell, entry = pool.state[0], pool.cells[c], pool.directory[c]
     marks = pool.marks[: state.marks]
-    limit = np.inf if state.retain else _limits(state, entry)[0]
+    limit = np.inf if state.retain else _limits(state)[0]
     # `_safe_in_table` backwards, and a little wider: the sift that follows has the last word.
     widest = (limit + 3 * state.tolerance + UNDERFLOW) / state.unit * (1 + 2 * ROUNDING) + FLUSH
     slots, gaps, misfits = landmark_gaps(entry, marks, pool.ranges[c, 2], np.float32(widest))
@@ -246,7 +249,7 @@ def _sift(pool: Pool, c: int) -> None:
     """Move the cell's live candidates to the front, and note the best."""
     state, cell, candidates = pool.state[0], pool.cells[c], pool.candidates
     ids = ids_of(pool.directory[c])
-    limit, late_limit = _limits(state, pool.directory[c])
+    limit, late_limit = _limits(state)
     end = cell.start
     for i in range(cell.start, cell.start + cell.held):
         u = candidates[i]
@@ -327,7 +330,7 @@ def best_landmark(pool: Pool, live: int, guide_cell: int, guide: int) -> tuple[i
     step, skip = 1 + live // _SAMPLE, 0
     for c in range(len(pool.cells)):
         cell, entry = pool.cells[c], pool.directory[c]
-        reach = (_limits(state, entry)[1] + 3 * state.tolerance) / state.unit
+        reach = (_limits(state)[1] + 3 * state.tolerance) / state.unit
         sample = pool.candidates[cell.start + skip : cell.start + cell.live : step]
         skip = (skip - cell.live) % step
         for number in range(len(gains) if len(sample) else 0):

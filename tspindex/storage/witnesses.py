@@ -10,7 +10,7 @@ from tspindex.cells.landmarks import CLAMP, FLUSH
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.graph.packed import PackedGraph
-from tspindex.metrics.axioms import allowance
+from tspindex.metrics.axioms import ADVICE, allowance
 from tspindex.metrics.space import Space
 
 _OF_EACH_KIND = 16
@@ -26,13 +26,16 @@ class Witness(NamedTuple):
 
 
 def check_metric_agrees(space: Space, witnesses: Iterable[Witness], path: Any) -> None:
+    witnesses = list(witnesses)
+    # As in a build, an error is judged against the long distances, not the one at hand.
+    forgiven = allowance(space.tolerance, max((witness.low for witness in witnesses), default=0.0))
     for a, b, low, high in witnesses:
         distance = space.distance(a, b)
-        if max(low - distance, distance - high) > allowance(space.tolerance, max(distance, low)):
+        if max(low - distance, distance - high) > forgiven:
             pair = "" if space.native else f" for {brief(a)} and {brief(b)}"
             raise IndexFileError(
                 f"{path} was built with another metric: it holds the distance {low:.6g}{pair}, "
-                f"where this one gives {distance:.6g}"
+                f"where this one gives {distance:.6g}" + ("" if space.name else f". {ADVICE}")
             )
 
 
