@@ -121,7 +121,8 @@ class SelfJoin:
             )
         best = (math.inf, -1, -1)
         find = self._query_rows if self._as_queries else self._later_rows
-        for id, others, distances in self._shown(find(lambda: Request(1, radius=best[0]))):
+        rows = find(lambda: Request(1, radius=best[0]))  # the radius shrinks as rows come
+        for id, others, distances in self._shown(rows):
             for other, distance in zip(others.tolist(), distances.tolist(), strict=True):
                 best = min(best, (distance, min(id, other), max(id, other)))
             if best[0] == 0:
