@@ -10,6 +10,7 @@ from benchmarks.common import docs_folder, report_of
 
 SCRIPTS = (
     "queries",
+    "slow_metric",
     "plots",
     "native",
     "breakeven",

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from benchmarks.common import KINDS, Switchable, figure, question, seconds_each, show, table
+from benchmarks.common import KINDS, Switchable, figure, question, seconds_each, show, table, timed
 from benchmarks.peers import BK, VP, Ball, NativeScan
 from tspindex import Index, Neighbors
 from tspindex.baselines import AESA, LAESA, Scan
@@ -22,19 +22,18 @@ _STRETCH_SOURCES = 300
 
 
 class Trial:
-    """All the methods on one set. `seconds[method][kind]` keeps the times for ratios."""
+    """All the methods on one set."""
 
     def __init__(self, name: str, quick: bool) -> None:
         self.name = name
         self.data = Switchable(name, 300 if quick else None)
         self.queries = self.data.queries[: 5 if quick else None]
-        self.seconds: dict[str, dict[str, float]] = {}
         self.spanner: list[Any] = []
 
     def rows(self) -> Iterator[list[Any]]:
         data, strings = self.data, self.name in STRINGS
         objects, metric = data.objects, data.metric
-        yield self._row("scan", partial(Scan, objects, metric), timed=3)
+        yield self._row("scan", partial(Scan, objects, metric), timed_queries=3)
         if strings:
             yield self._matcher_row()
             yield self._row("`pybktree`", partial(BK, objects, data.distance))
@@ -58,7 +57,7 @@ class Trial:
         self,
         method: str,
         build: Callable[[], Any],
-        timed: int = _TIMED_QUERIES,
+        timed_queries: int = _TIMED_QUERIES,
         always_real: bool = False,
     ) -> list[Any]:
         """A planner must see true costs, so it is `always_real`; others count on the matrix."""
@@ -69,13 +68,17 @@ class Trial:
         for kind, k in KINDS.items():
             if k and not hasattr(index, "knn"):
                 continue
-            ask = question(index, k, data.radius)
-            data.real, data.calls = always_real, 0
-            for query in self.queries:
-                self._check(ask(query), query, k)
-            calls[kind], data.real = data.calls / len(self.queries), True
-            seconds[kind] = seconds_each(ask, self.queries[:timed])
-        data.real, self.seconds[method] = False, seconds
+            ask, data.real = question(index, k, data.radius), always_real
+            ask(self.queries[-1])  # loads whatever a first query needs
+            data.calls, times = 0, []
+            for position, query in enumerate(self.queries):
+                data.real = always_real or position < timed_queries
+                answer, taken = timed(ask, query)
+                times.append(taken)
+                self._check(answer, query, k)
+            calls[kind] = data.calls / len(self.queries)
+            seconds[kind] = np.mean(times[:timed_queries])
+        data.real = False
         if method == "tspindex, calls, one spanner":
             self.spanner = self._describe_spanner(index)
         nbytes = index.stats.nbytes if hasattr(index, "stats") else _bytes_kept(build)
@@ -137,19 +140,6 @@ def report(quick: bool) -> dict[str, str]:
         header = [name, "Calls per query", "Milliseconds per query", "Build calls", "MB"]
         tables[f"queries-{name}"] = table(header, trial.rows())
         spanners.append(trial.spanner)
-        if name == "digits":
-            nearest = {method: seconds.get("1-NN", 0) for method, seconds in trial.seconds.items()}
-            tables["digits-speed"] = table(
-                ["1-NN on digits", "Times as fast as a scan", "As `vptree`"],
-                [
-                    [
-                        method,
-                        nearest["scan"] / nearest[method],
-                        nearest["`vptree`"] / nearest[method],
-                    ]
-                    for method in ("tspindex, time, one spanner", DEFAULTS)
-                ],
-            )
     header = ["Set", "Edges", "Share of pairs", "Bytes per edge", "Stretch"]
     return tables | {"one-spanner": table(header, spanners)}
 

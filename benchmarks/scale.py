@@ -42,7 +42,7 @@ def workers(quick: bool) -> str:
     ]
     rows = []
     for title, data, cell_size in builds:
-        Index(data.objects[:64], data.metric, cell_size=16, workers=2)  # starts the workers
+        Index(data.objects[:128], data.metric, cell_size=16, workers=2)  # starts the workers
         one, two = (
             timed(Index, data.objects, data.metric, cell_size=cell_size, workers=count)[1]
             for count in (1, 2)

@@ -62,6 +62,16 @@ print(len(recorder.buffer))
     assert run(code) == "0\n"
 
 
+def test_one_query_of_a_saved_index_of_strings_loads_no_kernel(tmp_path):
+    tspindex.Index(["cat", "dog"], "levenshtein").save(tmp_path / "index")
+    code = f"""
+from tspindex import Index
+from tspindex.search.engine import loaded
+print(Index.load({str(tmp_path / "index")!r}).knn("dig").objects, loaded.is_set())
+"""
+    assert run(code) == "['dog'] False\n"
+
+
 def test_kernels_run_where_no_folder_can_take_a_cache():
     code = """
 import numba.core.caching

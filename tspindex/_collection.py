@@ -21,14 +21,14 @@ def unpack(collection: Any, name: str = "objects") -> tuple[list[Any], list[Any]
     if _is_instance(collection, "pandas", "Series"):
         return collection.tolist(), collection.index.tolist()
     if _is_instance(collection, "pandas", "DataFrame"):
-        rows = collection.to_numpy()
-        if rows.shape[1] == 1 and rows.dtype == object:  # a column of strings, not of vectors
-            rows = rows[:, 0]
-        return unpack(rows)[0], collection.index.tolist()
+        return unpack(collection.to_numpy())[0], collection.index.tolist()
     if is_sparse(collection):
         rows = collection.tocsr()
         return [rows[i : i + 1] for i in range(rows.shape[0])], None
     if isinstance(collection, np.ndarray) and collection.ndim > 1:
+        one_column = collection.shape[1:] == (1,)
+        if one_column and all(isinstance(item, str | bytes) for item in collection.flat):
+            return collection.ravel().tolist(), None  # texts, not rows of one word each
         # Copies, so that a later write to the caller's array cannot make the index wrong.
         return [row.copy() for row in np.asarray(collection)], None
     try:

@@ -206,7 +206,7 @@ class Index(Queries):
         """
         index = cls.__new__(cls)
         index._snapshot, optimize = storage.load(path, metric, allow_pickle)
-        index._start(optimize, workers=1, progress=None)
+        index._start(optimize, workers=1, progress=None, from_file=True)
         return index
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -254,13 +254,15 @@ class Index(Queries):
     def seed(self) -> int:
         return self._snapshot.settings.seed
 
-    def _start(self, optimize: str, workers: int, progress: bool | None) -> None:
+    def _start(
+        self, optimize: str, workers: int, progress: bool | None, from_file: bool = False
+    ) -> None:
         self.optimize = optimize
         self.workers = workers
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, got progress={brief(progress)}")
         self._progress = progress if progress is None else bool(progress)
-        self._planner = Planner()
+        self._planner = Planner(from_file)
         self._writing = Lock()
         self._warned = False
 

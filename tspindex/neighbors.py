@@ -108,14 +108,11 @@ class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         if self._takes_vectors():
             return unpack(validate_data(self, X, accept_sparse="csr", reset=reset))[0]
         objects = unpack(X, "X")[0]
-        if getattr(X, "ndim", 1) != 2:
-            if reset:  # a list has no features, whatever an earlier fit had
-                self.__dict__.pop("n_features_in_", None)
-                self.__dict__.pop("feature_names_in_", None)
-            return objects
-        validate_data(self, X, skip_check_array=True, reset=reset)
-        if X.shape[1] == 1 and not sparse.issparse(X):  # as a ColumnTransformer passes text on
-            return [row[0] if isinstance(row.item(), str | bytes) else row for row in objects]
+        if getattr(X, "ndim", 1) == 2:
+            validate_data(self, X, skip_check_array=True, reset=reset)
+        elif reset:  # a list has no features, whatever an earlier fit had
+            self.__dict__.pop("n_features_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         return objects
 
     def _matrix(self, rows: Sequence[_Row]) -> Any:

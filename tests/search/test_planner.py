@@ -29,7 +29,7 @@ def clock(monkeypatch):
     return clock
 
 
-@pytest.mark.parametrize(("scan_seconds", "scans"), [(1e-4, range(150, 200)), (1.0, range(1, 4))])
+@pytest.mark.parametrize(("scan_seconds", "scans"), [(1e-4, range(150, 200)), (1.0, range(1, 6))])
 def test_the_faster_of_scan_and_search_gets_most_queries(
     clock, monkeypatch, words, scan, pairs, scan_seconds, scans
 ):
@@ -67,3 +67,13 @@ def test_survivors_are_verified_with_a_cutoff_only_if_that_is_cheap(
     full.seen.clear()
     calls = sum(answer.calls for answer in index.knn_many(words[600:], 10))
     assert (len(full.seen) < calls / 2) == batches
+
+
+def test_a_scan_that_wins_only_in_batches_gets_the_batches(clock, monkeypatch, words):
+    monkeypatch.setattr(planner, "native_scan", clock.charging(1e-2, planner.native_scan))
+    monkeypatch.setattr(engine.Search, "run", clock.charging(1e-3, engine.Search.run))
+    index, queries = Index(words[:540], "levenshtein"), words[540:]
+    singly = [index.knn(query) for query in queries]
+    index.knn_many(queries)
+    assert sum(answer.calls == 540 for answer in singly) < 10
+    assert sum(answer.calls == 540 for answer in index.knn_many(queries)) > 90

@@ -12,9 +12,9 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree, shortest_path
 from scipy.spatial.distance import cdist
 
 from tspindex import Index, Metric, NotAMetricError, _memory
-from tspindex.spanners import build_spanner
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
+from tspindex.spanners import build_spanner
 from tspindex.spanners._methods import METHODS
 from tspindex.spanners._trees import successive_trees
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tspindex._errors import warn_caller
 from tspindex._progress import progress_bar
-from tspindex._workers import Reporter, run_tasks
+from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.cell import Cell, Links, Members
 from tspindex.cells.landmarks import Landmarks, all_whole, check_triangles, unit_for
 from tspindex.cells.linking import link
@@ -101,7 +101,9 @@ class Builder:
         distances = np.empty((count, n))
         distances[:, positions] = Pairwise(space, points[positions]).matrix()
         others = np.delete(np.arange(n), positions)
-        chunks = np.array_split(others, max(1, len(others) // _OBJECTS_PER_TASK)) if count else []
+        spread = min(2 * worker_count(self._workers), len(others) // _OBJECTS_PER_BLOCK)
+        pieces = max(1, spread, len(others) // _OBJECTS_PER_TASK)
+        chunks = np.array_split(others, pieces) if count else []
         tasks = [(space, points[positions], points[chunk]) for chunk in chunks]
         for number, block in self._run("Landmarks", _measure, tasks, list(map(len, chunks))):
             distances[:, chunks[number]] = block

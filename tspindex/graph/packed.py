@@ -87,7 +87,8 @@ def path_lengths(
     _move_before(after, before, source, n)
     for ring in range(n, n + _BUCKETS + 1):
         if after[ring] != ring:
-            horizon = min(horizon, _longest(length, wanted))
+            # A path that only equals the longest wanted one improves nothing.
+            horizon = min(horizon, np.nextafter(_longest(length, wanted), 0))
         while after[ring] != ring:
             u = after[ring]
             _unlink(after, before, u)

@@ -43,7 +43,7 @@ class StringSpace(Space):
 
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
         limit = _whole_cutoff(cutoff)
-        if len(a) > 64 and 8 * cutoff > len(a):
+        if len(a) > 64 and 12 * cutoff > len(a):
             # With no narrow band to exploit, long strings go fastest side by side in vector
             # lanes, and rapidfuzz does that for its queries only.
             rows, columns = points.tolist(), [a]

@@ -1,16 +1,14 @@
 """Running measurements of what the steps of a query cost on this machine and this data."""
 
-import math
 from dataclasses import dataclass, field
 
 _DECAY = 0.97
 _OUTLIER = 20
 
 _FIRST_SEARCHES = 4
-_FIRST_SCANS = 2
-_FIRST_TRIAL_SECONDS = 0.02
-_LARGEST_TRIAL = 32
+_TRIAL = 32  # queries: enough to fill a scan's vector lanes
 _EXPLORATION = 0.02
+_SCAN_FAVOUR = 1.15  # in a close race the scan is the safer bet, as its times vary less
 
 
 class Mean:
@@ -46,7 +44,9 @@ class Costs:
     def race(self, batch_size: int) -> "Race":
         """Scans gain from batches and searches do not, so each size of batch has its own race."""
         size_class = batch_size.bit_length()
-        return self.races.get(size_class) or self.races.setdefault(size_class, Race(self.search))
+        if size_class not in self.races:
+            self.races[size_class] = Race(self.search, least_batch=2 ** (size_class - 1))
+        return self.races[size_class]
 
 
 class Race:
@@ -54,14 +54,16 @@ class Race:
     time that keeps the other's figure fresh.
     """
 
-    def __init__(self, search: Mean) -> None:
+    def __init__(self, search: Mean, least_batch: int) -> None:
         self.search = search
         self.scan = Mean()
+        self._least_trial = min(least_batch, _TRIAL)
+        self._warm = False
         self._spare = 0.0
 
     @property
     def scan_leads(self) -> bool:
-        return 0 < self.scan.value < self.search.value
+        return 0 < self.scan.value < _SCAN_FAVOUR * self.search.value
 
     def queries_to_scan(self, waiting: int) -> int:
         """How many of the waiting queries to scan now. With none, search for the next."""
@@ -70,12 +72,19 @@ class Race:
             return 0
         if self.scan_leads:
             return 0 if self._spare > search.value else waiting
-        trial = min(waiting, _LARGEST_TRIAL)
-        if scan.samples < _FIRST_SCANS:
-            return min(trial, math.ceil(_FIRST_TRIAL_SECONDS / max(search.value, scan.value)))
-        return trial if self._spare > trial * scan.value else 0
+        if not self._warm:
+            return 1
+        if waiting < self._least_trial:
+            return 0  # the tail of a batch would make the scan look slow
+        close = 0 < scan.value < 2 * search.value
+        trial = waiting if close else min(waiting, _TRIAL)
+        unsure = scan.samples < (3 if close or trial == 1 else 1)
+        return trial if unsure or self._spare > trial * scan.value else 0
 
     def record(self, scanned: bool, seconds: float, queries: int) -> None:
+        if scanned and not self._warm:
+            self._warm = True  # the first scan may have compiled something
+            return
         share = _EXPLORATION if scanned == self.scan_leads else -1
         self._spare = max(self._spare + share * seconds, 0)
         (self.scan if scanned else self.search).add(seconds, queries)

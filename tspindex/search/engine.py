@@ -5,18 +5,36 @@ all search this way: they differ only in what their cells store.
 """
 
 import math
+from threading import Event
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
-from tspindex.search import pool as kernels
 from tspindex.search.answer import Answer, Match, Request
 from tspindex.search.policy import PIVOT, SCAN, Policy
+from tspindex.search.pool import new_pool
 from tspindex.search.results import Neighbors
+from tspindex.search.selection import best_landmark, refresh, take_best
+from tspindex.search.tightening import add_landmarks, add_pivot, discard
 
 _FIRST_CELLS = 8
+loaded = Event()
+
+
+def load_kernels(snapshot: Snapshot) -> None:
+    """Run every kernel once, so that no timed step is charged for loading or compiling one."""
+    if loaded.is_set():
+        return
+    pool, nothing = new_pool(snapshot, 0, False), np.empty(0, np.int64)
+    add_landmarks(pool, nothing, np.empty(0), nothing.reshape(0, 2))
+    add_pivot(pool, 0, 0, 0.0, 0.0)
+    refresh(pool, 0.0, 0, False, 0)
+    discard(pool, 0, 0)
+    take_best(pool, 0)
+    best_landmark(pool, 0, 0, 0)
+    loaded.set()
 
 
 def search(snapshot: Snapshot, query: Any, request: Request, policy: Policy) -> Neighbors:
@@ -49,7 +67,7 @@ class Search:
         self._request = request
         self._policy = policy
         self._resumable = resumable
-        self._pool = kernels.new_pool(snapshot, first_id, resumable)
+        self._pool = new_pool(snapshot, first_id, resumable)
         self._whole = snapshot.whole and self._space.whole_is_exact(query)
         self._unmeasured = set(range(len(snapshot.landmarks.ids)))
         self._typical = math.inf  # the query's mean distance to the first landmarks
@@ -83,7 +101,7 @@ class Search:
     def _try_landmark(self, live: int, cell: int, slot: int) -> bool:
         if not self._unmeasured or not self._policy.weighs_landmarks:
             return False
-        number, gain = kernels.best_landmark(self._pool, live, cell, slot)
+        number, gain = best_landmark(self._pool, live, cell, slot)
         if not self._policy.landmark_pays(gain):
             return False
         self._measure_landmarks(np.array([number]))
@@ -92,7 +110,7 @@ class Search:
     def _try_pivot(self, cell: int, slot: int) -> None:
         id = self._id(cell, slot)
         if not self._is_worth_a_call(cell, slot):
-            kernels.discard(self._pool, cell, slot)
+            discard(self._pool, cell, slot)
         elif (number := self._snapshot.landmark_numbers.get(id)) in self._unmeasured:
             self._measure_landmarks(np.array([number]))
         else:
@@ -104,7 +122,7 @@ class Search:
 
     def _verify_batch(self, size: int) -> None:
         started = perf_counter()
-        places = kernels.take_best(self._pool, size)
+        places = take_best(self._pool, size)
         if self._request.where or self._space.lower_bound:
             places = places[[self._is_worth_a_call(*place) for place in places.tolist()]]
         if len(places):
@@ -152,14 +170,14 @@ class Search:
         if values and self._typical == math.inf:
             self._typical = sum(values) / len(values)
         self._unmeasured.difference_update(numbers.tolist())
-        kernels.add_landmarks(self._pool, numbers, distances, places)
+        add_landmarks(self._pool, numbers, distances, places)
 
     def _propagate(self, cell: int, slot: int, distance: float) -> None:
         self._whole = self._whole and distance.is_integer()
         t = self._snapshot.settings.t
         horizon = self._policy.horizon(distance, self.answer.radius, self._typical, t)
         started = perf_counter()
-        kernels.add_pivot(self._pool, cell, slot, distance, horizon)
+        add_pivot(self._pool, cell, slot, distance, horizon)
         self._policy.propagated(perf_counter() - started)
 
     def _refresh(self) -> tuple[int, int, int]:
@@ -176,11 +194,11 @@ class Search:
 
     def _sift(self, quota: int) -> tuple[int, int, int, int]:
         answer = self.answer
-        return kernels.refresh(self._pool, answer.radius, answer.last_id, self._whole, quota)
+        return refresh(self._pool, answer.radius, answer.last_id, self._whole, quota)
 
     def _any_wanted(self, live: int) -> bool:
         while live:
-            places = kernels.take_best(self._pool, live).tolist()
+            places = take_best(self._pool, live).tolist()
             if any(self._is_worth_a_call(*place) for place in places):
                 return True
             live = self._refresh()[0]

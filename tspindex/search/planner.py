@@ -10,20 +10,22 @@ from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search.answer import Request
 from tspindex.search.costs import Costs
-from tspindex.search.engine import Search, search
+from tspindex.search.engine import Search, load_kernels, loaded, search
 from tspindex.search.policy import Policy, TimePolicy
-from tspindex.search.pool import load_kernels
 from tspindex.search.results import Neighbors, gather
 from tspindex.search.scan import can_scan_natively, native_scan
 
 _LARGEST_BATCH = 256
 _THREADS_PAY_SECONDS = 0.1
+_KERNEL_LOADING_SECONDS = 0.5
 
 
 class Planner:
     """Answers the queries of one index, and learns what each kind costs as it goes."""
 
-    def __init__(self) -> None:
+    def __init__(self, from_file: bool = False) -> None:
+        """An index `from_file` may get only a query or two, too few to load the kernels for."""
+        self._scan_first = _KERNEL_LOADING_SECONDS if from_file and not loaded.is_set() else 0.0
         self._costs: dict[tuple[int, float], Costs] = {}
         self._packing = 2e-7  # seconds per object to prepare a scan, until measured
         self._rent = 0.0  # seconds spent searching for want of a prepared scan
@@ -41,11 +43,15 @@ class Planner:
         """The answer to each point of `queries`."""
         if optimize == "calls" or not can_scan_natively(snapshot, request):
             return self._search_all(snapshot, queries, request, optimize, workers)
-        load_kernels(snapshot)
+        answers: list[Neighbors] = []
+        while self._scan_first > 0 and len(answers) < len(queries):
+            started, batch = perf_counter(), queries[len(answers) : 2 * len(answers) + 1]
+            answers += native_scan(snapshot, batch, request, worker_count(workers))
+            self._scan_first -= perf_counter() - started
         costs = self._costs_of(request)
         race = costs.race(min(len(queries), _LARGEST_BATCH))
-        answers: list[Neighbors] = []
         while len(answers) < len(queries):
+            load_kernels(snapshot)
             batch = queries[len(answers) : len(answers) + _LARGEST_BATCH]
             count = race.queries_to_scan(len(batch))
             scanning = count > 0 and self._prepare_scan(snapshot, race.search.value)

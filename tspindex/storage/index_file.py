@@ -96,7 +96,8 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
         snapshot = _assemble(
             space, header, cells, object_array(objects), points, object_array(labels)
         )
-    check_metric_agrees(space, witnesses_of(snapshot), path)
+    if space is not saved:
+        check_metric_agrees(space, witnesses_of(snapshot), path)
     return snapshot, optimize
 
 
