@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from functools import partial
+from itertools import cycle
 from time import perf_counter
 from typing import Any
 
@@ -54,8 +55,8 @@ def calls_against_bytes(axes: Any, name: str, quick: bool) -> None:
     stretches = (1.2, 1.3, 1.5, 2, 3)
     ours = [point(Index(data.objects, data.metric, t=t, optimize="calls")) for t in stretches]
     _draw(axes, "tspindex", ours)
-    for t, at in zip(stretches, ours, strict=True):
-        axes.annotate(f"t={t}", at, (-3, -11), textcoords="offset points", ha="right", size=8)
+    for t, at, rise in zip(stretches, ours, cycle((6, -13)), strict=False):
+        axes.annotate(f"t={t}", at, (0, rise), textcoords="offset points", ha="center", size=8)
     _draw(axes, "LAESA", [point(LAESA(data.objects, data.metric, m)) for m in (16, 64, 256, 512)])
     _draw(axes, "AESA", [point(AESA(data.objects, data.metric))])
     tree = _mean_calls(data, VP(data.objects, data.distance))
