@@ -10,6 +10,12 @@ from tspindex.cli._layout import Kind, Layout
 from tspindex.cli._messages import InputError
 from tspindex.cli._readers import read, source
 
+
+def gzipped(content, *level):
+    """Without a timestamp, which would make test ids differ between processes."""
+    return gzip.compress(content, *level, mtime=0)
+
+
 NAMES = ["Zoë Müller", "NA", "null", "007"]
 IDS = ["a", "b", "c", "d"]
 TABLE = "id,name,city\na,Zoë Müller,Köln\nb,NA,Cork\nc,null,Rome\nd,007,Oslo\n"
@@ -42,7 +48,7 @@ SAVED_AS = {
     "decomposed": lambda text: unicodedata.normalize("NFD", text).encode(),
     "no-break space": lambda text: text.replace("ë ", "ë\xa0").encode(),
     "fenced": lambda text: f"```text\n{text}```\n".encode(),
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzipped(text.encode()),
 }
 
 
@@ -151,7 +157,7 @@ def test_nothing_is_assumed_or_dropped_in_silence(name, content, flags, note, ca
         ("t.txt", "a", {"encoding": "klingon"}, "not a text encoding"),
         ("t.txt", bytes(range(256)), {}, "binary"),
         ("t.xlsx", b"PK\x03\x04rest", {}, "workbook"),
-        ("t.gz", gzip.compress(b"cat\n" * 99)[:-9], {}, "cut short"),
+        ("t.gz", gzipped(b"cat\n" * 99)[:-9], {}, "cut short"),
         ("t.csv", TABLE, {}, "choose a column with --column: 'id', 'name', 'city'"),
         ("t.csv", TABLE, {"column": "town"}, "no column 'town'; the columns are 'id'"),
         ("t.csv", "a,a\n1,2\n", {"column": "a"}, "columns 1 and 2"),
@@ -183,7 +189,7 @@ def test_a_bad_file_is_refused_with_its_name_and_the_cause(name, content, flags,
 @pytest.mark.parametrize("dtype", ["<f8", ">f4", "u1"])
 def test_vectors_in_any_order_of_bytes_and_axes(dtype):
     matrix = np.asfortranarray(np.arange(6).reshape(3, 2).astype(dtype))
-    records = read_saved("t.npy.gz", gzip.compress(npy(matrix)))
+    records = read_saved("t.npy.gz", gzipped(npy(matrix)))
     assert np.array_equal(records.objects, matrix)
 
 
@@ -192,7 +198,7 @@ def test_a_folder_gives_its_text_files_and_names_the_rest(capsys):
     Path("docs/deep").mkdir()
     Path("docs/.git/config").write_text("hidden")
     Path("docs/b.txt").write_bytes("one\r\ntwo\r\n".encode("utf-16"))
-    Path("docs/deep/a.rst.gz").write_bytes(gzip.compress(b"three"))
+    Path("docs/deep/a.rst.gz").write_bytes(gzipped(b"three"))
     Path("docs/deep/loop").symlink_to("..")
     Path("docs/empty.txt").touch()
     Path("docs/film.mp4").write_bytes(bytes(10_000))
@@ -206,9 +212,9 @@ def test_a_folder_gives_its_text_files_and_names_the_rest(capsys):
     ("limit", "name", "content", "cause"),
     [
         ("MAX_BYTES", "t.txt", b"cat\n" * 500, "GiB"),
-        ("MAX_BYTES", "t.gz", gzip.compress(b"cat\n" * 500), "GiB"),
-        ("FREE_EXPANSION", "t.gz", gzip.compress(b"cat\n" * 50_000), "100 times its size"),
-        ("MAX_LINES", "t.gz", gzip.compress(b"\n" * 2000), "1,000 lines"),
+        ("MAX_BYTES", "t.gz", gzipped(b"cat\n" * 500), "GiB"),
+        ("FREE_EXPANSION", "t.gz", gzipped(b"cat\n" * 50_000), "100 times its size"),
+        ("MAX_LINES", "t.gz", gzipped(b"\n" * 2000), "1,000 lines"),
         ("MAX_RECORD", "t.txt", b"a" * 2000 + b"\nb\n", "one record"),
         ("MAX_RECORD", "t.fa", b">a\n" + b"ACGT\n" * 500, "sequence at line 1"),
         ("MAX_RECORD", "t.csv", b'a\n"' + b"text\n" * 500 + b'"\n', "cell at line 2"),
@@ -224,6 +230,6 @@ def test_limits(limit, name, content, cause, monkeypatch):
 
 
 def test_a_gzip_bomb_is_refused_long_before_its_end():
-    bomb = gzip.compress(b"a" * 2**24) * 1000  # 16 GiB
+    bomb = gzipped(b"a" * 2**24) * 1000  # 16 GiB
     with pytest.raises(InputError, match="line 1 passes the limit of 32 MiB"):
         read_saved("bomb.gz", bomb)
