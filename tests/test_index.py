@@ -49,6 +49,9 @@ def test_it_reads_like_a_mapping_of_ids():
     index = Index(["a", "b", "c"], "levenshtein")
     index.remove(1)
     assert (len(index), list(index), index.ids.tolist(), index[2]) == (2, [0, 2], [0, 2], "c")
+    assert [index[id] for id in index.ids] == ["a", "c"]
+    with pytest.raises(KeyError):
+        index[np.int64(1)]
     assert [id in index for id in (0, 1, -1, 3, 2**70, "a")] == [True] + [False] * 5
 
 

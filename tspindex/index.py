@@ -121,15 +121,13 @@ class Index(Queries):
         return self._snapshot.members.ids.copy()
 
     def __getitem__(self, id: int) -> Any:
-        snapshot = self._snapshot
-        cell, slot = snapshot.locate(id)
-        return snapshot.cells[cell].members.objects[slot]
+        members, position = self._snapshot.find(id)
+        return members.objects[position]
 
     def label(self, id: int) -> Any:
         """The label of an object, or None if it was given none."""
-        snapshot = self._snapshot
-        cell, slot = snapshot.locate(id)
-        return snapshot.cells[cell].members.labels[slot]
+        members, position = self._snapshot.find(id)
+        return members.labels[position]
 
     def __iter__(self) -> Iterator[int]:
         """The ids, as a mapping gives its keys."""

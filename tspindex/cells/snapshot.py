@@ -117,6 +117,15 @@ class Snapshot:
         sizes = self.directory["size"]
         return np.concatenate([cell.members.points for cell in self.cells]), sizes.cumsum() - sizes
 
+    def find(self, id: Any) -> tuple[Members, int]:
+        """Some members that include a live object, and its position among them."""
+        if "members" in vars(self) and isinstance(id, np.integer):  # at hand, and needs no kernel
+            position = int(self.members.ids.searchsorted(id))
+            if id in self.members.ids[position : position + 1]:
+                return self.members, position
+        cell, slot = self.locate(id)
+        return self.cells[cell].members, slot
+
     def locate(self, id: Any) -> tuple[int, int]:
         """The cell and slot of a live object."""
         if isinstance(id, int | np.integer) and not isinstance(id, bool) and 0 <= id < self.next_id:
