@@ -9,6 +9,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 
 import datasets
 from benchmarks.common import looked_up, show, table, timed
@@ -48,6 +49,7 @@ def workers(quick: bool) -> str:
             for count in (1, 2)
         )
         rows.append([title, len(data.objects), cell_size, one, two, one / two])
+    get_reusable_executor(reuse=True).shutdown()  # or this process would wait for them to time out
     return table(["Metric", "Objects", "Cell size", "One worker, s", "Two, s", "Speed-up"], rows)
 
 
