@@ -165,3 +165,11 @@ def test_a_generator_may_update_the_index_that_it_feeds():
 
 def test_a_table_of_one_text_column_gives_its_strings():
     assert Index(pd.DataFrame({"word": ["dog", "cat"]}), "levenshtein").knn("cat")[0][:2] == (1, 0)
+
+
+def test_aesa_refuses_a_matrix_that_cannot_fit_before_any_call(counted, monkeypatch):
+    monkeypatch.setattr("tspindex._memory.available_bytes", lambda: 10_000)
+    metric = counted(gap)
+    with pytest.raises(MemoryError, match=r"AESA on 100 objects.*Index and LAESA"):
+        AESA(range(100), metric)
+    assert not metric.seen

@@ -8,15 +8,12 @@ from pathlib import Path
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
-def require_quadratic_memory(n: int, bytes_per_entry: int) -> None:
-    """Raise MemoryError unless n x n entries of that size fit."""
-    needed, available = n * n * bytes_per_entry, available_bytes()
-    if needed > available:
+def require_memory(needed: int, job: str, alternatives: str) -> None:
+    """Raise MemoryError unless a `job` that keeps tables of all pairs has room for them."""
+    if needed > (available := available_bytes()):
         raise MemoryError(
-            f"a greedy spanner of {n:,} objects needs {needed / 1e9:,.1f} GB for its tables of all "
-            f"pairs, and {available / 1e9:,.1f} GB are available. The methods 'incremental', "
-            "'recursive' and 'massive' need memory only for the edges; an Index can also take a "
-            "smaller cell_size"
+            f"{job} needs {needed / 1e9:,.1f} GB for its tables of all pairs, and "
+            f"{available / 1e9:,.1f} GB are available. {alternatives}"
         )
 
 

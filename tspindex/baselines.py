@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from tspindex._arguments import whole_number
-from tspindex._memory import available_bytes
+from tspindex._memory import require_memory
 from tspindex._progress import progress_bar
 from tspindex.cells.build import Builder
 from tspindex.cells.cell import Cell, Links, Members, Triangle
 from tspindex.cells.intake import admit, labelled
-from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks, all_whole, check_triangles
+from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks, check_triangles
 from tspindex.cells.settings import Settings
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph import codes
 from tspindex.metrics.axioms import spot_check
-from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
 from tspindex.search.answer import Request
@@ -79,11 +79,11 @@ class AESA(_OneCell):
         space, members = admit(resolve(metric), *labelled(objects))
         n = len(members.ids)
         pairs = n * (n - 1) // 2
-        if (needed := _BUILD_BYTES_PER_PAIR * pairs) > available_bytes():
-            raise MemoryError(
-                f"AESA on {n:,} objects needs {needed / 1e9:,.1f} GB to build, which is more than "
-                "is available; Index and LAESA need memory linear in the number of objects"
-            )
+        require_memory(
+            _BUILD_BYTES_PER_PAIR * pairs,
+            f"AESA on {n:,} objects",
+            "Index and LAESA need memory linear in the number of objects",
+        )
         calls, weights = spot_check(space, members.points), np.empty(pairs)
         with progress_bar("Distances", pairs, progress) as advance:
             distances = Pairwise(space, members.points, advance=advance)

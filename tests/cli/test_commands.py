@@ -196,3 +196,9 @@ def test_ctrl_c_ends_a_build_quietly(run, animals, user_module):
     outcome = run("build animals.txt -o x -m mine:distance")
     assert (outcome.status, outcome.err.strip()) == (130, "")
     assert not Path("x").exists()
+
+
+def test_a_query_on_all_cores(run, animals):
+    assert (
+        found(run("query animals.tsp mat -k 3 -f jsonl --workers -1")) == scan(animals, "mat")[:3]
+    )

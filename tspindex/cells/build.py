@@ -11,14 +11,14 @@ from tspindex._errors import warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.cell import Cell, Links, Members
-from tspindex.cells.landmarks import Landmarks, all_whole, check_triangles, unit_for
+from tspindex.cells.landmarks import Landmarks, check_triangles, unit_for
 from tspindex.cells.linking import link
 from tspindex.cells.partition import partition
 from tspindex.cells.prunability import deserves_spanners
 from tspindex.cells.settings import Settings
 from tspindex.cells.snapshot import Snapshot
 from tspindex.metrics.axioms import spot_check
-from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.metrics.space import Space
 
 _OBJECTS_PER_TASK = 512

@@ -36,10 +36,6 @@ def unit_for(distances: np.ndarray) -> float:
     return 2.0 ** min(max(math.frexp(typical)[1], -900), 900)
 
 
-def all_whole(distances: np.ndarray) -> bool:
-    return bool((distances == np.floor(distances)).all())
-
-
 def check_triangles(
     space: Space, points: np.ndarray, positions: np.ndarray, distances: np.ndarray
 ) -> None:

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from tspindex.cells.cell import Cell, Links
-from tspindex.cells.landmarks import all_whole
 from tspindex.cells.settings import Settings
 from tspindex.graph.adjacency import Edges, from_edges
 from tspindex.graph.packed import PackedGraph, pack
 from tspindex.metrics.axioms import allowance, triangle_error
-from tspindex.metrics.pairwise import Pairwise
+from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.metrics.space import Space
 from tspindex.spanners._incremental import join
 from tspindex.spanners._methods import LARGEST_T, method_named

@@ -119,7 +119,7 @@ class Snapshot:
 
     def find(self, id: Any) -> tuple[Members, int]:
         """Some members that include a live object, and its position among them."""
-        if "members" in vars(self) and isinstance(id, np.integer):  # at hand, and needs no kernel
+        if "members" in vars(self) and self._was_given(id):  # at hand, and needs no kernel
             position = int(self.members.ids.searchsorted(id))
             if id in self.members.ids[position : position + 1]:
                 return self.members, position
@@ -128,11 +128,18 @@ class Snapshot:
 
     def locate(self, id: Any) -> tuple[int, int]:
         """The cell and slot of a live object."""
-        if isinstance(id, int | np.integer) and not isinstance(id, bool) and 0 <= id < self.next_id:
+        if self._was_given(id):
             cell, slot = locate(self.directory, int(id))
             if cell >= 0:
                 return cell, slot
         raise KeyError(f"the index has no object with id {id!r}")
+
+    def _was_given(self, id: Any) -> bool:
+        return (
+            isinstance(id, int | np.integer)
+            and not isinstance(id, bool)
+            and 0 <= int(id) < self.next_id
+        )
 
 
 _NO_OBJECTS = np.empty(0, object)

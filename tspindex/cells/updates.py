@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from tspindex.cells.cell import Cell, Links, Members
-from tspindex.cells.landmarks import Landmarks, all_whole, unit_for
+from tspindex.cells.landmarks import Landmarks, unit_for
 from tspindex.cells.linking import link, link_one_more
 from tspindex.cells.partition import partition
 from tspindex.cells.prunability import deserves_spanners
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.packed import MAX_VERTICES
 from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.pairwise import all_whole
 
 # All in units of cell_size.
 _ALLOWANCE = 1.9  # calls that an update may spend, now or later
@@ -37,7 +38,6 @@ class Update:
 
     def insert(self, new: Members) -> None:
         """Add one object, whose id is the next."""
-        self._settings.check_room(self.snapshot.size + 1)
         self._earn()
         landmarks, [point] = self.snapshot.landmarks, new.points
         distances = self._measure(point, landmarks.points)

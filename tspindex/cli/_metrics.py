@@ -12,15 +12,13 @@ import numpy as np
 from tspindex._collection import is_sparse
 from tspindex._errors import brief
 from tspindex.cli._messages import InputError
-
-_VECTOR_METRICS = {"euclidean", "manhattan", "chebyshev", "angular", "cosine"}
+from tspindex.metrics.registry import resolve
+from tspindex.metrics.vectors import VECTOR_METRICS
 
 
 def parse_metric(flag: str) -> Any:
     """A name as it is, once known to be good; or the function that `module:function` names."""
     if ":" not in flag:
-        from tspindex.metrics.registry import resolve
-
         resolve(flag)
         return flag
     module, _, attributes = flag.rpartition(":")
@@ -46,7 +44,7 @@ def parse_metric(flag: str) -> Any:
 def shaped(values: list[Any], metric: Any, like: Any = None) -> list[Any]:
     """`values` in the form of the indexed object `like`, or else in the one that `metric` takes."""
     name = metric if isinstance(metric, str) else None
-    if name in _VECTOR_METRICS:
+    if name in VECTOR_METRICS:
         return [_vector(value) for value in values]
     if isinstance(like, set | frozenset) or (name == "jaccard" and not isinstance(like, str)):
         return [_set(value) for value in values]

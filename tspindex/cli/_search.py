@@ -11,6 +11,7 @@ import numpy as np
 from tspindex import Index, Neighbors
 from tspindex._arguments import number, whole_number
 from tspindex._progress import progress_bar
+from tspindex._workers import worker_count
 from tspindex.cli import _inputs
 from tspindex.cli._messages import say
 from tspindex.cli._output import Format, write
@@ -78,7 +79,7 @@ def _answers(
     index: Index, queries: list[Any], question: Question, progress: bool | None
 ) -> Iterator[Neighbors]:
     """Answers in batches: large ones are faster, small ones print sooner and hold less."""
-    done, size, inexact = 0, 16 * index.workers, 0
+    done, size, inexact = 0, 16 * worker_count(index.workers), 0
     # A bar would be torn by results that scroll past it on the same screen.
     show = False if progress is None and sys.stdout.isatty() else progress
     with progress_bar("Searching", len(queries), show) as advance:

@@ -13,6 +13,10 @@ _BLOCK_ROWS = 64
 _BLOCK_SECONDS = 0.15  # short enough for Ctrl-C and a progress bar to feel immediate
 
 
+def all_whole(distances: np.ndarray) -> bool:
+    return bool((distances == np.floor(distances)).all())
+
+
 def row_blocks(count: int, width: int) -> Iterator[slice]:
     """Cut `count` rows into slices, each sized by how long the consumer took over the last.
 
@@ -124,7 +128,7 @@ class Pairwise:
 
     def _seen(self, distances: np.ndarray) -> np.ndarray:
         self.longest = max(self.longest, float(distances.max(initial=0)))
-        self.whole = self.whole and bool((distances == np.floor(distances)).all())
+        self.whole = self.whole and all_whole(distances)
         if self._advance:
             self._advance(distances.size)
         return distances

@@ -8,7 +8,8 @@ import numpy as np
 from tspindex._arguments import number
 from tspindex._collection import object_array
 from tspindex.graph.adjacency import Graph, from_edges
-from tspindex.metrics.axioms import spot_check, triangle_error
+from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
 from tspindex.spanners._nets import Change, NetSpanner
@@ -153,7 +154,6 @@ class DynamicSpanner(SpannerReader):
     def _check_triangles(self, net: NetSpanner, new: int, ruler: Ruler) -> None:
         ruler.longest = max(ruler.longest, self._longest)
         if triangle := net.broken_triangle([new], ruler):
-            a, b, c = (self._points[id] for id in triangle)
-            distance = self._space.distance
-            raise triangle_error(a, b, c, distance(a, b), distance(b, c), distance(a, c))
+            points = object_array(self._points[id] for id in triangle)
+            raise Pairwise(self._space, points).triangle_error(0, 1, 2)
         self._longest = ruler.longest

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex._memory import require_quadratic_memory
+from tspindex._memory import require_memory
 from tspindex.graph.adjacency import Edges, Graph, empty_graph, to_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_path
 from tspindex.metrics.axioms import allowance
@@ -47,7 +47,12 @@ def unknown_lengths(n: int, other_bytes: int = 0) -> np.ndarray:
 
     `other_bytes` is what else the builder keeps for each entry.
     """
-    require_quadratic_memory(n, 17 + other_bytes)  # these lengths, the distances and one batch
+    require_memory(
+        n * n * (17 + other_bytes),  # these lengths, the distances and one batch
+        f"a greedy spanner of {n:,} objects",
+        "The methods 'incremental', 'recursive' and 'massive' need memory only for the edges; an "
+        "Index can also take a smaller cell_size",
+    )
     lengths = np.full((n, n), np.inf)
     np.fill_diagonal(lengths, 0)
     return lengths
