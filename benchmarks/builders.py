@@ -15,7 +15,7 @@ from tspindex import Index
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.spanners import build_spanner
-from tspindex.spanners._methods import METHODS
+from tspindex.spanners.builders.methods import METHODS
 
 T = 1.4
 GREEDY = ["greedy-basic", "greedy-propagate", "greedy-cached", "greedy-buckets"]

@@ -16,7 +16,7 @@ from tspindex.baselines import AESA, LAESA, Scan
 from tspindex.search.answer import Request
 from tspindex.search.engine import search
 from tspindex.search.policy import Policy
-from tspindex.spanners._methods import METHODS
+from tspindex.spanners.builders.methods import METHODS
 
 
 def gap(a, b):

@@ -15,8 +15,8 @@ from tspindex import Index, Metric, NotAMetricError, _memory
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.spanners import build_spanner
-from tspindex.spanners._methods import METHODS
-from tspindex.spanners._trees import successive_trees
+from tspindex.spanners.builders.methods import METHODS
+from tspindex.spanners.builders.trees import successive_trees
 
 GREEDY = [name for name in METHODS if name.startswith("greedy")]
 STRETCHES = [1, 1.1, 1.5, 2, 4]

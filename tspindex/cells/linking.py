@@ -12,8 +12,8 @@ from tspindex.graph.packed import PackedGraph, pack
 from tspindex.metrics.axioms import allowance, triangle_error
 from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.metrics.space import Space
-from tspindex.spanners._incremental import join
-from tspindex.spanners._methods import LARGEST_T, method_named
+from tspindex.spanners.builders.incremental import join
+from tspindex.spanners.builders.methods import LARGEST_T, method_named
 
 
 def link(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tspindex._arguments import number, whole_number
 from tspindex.graph.packed import MAX_VERTICES
-from tspindex.spanners._methods import method_named
+from tspindex.spanners.builders.methods import method_named
 
 # Half of what 16-bit ids allow: a cell also holds junctions, and objects waiting for a split.
 MAX_CELL_SIZE = 2**15

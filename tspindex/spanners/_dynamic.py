@@ -12,9 +12,9 @@ from tspindex.metrics.axioms import spot_check
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
-from tspindex.spanners._nets import Change, NetSpanner
 from tspindex.spanners._ruler import Ruler
 from tspindex.spanners._spanner import SpannerReader
+from tspindex.spanners.builders.nets import Change, NetSpanner
 
 _SPOT_CHECK_IDS = (1, 15)  # as soon as there is a pair, and again with a full sample
 

@@ -23,9 +23,9 @@ from tspindex.graph.adjacency import (
 from tspindex.graph.dijkstra import new_frontier, shortest_paths
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise, row_blocks
-from tspindex.spanners._greedy_cached import greedy_cached
-from tspindex.spanners._incremental import broken_triangle, join
-from tspindex.spanners._trees import successive_trees
+from tspindex.spanners.builders.greedy.cached import greedy_cached
+from tspindex.spanners.builders.incremental import broken_triangle, join
+from tspindex.spanners.builders.trees import successive_trees
 
 _PENDING_PER_EDGE = 1.2  # the paper's H2
 _SAMPLE = 256

@@ -12,7 +12,7 @@ from tspindex.graph.adjacency import Edges, Graph, add_edge, empty_graph, side_b
 from tspindex.graph.dijkstra import improve, new_frontier, pop_nearest, relax_arcs
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise, row_blocks
-from tspindex.spanners._incremental import broken_triangle
+from tspindex.spanners.builders.incremental import broken_triangle
 
 # No part gets less than this share of its set. So on any data the depth is logarithmic, and the
 # rows that wait for their merges add up to O(n).

@@ -17,7 +17,7 @@ from tspindex.graph.adjacency import Edges, Graph, empty_graph, to_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_path
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners._incremental import broken_triangle
+from tspindex.spanners.builders.incremental import broken_triangle
 
 WORK_PER_CALL = 10_000_000  # array reads, roughly, after which a scan lets Python see a Ctrl-C
 _BATCHES = 32

@@ -26,7 +26,7 @@ from tspindex.graph.dijkstra import (
     with_labels,
 )
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners._greedy import (
+from tspindex.spanners.builders.greedy.common import (
     WORK_PER_CALL,
     Pairs,
     needs_edge,

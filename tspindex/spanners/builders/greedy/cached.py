@@ -13,7 +13,7 @@ from tspindex._jit import kernel
 from tspindex.graph.adjacency import Edges, Graph, add_edge
 from tspindex.graph.dijkstra import Frontier, improve, new_frontier, settle, with_labels
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners._greedy import (
+from tspindex.spanners.builders.greedy.common import (
     WORK_PER_CALL,
     Pairs,
     run_greedy,

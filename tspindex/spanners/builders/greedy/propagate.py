@@ -7,7 +7,7 @@ import numpy as np
 from tspindex._jit import kernel
 from tspindex.graph.adjacency import Edges, Graph, add_edge
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners._greedy import (
+from tspindex.spanners.builders.greedy.common import (
     WORK_PER_CALL,
     Pairs,
     needs_edge,

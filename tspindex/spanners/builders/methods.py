@@ -6,14 +6,14 @@ from typing import NamedTuple
 from tspindex._arguments import one_of
 from tspindex.graph.adjacency import Edges
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners._greedy_basic import greedy_basic
-from tspindex.spanners._greedy_buckets import greedy_buckets
-from tspindex.spanners._greedy_cached import greedy_cached
-from tspindex.spanners._greedy_propagate import greedy_propagate
-from tspindex.spanners._incremental import incremental
-from tspindex.spanners._massive import massive
-from tspindex.spanners._nets import nets
-from tspindex.spanners._recursive import recursive
+from tspindex.spanners.builders.greedy.basic import greedy_basic
+from tspindex.spanners.builders.greedy.buckets import greedy_buckets
+from tspindex.spanners.builders.greedy.cached import greedy_cached
+from tspindex.spanners.builders.greedy.propagate import greedy_propagate
+from tspindex.spanners.builders.incremental import incremental
+from tspindex.spanners.builders.massive import massive
+from tspindex.spanners.builders.nets import nets
+from tspindex.spanners.builders.recursive import recursive
 
 # Were t times a distance to overflow, having no path at all would pass for having a short one.
 LARGEST_T = 2.0**64

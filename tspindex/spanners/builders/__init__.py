@@ -1,0 +1,1 @@
+"""The ways to build a t-spanner of a metric space, one a file. `methods` names them."""

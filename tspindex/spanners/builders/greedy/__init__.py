@@ -1,0 +1,1 @@
+"""The greedy spanner, by four methods that give the same edges."""
