@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +11,8 @@ from tspindex._collection import object_array
 
 # The relative error allowed to any computed distance, enough for single-precision arithmetic.
 ROUNDING = 2.0**-19
+
+Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # two positions and a distance each
 
 
 class Scanner(Protocol):
@@ -67,6 +69,10 @@ class Space(ABC):
     @abstractmethod
     def distance(self, a: Any, b: Any) -> float: ...
 
+    def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """The distance of each point of `firsts` to the one at its place in `seconds`."""
+        return np.array(list(map(self.distance, firsts, seconds)), dtype=np.float64)
+
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
         """Distances from `a`. One above `cutoff` may come back as any value above `cutoff`."""
         return np.array([self.distance(a, b) for b in points], dtype=np.float64)
@@ -80,6 +86,18 @@ class Space(ABC):
 
     def scanner(self, points: np.ndarray) -> Scanner:
         raise TypeError(f"{type(self).__name__} has no native scan")
+
+    def scan_suffices(self, points: np.ndarray) -> bool:
+        """Whether the scanner is so quick on these points that a search would never be chosen."""
+        return False
+
+    def pairs_within(
+        self, points: np.ndarray, radius: float, workers: int
+    ) -> Iterator[Pairs] | None:
+        """Every pair within the reported `radius` once, in batches, if there is a quicker way to
+        find them than a query for each point.
+        """
+        return None
 
     def whole_is_exact(self, query: Any) -> bool:
         """Whether a whole-number distance from `query` is exact, not a rounded fraction."""
