@@ -1,30 +1,34 @@
 """From the `metric` argument to a `Space`."""
 
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 from tspindex._arguments import one_of
 from tspindex._errors import NotAMetricError, brief
 from tspindex.metrics.custom import CustomSpace, Metric
 from tspindex.metrics.space import Space
 
-# Each is imported on first use, so that nobody waits for a library that another metric needs.
-_HOMES = {
-    "levenshtein": "strings.StringSpace",
-    "damerau_levenshtein": "strings.StringSpace",
-    "indel": "strings.StringSpace",
-    "hamming": "strings.StringSpace",
-    "euclidean": "vectors.VectorSpace",
-    "manhattan": "vectors.VectorSpace",
-    "chebyshev": "vectors.VectorSpace",
-    "angular": "vectors.VectorSpace",
-    "cosine": "vectors.CosineSpace",
-    "jaccard": "sets.JaccardSpace",
-    "tfidf": "documents.TfidfSpace",
-    "lsa": "documents.LsaSpace",
-    "shingles": "documents.ShingleSpace",
+Kind = Literal["string", "vector", "set", "text", "hash", "fingerprint"]
+
+# The kind of object that each name compares, and its space. A space is imported on first use, so
+# that nobody waits for a library that another metric needs.
+_METRICS: dict[str, tuple[Kind, str]] = {
+    "levenshtein": ("string", "strings.StringSpace"),
+    "damerau_levenshtein": ("string", "strings.StringSpace"),
+    "indel": ("string", "strings.StringSpace"),
+    "hamming": ("string", "strings.StringSpace"),
+    "euclidean": ("vector", "vectors.VectorSpace"),
+    "manhattan": ("vector", "vectors.VectorSpace"),
+    "chebyshev": ("vector", "vectors.VectorSpace"),
+    "angular": ("vector", "vectors.VectorSpace"),
+    "cosine": ("vector", "vectors.CosineSpace"),
+    "jaccard": ("set", "sets.JaccardSpace"),
+    "tfidf": ("text", "documents.TfidfSpace"),
+    "lsa": ("text", "documents.LsaSpace"),
+    "shingles": ("text", "documents.ShingleSpace"),
 }
-NAMES = tuple(_HOMES)
+NAMES = tuple(_METRICS)
+_SYNONYMS = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
 
 _TRIANGLE = "it breaks the triangle inequality"
 _SIMILARITY = "it is a similarity, and 1 minus it breaks the triangle inequality"
@@ -70,6 +74,16 @@ def resolve(metric: Any) -> Space:
     return CustomSpace(metric if isinstance(metric, Metric) else Metric(metric))
 
 
+def kind_of(metric: Any) -> Kind | None:
+    """The kind of object that a named metric compares, or None for anything but a known name."""
+    return _METRICS[metric][0] if isinstance(metric, str) and metric in _METRICS else None
+
+
+def usual_name(name: str | None) -> str | None:
+    """The same for all the names of one metric."""
+    return _SYNONYMS.get(name or "", name)
+
+
 def _named(name: str) -> Space:
     spelling = name.lower().replace("-", "_").replace(" ", "_")
     for spellings, reason, instead in _NOT_METRICS:
@@ -79,5 +93,5 @@ def _named(name: str) -> Space:
             )
     if spelling in _OTHER_NAMES:
         raise ValueError(f"metric={name!r} goes by the name {_OTHER_NAMES[spelling]!r} here")
-    module, space = _HOMES[one_of("metric", name, NAMES)].split(".")
+    module, space = _METRICS[one_of("metric", name, NAMES)][1].rsplit(".", 1)
     return getattr(import_module(f"tspindex.metrics.{module}"), space)(name)
