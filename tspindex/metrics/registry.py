@@ -14,6 +14,7 @@ Kind = Literal["string", "vector", "set", "text", "hash", "fingerprint"]
 # that nobody waits for a library that another metric needs.
 _METRICS: dict[str, tuple[Kind, str]] = {
     "levenshtein": ("string", "strings.StringSpace"),
+    "relative_levenshtein": ("string", "strings.RelativeSpace"),
     "damerau_levenshtein": ("string", "strings.StringSpace"),
     "indel": ("string", "strings.StringSpace"),
     "hamming": ("string", "strings.StringSpace"),
@@ -36,10 +37,10 @@ _SIMILARITY = "it is a similarity, and 1 minus it breaks the triangle inequality
 _NOT_METRICS = [
     ("osa optimal_string_alignment", _TRIANGLE, "'damerau_levenshtein'"),
     ("jaro jaro_winkler jarowinkler", _SIMILARITY, "'damerau_levenshtein'"),
-    ("ratio fuzz.ratio partial_ratio wratio", _SIMILARITY, "'indel'"),
+    ("ratio fuzz.ratio partial_ratio wratio", _SIMILARITY, "'relative_levenshtein'"),
     ("token_sort_ratio token_set_ratio", _SIMILARITY, "'jaccard' on sets of words"),
-    ("normalized_levenshtein", _TRIANGLE, "'levenshtein'"),
-    ("normalized_indel", _TRIANGLE, "'indel'"),
+    ("normalized_levenshtein", _TRIANGLE, "'relative_levenshtein'"),
+    ("normalized_indel", _TRIANGLE, "'relative_levenshtein' or 'indel'"),
     (
         "dtw dynamic_time_warping",
         _TRIANGLE,

@@ -1,0 +1,105 @@
+"""The edit distances as spaces. rapidfuzz measures the pairs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import DamerauLevenshtein, Hamming, Indel, Levenshtein
+from rapidfuzz.process import cdist, cpdist
+
+from tspindex.metrics.space import Scanner, Space
+from tspindex.metrics.strings.scanners import EditScanner, MatrixScanner, whole_cutoff
+from tspindex.metrics.strings.sequences import point_of
+
+SCORERS: dict[str, Any] = {
+    "levenshtein": Levenshtein.distance,
+    "relative_levenshtein": Levenshtein.distance,
+    "damerau_levenshtein": DamerauLevenshtein.distance,
+    "indel": Indel.distance,
+    "hamming": Hamming.distance,
+}
+
+
+class StringSpace(Space):
+    """A number of edits between strings, bytes, or sequences of hashable items."""
+
+    name: str
+    native = True
+    has_scanner = True
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._scorer = SCORERS[name]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.name,)
+
+    def encode(self, objects: Sequence[Any]) -> np.ndarray:
+        points = [obj if type(obj) is str else point_of(obj, self.name) for obj in objects]
+        return np.fromiter(points, object, len(points))
+
+    def distance(self, a: Any, b: Any) -> float:
+        return float(self._scorer(a, b))
+
+    def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        return cpdist(firsts.tolist(), seconds.tolist(), scorer=self._scorer, dtype=np.float64)
+
+    def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
+        limit = whole_cutoff(cutoff)
+        if len(a) > 64 and 12 * cutoff > len(a):
+            # With no narrow band to exploit, long strings go fastest side by side in vector
+            # lanes, and rapidfuzz does that for its queries only.
+            rows, columns = points.tolist(), [a]
+        else:
+            rows, columns = [a], points.tolist()
+        distances = cdist(rows, columns, scorer=self._scorer, score_cutoff=limit, dtype=np.float64)
+        return distances.ravel()
+
+    def block(self, rows: np.ndarray, columns: np.ndarray, workers: int = 1) -> np.ndarray:
+        return cdist(
+            rows.tolist(), columns.tolist(), scorer=self._scorer, dtype=np.float64, workers=workers
+        )
+
+    def scanner(self, points: np.ndarray) -> Scanner:
+        return EditScanner(points, self._scorer)
+
+    def whole_is_exact(self, query: Any) -> bool:
+        return True
+
+
+class RelativeSpace(StringSpace):
+    """2d / (len a + len b + d) for the Levenshtein distance d, which Li and Liu prove a metric in
+    "A Normalized Levenshtein Distance Metric".
+    """
+
+    def distance(self, a: Any, b: Any) -> float:
+        edits = self._scorer(a, b)
+        return 2 * edits / (len(a) + len(b) + edits) if edits else 0.0
+
+    def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        return _relative(super().between(firsts, seconds), _lengths(firsts) + _lengths(seconds))
+
+    def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
+        # d edits go furthest as insertions, which give d / (len a + d).
+        most = len(a) * cutoff / (1 - cutoff) + 1 if cutoff < 1 else math.inf
+        edits = super().to_many(a, points, most)
+        return np.where(edits > most, math.inf, _relative(edits, len(a) + _lengths(points)))
+
+    def block(self, rows: np.ndarray, columns: np.ndarray, workers: int = 1) -> np.ndarray:
+        edits = super().block(rows, columns, workers)
+        return _relative(edits, _lengths(rows)[:, None] + _lengths(columns))
+
+    def scanner(self, points: np.ndarray) -> Scanner:
+        return MatrixScanner(points, self.block)
+
+    def whole_is_exact(self, query: Any) -> bool:
+        return False
+
+
+def _lengths(points: np.ndarray) -> np.ndarray:
+    return np.fromiter(map(len, points.tolist()), np.int64, len(points))
+
+
+def _relative(edits: np.ndarray, both_lengths: np.ndarray) -> np.ndarray:
+    return 2 * edits / np.maximum(both_lengths + edits, 1)
