@@ -1,0 +1,129 @@
+"""What `_jit` promises of every kernel: Ctrl-C is safe, and the cache can only save time."""
+
+import os
+import pickle
+import re
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numba.core import event
+
+import tspindex
+from tspindex._jit import kernel, popcount
+from tspindex._jit.dispatcher import Kernel
+
+compiled_only = pytest.mark.skipif(not isinstance(kernel(lambda: 0), Kernel), reason="no JIT")
+
+
+class Inner(NamedTuple):
+    first: np.ndarray
+    second: np.ndarray
+
+
+class Outer(NamedTuple):
+    inner: Inner
+    count: int
+
+
+@kernel
+def every_kind_of_result(values):
+    return Outer(Inner(values[1:], values[:1]), popcount(values[0])), values, (values[2:], 0.5)
+
+
+@compiled_only
+def test_no_python_code_runs_while_a_kernel_returns():
+    """A signal is handled in the first Python code after it, and numba's boxing would crash."""
+    values, entered = np.array([7, 1, 2]), []
+    every_kind_of_result(values)
+    sys.setprofile(lambda frame, kind, _: kind == "call" and entered.append(frame.f_code.co_name))
+    try:
+        outer, same, (rest, half) = every_kind_of_result(values)
+    finally:
+        sys.setprofile(None)
+    assert set(entered) <= {"every_kind_of_result"}
+    assert (type(outer), type(outer.inner), outer.count, half) == (Outer, Inner, 3, 0.5)
+    assert (outer.inner.first.tolist(), rest.tolist()) == ([1, 2], [2])
+    assert same is values
+    references = sys.getrefcount(outer.inner), sys.getrefcount(values)
+    outer, same, (rest, half) = every_kind_of_result(values)
+    assert (sys.getrefcount(outer.inner), sys.getrefcount(values)) == references
+
+
+def test_all_compiled_code_goes_through_jit():
+    compilers = r"(numba\.|from numba\S* import .*)\b(n?jit|g?u?vectorize|cfunc|jitclass)\b"
+    assert re.search(compilers, "from numba import carray, njit")
+    for file in Path(tspindex.__file__).parent.rglob("*.py"):
+        assert not re.search(compilers, file.read_text("utf-8")), file
+
+
+@compiled_only
+def test_ctrl_c_while_compiling_is_felt_at_once_and_harms_nothing():
+    fresh, interrupted = Kernel(eval("lambda word: word + 1")), threading.Event()
+
+    class Interrupter(event.Listener):
+        def on_start(self, _):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            interrupted.wait(10)
+
+        def on_end(self, _):
+            pass
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with event.install_listener("numba:compile", Interrupter()):
+            with pytest.raises(KeyboardInterrupt):
+                fresh(1)
+            assert not fresh.signatures
+    finally:
+        interrupted.set()
+        signal.signal(signal.SIGINT, before)
+    assert fresh(1) == 2
+
+
+def test_popcount_has_a_twin():
+    for word in (0, 1, 0b1011, -1, -(2**63)):
+        expected = f"{word % 2**64:b}".count("1")
+        assert popcount(word) == every_kind_of_result(np.array([word]))[0].count == expected
+
+
+def test_a_kernel_is_pickled_by_name():
+    from tspindex.graph.adjacency import empty_graph
+
+    assert pickle.loads(pickle.dumps(empty_graph)) is empty_graph
+
+
+@compiled_only
+def test_the_cache_is_never_stale_and_never_fails(tmp_path):
+    header = "from tspindex._jit import kernel\n"
+    caller = "from callee import value\n@kernel\ndef outer(): return value()"
+    (tmp_path / "caller.py").write_text(header + caller)
+    (tmp_path / "callee.py").write_text("")
+    program = f"""
+import pathlib, resource, signal, sys
+from tspindex._jit import cache
+def outer(value=None, room=resource.RLIM_INFINITY):
+    "As a new process would find it."
+    if value:
+        source = {header!r} + f"@kernel\\ndef value(): return {{value}}"
+        pathlib.Path("callee.py").write_text(source)
+    sys.modules.pop("caller", None), sys.modules.pop("callee", None), cache._stamps.clear()
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    from caller import outer
+    print(outer(), len(outer.stats.cache_hits), end="; ")
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+outer(1), outer(), outer(22), outer(333, room=4096), outer()
+for file in pathlib.Path("cache").rglob("*.nb?"):
+    file.write_bytes(b"")
+outer(), outer()
+"""
+    root = str(Path(tspindex.__file__).parents[1])
+    env = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONPATH": root}
+    command = [sys.executable, "-B", "-c", program]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.stdout == "1 0; 1 1; 22 0; 333 0; 333 0; 333 0; 333 1; ", done.stderr
