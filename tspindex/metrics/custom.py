@@ -1,8 +1,9 @@
 """Users' own distance functions."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,17 @@ class CustomSpace(Space):
     def distance(self, a: Any, b: Any) -> float:
         return self._checked(self.metric.function(a, b), a, b)
 
+    def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        ours, others = firsts.tolist(), seconds.tolist()
+        if not self.metric.one_to_many or not ours:
+            pairs = zip(ours, others, strict=True)
+            return self._all_checked([self.metric.function(a, b) for a, b in pairs], ours, others)
+        starts = [i for i, a in enumerate(ours) if i == 0 or a is not ours[i - 1]]
+        runs = pairwise([*starts, len(ours)])
+        return np.concatenate(
+            [self.to_many(ours[start], seconds[start:end]) for start, end in runs]
+        )
+
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
         metric, others = self.metric, points.tolist()
         results: Any
@@ -88,12 +100,12 @@ class CustomSpace(Space):
         else:
             function = metric.function
             results = [function(a, b) for b in others]
-        return self._all_checked(results, a, others)
+        return self._all_checked(results, repeat(a), others)
 
     def whole_is_exact(self, query: Any) -> bool:
         return not self.tolerance and not _holds_floats(query)
 
-    def _all_checked(self, results: Any, a: Any, others: list[Any]) -> np.ndarray:
+    def _all_checked(self, results: Any, firsts: Iterable[Any], others: list[Any]) -> np.ndarray:
         try:
             distances = np.array(results)
         except ValueError:  # ragged: the loop below names the culprit
@@ -102,7 +114,7 @@ class CustomSpace(Space):
             distances = distances.astype(np.float64, copy=False)
             if distances.min(initial=0) >= 0 and distances.max(initial=0) < math.inf:
                 return distances
-        return np.array([self._checked(d, a, b) for d, b in zip(results, others, strict=True)])
+        return np.array(list(map(self._checked, results, firsts, others)))
 
     def _checked(self, result: Any, a: Any, b: Any) -> float:
         try:
