@@ -16,6 +16,8 @@ from tspindex._jit.dispatcher import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_INTERPRETED = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk if any folder has room."""
@@ -28,9 +30,26 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if _INTERPRETED:
         return np.errstate(all="ignore")(function)  # compiled code overflows silently too
     return cast(Function, Kernel(function, nogil=True, error_model="numpy", **options))
+
+
+def record_dtype(fields: list[Any], align: bool = False) -> np.dtype:
+    """A structured dtype whose fields a kernel may use as attributes, compiled or not."""
+    dtype = np.dtype(fields, align)
+    return np.dtype((_Record, dtype)) if _INTERPRETED else dtype
+
+
+class _Record(np.void):
+    """Unlike in `np.record`, a field such as `size` hides numpy's attribute of that name."""
+
+    def __getattribute__(self, name: str) -> Any:
+        is_field = name in super().__getattribute__("dtype").fields
+        return self[name] if is_field else super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 def intrinsic(signature: str, emit: Callable[..., Any]) -> Callable[[Function], Function]:

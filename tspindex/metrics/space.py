@@ -28,6 +28,15 @@ class Scanner(Protocol):
         """
 
 
+class Sketch(Protocol):
+    """A summary of a fixed array of points, which bounds their distances and holds none of them."""
+
+    nbytes: int
+
+    def bounds(self, query: Any) -> np.ndarray:
+        """For each point, a number that its distance from `query` is not below."""
+
+
 class Space(ABC):
     """Distances between *points*, the form that `encode` gives to a user's objects.
 
@@ -86,6 +95,10 @@ class Space(ABC):
 
     def scanner(self, points: np.ndarray) -> Scanner:
         raise TypeError(f"{type(self).__name__} has no native scan")
+
+    def sketch(self, points: np.ndarray) -> Sketch | None:
+        """A summary that rules points out far more cheaply than measuring them, if there is one."""
+        return None
 
     def scan_suffices(self, points: np.ndarray) -> bool:
         """Whether the scanner is so quick on these points that a search would never be chosen."""
