@@ -7,11 +7,11 @@ from sklearn.datasets import load_digits
 
 from tspindex import NotAMetricError
 from tspindex.baselines import AESA, Scan
-from tspindex.cli import _demo, _replay, _trials
-from tspindex.cli._compare import draw_sample, recommend
-from tspindex.cli._layout import Layout
-from tspindex.cli._search import Question
-from tspindex.cli._trials import Race, Sample, Trial
+from tspindex.cli.comparison import digits, replay, trials
+from tspindex.cli.comparison.methods import draw_sample, recommend
+from tspindex.cli.comparison.trials import Race, Sample, Trial
+from tspindex.cli.layout import Layout
+from tspindex.cli.question import Question
 
 SCAN = Trial("scan", calls=1000, seconds=1.0, nbytes=0, build_calls=0, build_seconds=0)
 SAMPLE = Sample([None] * 1000, [], "levenshtein", total=1000)
@@ -19,7 +19,7 @@ SAMPLE = Sample([None] * 1000, [], "levenshtein", total=1000)
 
 @pytest.fixture(autouse=True)
 def _no_repeated_timing(monkeypatch):
-    monkeypatch.setattr(_trials, "_TIMING_SECONDS", 0)
+    monkeypatch.setattr(trials, "_TIMING_SECONDS", 0)
 
 
 @pytest.fixture
@@ -96,7 +96,7 @@ def test_later_builds_reuse_distances_and_are_charged_for_them(monkeypatch):
         calls.append((a, b))
         return abs(a - b)
 
-    monkeypatch.setattr(_replay, "perf_counter", lambda: len(calls))  # a second a call
+    monkeypatch.setattr(replay, "perf_counter", lambda: len(calls))  # a second a call
     race = Race(Sample([float(i) for i in range(200)], [0.5], distance, 200), Question(1))
     first = race.baseline(AESA)
     calls.clear()
@@ -115,7 +115,7 @@ def test_the_demo_shows_answers_and_costs(run):
 
 
 def test_the_demo_metric_is_the_earth_movers_distance():
-    a, b = map(_demo.grains, load_digits().data[:2])
+    a, b = map(digits.grains, load_digits().data[:2])
     places = [np.column_stack(np.divmod(grains, 8)).astype(float) for grains in (a, b)]
     expected = ot.emd2([], [], ot.dist(*places, metric="euclidean"))
-    assert _demo.earth_movers(a, b) == pytest.approx(expected)
+    assert digits.earth_movers(a, b) == pytest.approx(expected)

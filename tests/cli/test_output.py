@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from tspindex.cli._output import Format, write
+from tspindex.cli.output import Format, write
 
 AWKWARD = [
     "=1+1",

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tspindex import Index
-from tspindex.cli import _files
+from tspindex.cli import files
 
 COMMAND = [sys.executable, "-m", "tspindex"]
 
@@ -52,10 +52,10 @@ def test_two_commands_at_once_lose_no_update(animals):
 @pytest.mark.parametrize("has_flock", [True, False])
 def test_edits_that_overlap_take_turns(animals, monkeypatch, has_flock):
     if not has_flock:
-        monkeypatch.setattr(_files, "fcntl", None)
+        monkeypatch.setattr(files, "fcntl", None)
 
     def add(word):
-        with _files.editing(Path("animals.tsp"), None) as index:
+        with files.editing(Path("animals.tsp"), None) as index:
             time.sleep(0.02)
             index.add(word)
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tspindex.cli._layout import Kind, Layout
-from tspindex.cli._messages import InputError
-from tspindex.cli._readers import read, source
+from tspindex.cli.layout import Kind, Layout
+from tspindex.cli.messages import InputError
+from tspindex.cli.readers import read, source
 
 
 def gzipped(content, *level):

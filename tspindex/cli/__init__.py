@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from tspindex.cli._messages import explain, say
+from tspindex.cli.messages import explain, say
 
 __all__ = ["main"]
 
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         arguments = sys.argv[1:]
         atexit.register(gc.freeze)  # collecting numba's objects at exit is a tenth of a short run
     try:
-        from tspindex.cli._app import app
+        from tspindex.cli.app import app
 
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: say("warning", str(message))

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tspindex import Index
-from tspindex.cli._messages import InputError, say
-from tspindex.cli._metrics import parse_metric
+from tspindex.cli.messages import InputError, say
+from tspindex.cli.metrics import parse_metric
 
 try:
     import fcntl

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from tspindex.cli._messages import InputError, counted, say
-from tspindex.cli._readers.columns import listed
-from tspindex.cli._readers.decoding import decode, normalised
-from tspindex.cli._readers.records import Records
-from tspindex.cli._readers.source import NotText, check_record, check_size, read_bytes
+from tspindex.cli.messages import InputError, counted, say
+from tspindex.cli.readers.columns import listed
+from tspindex.cli.readers.decoding import decode, normalised
+from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.source import NotText, check_record, check_size, read_bytes
 
 _LITTER = {"Thumbs.db", "desktop.ini", "__MACOSX"}
 _SNIFFED = 2**12

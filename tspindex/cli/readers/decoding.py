@@ -5,8 +5,8 @@ import re
 import unicodedata
 from itertools import islice
 
-from tspindex.cli._messages import InputError, say
-from tspindex.cli._readers.source import NotText
+from tspindex.cli.messages import InputError, say
+from tspindex.cli.readers.source import NotText
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {

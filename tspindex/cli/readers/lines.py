@@ -3,9 +3,9 @@
 import re
 
 from tspindex._errors import brief
-from tspindex.cli._messages import InputError
-from tspindex.cli._readers.records import Records
-from tspindex.cli._readers.source import check_record
+from tspindex.cli.messages import InputError
+from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.source import check_record
 
 _FASTA_START = re.compile(r"(\s*[;#].*\n)*\s*>.*\n\s*[A-Za-z*.\- \t\d]+(\n|$)")
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*.\-?~]")

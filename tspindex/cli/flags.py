@@ -1,13 +1,16 @@
 """The arguments and flags that several commands share."""
 
+from collections.abc import Callable
 from enum import StrEnum
+from functools import wraps
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from tspindex.cli._layout import Kind
-from tspindex.cli._output import Format
+from tspindex.cli.layout import Layout
+from tspindex.cli.output import Format
 
 
 class Optimize(StrEnum):
@@ -61,15 +64,20 @@ OutputFormat = Annotated[
     Format | None, Option("--format", "-f", help="By default table on a terminal, else tsv.")
 ]
 
-InputFormat = Annotated[Kind | None, Option(help="The kind of input. By default, detected.")]
-Column = Annotated[
-    str | None, Option(metavar="NAME", help="The column (name or number) or JSON field to read.")
-]
-Label = Annotated[
-    str | None, Option(metavar="NAME", help="The column or field that holds the labels.")
-]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="For text that is not Unicode.")]
-Delimiter = Annotated[
-    str | None, Option(metavar="CHAR", help="Between cells. By default, detected.")
-]
-NoHeader = Annotated[bool, Option("--no-header", help="The table's first row is data.")]
+
+def with_layout_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """`command` with a flag for each field of `Layout`, in place of its parameter `layout`."""
+    own = dict(signature(command).parameters)
+    if own.pop("layout", None) is None:
+        return command
+    shared = signature(Layout).parameters
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        layout = Layout(**{name: given.pop(name) for name in shared})
+        command(**given, layout=layout)
+
+    parameters = [*own.values(), *shared.values()]
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

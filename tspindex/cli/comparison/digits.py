@@ -9,9 +9,9 @@ from sklearn.datasets import load_digits
 
 from tspindex import Neighbors
 from tspindex.baselines import AESA
-from tspindex.cli._output import Format, write
-from tspindex.cli._search import Question
-from tspindex.cli._trials import Race, Sample, Trial, rounded
+from tspindex.cli.comparison.trials import Race, Sample, Trial, rounded
+from tspindex.cli.output import Format, write
+from tspindex.cli.question import Question
 
 _SIDE = 8
 _GRAINS = 32

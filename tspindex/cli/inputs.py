@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from tspindex import Index
-from tspindex.cli._layout import Layout
-from tspindex.cli._messages import InputError, say
-from tspindex.cli._metrics import parse_metric, shaped
-from tspindex.cli._readers import read
-from tspindex.cli._readers.decoding import normalised
-from tspindex.cli._readers.records import Records
+from tspindex.cli.layout import Layout
+from tspindex.cli.messages import InputError, say
+from tspindex.cli.metrics import parse_metric, shaped
+from tspindex.cli.readers import read
+from tspindex.cli.readers.decoding import normalised
+from tspindex.cli.readers.records import Records
 
 _PEEKED = 20
 

@@ -11,7 +11,7 @@ from enum import StrEnum
 from itertools import chain, islice
 from typing import Any
 
-from tspindex.cli._messages import UNPRINTABLE, printable
+from tspindex.cli.messages import UNPRINTABLE, printable
 
 Rows = Iterable[Sequence[Any]]
 

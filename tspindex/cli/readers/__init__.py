@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from tspindex.cli._layout import Kind, Layout
-from tspindex.cli._messages import InputError
-from tspindex.cli._readers.decoding import decode
-from tspindex.cli._readers.folders import read_folder
-from tspindex.cli._readers.jsonl import looks_like_jsonl, read_jsonl
-from tspindex.cli._readers.lines import looks_like_fasta, read_fasta, read_lines
-from tspindex.cli._readers.records import Records
-from tspindex.cli._readers.source import NPY_MAGIC, STDIN, check_record, read_bytes
-from tspindex.cli._readers.tables import read_table
-from tspindex.cli._readers.vectors import read_npy
+from tspindex.cli.layout import Kind, Layout
+from tspindex.cli.messages import InputError
+from tspindex.cli.readers.decoding import decode
+from tspindex.cli.readers.folders import read_folder
+from tspindex.cli.readers.jsonl import looks_like_jsonl, read_jsonl
+from tspindex.cli.readers.lines import looks_like_fasta, read_fasta, read_lines
+from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.source import NPY_MAGIC, STDIN, check_record, read_bytes
+from tspindex.cli.readers.tables import read_table
+from tspindex.cli.readers.vectors import read_npy
 
 _SUFFIXES = {
     ".csv": Kind.csv,

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from tspindex.cli._layout import Layout
-from tspindex.cli._messages import InputError, say
-from tspindex.cli._readers import source
-from tspindex.cli._readers.columns import listed, matching, without_blanks
-from tspindex.cli._readers.records import Records
+from tspindex.cli.layout import Layout
+from tspindex.cli.messages import InputError, say
+from tspindex.cli.readers import source
+from tspindex.cli.readers.columns import listed, matching, without_blanks
+from tspindex.cli.readers.records import Records
 
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x00"  # decoded text never holds it, so each line is one cell

@@ -7,9 +7,9 @@ import tokenize
 import numpy as np
 from numpy.lib import format as npy
 
-from tspindex.cli._messages import InputError
-from tspindex.cli._readers.records import Records
-from tspindex.cli._readers.source import MAX_LINES, check_record
+from tspindex.cli.messages import InputError
+from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.source import MAX_LINES, check_record
 
 
 def read_npy(data: bytes) -> Records:

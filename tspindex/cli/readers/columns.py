@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from tspindex._errors import brief
-from tspindex.cli._messages import counted, say
-from tspindex.cli._readers.records import Records
+from tspindex.cli.messages import counted, say
+from tspindex.cli.readers.records import Records
 
 _LISTED = 12
 

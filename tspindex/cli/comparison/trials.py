@@ -13,8 +13,8 @@ import numpy as np
 from tspindex import Index, Metric, Neighbors, NotAMetricError
 from tspindex._errors import brief
 from tspindex.baselines import Scan
-from tspindex.cli._replay import Replay
-from tspindex.cli._search import Question
+from tspindex.cli.comparison.replay import Replay
+from tspindex.cli.question import Question
 
 _WARM_UP_OBJECTS = 40
 _TIMING_NOISE = 0.1

@@ -9,7 +9,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import IO
 
-from tspindex.cli._messages import InputError
+from tspindex.cli.messages import InputError
 
 STDIN = "-"
 NPY_MAGIC = b"\x93NUMPY"

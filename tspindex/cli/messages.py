@@ -25,6 +25,10 @@ def say(level: str, message: str) -> None:
     print(f"{level}: {printable(line)}", file=sys.stderr)
 
 
+def report(outcome: str) -> None:
+    print(printable(outcome), file=sys.stderr)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -9,15 +9,15 @@ from typing import Any
 from tspindex._arguments import number
 from tspindex._progress import progress_bar
 from tspindex.baselines import AESA, LAESA
-from tspindex.cli import _inputs
-from tspindex.cli._layout import Layout
-from tspindex.cli._messages import InputError
-from tspindex.cli._metrics import shaped
-from tspindex.cli._output import Format, write
-from tspindex.cli._readers import read
-from tspindex.cli._replay import Replay
-from tspindex.cli._search import Question
-from tspindex.cli._trials import Race, Sample, Trial, rounded
+from tspindex.cli import inputs
+from tspindex.cli.comparison.replay import Replay
+from tspindex.cli.comparison.trials import Race, Sample, Trial, rounded
+from tspindex.cli.layout import Layout
+from tspindex.cli.messages import InputError
+from tspindex.cli.metrics import shaped
+from tspindex.cli.output import Format, write
+from tspindex.cli.question import Question
+from tspindex.cli.readers import read
 from tspindex.metrics.registry import resolve
 
 _STRETCHES = (1.2, 1.5, 2.0)
@@ -48,7 +48,7 @@ def draw_sample(
     seed: int,
 ) -> Sample:
     """Random objects, and queries that are the user's own or else held out from the objects."""
-    records, metric = _inputs.collection(source, layout, metric_flag)
+    records, metric = inputs.collection(source, layout, metric_flag)
     objects, shuffle = list(records.objects), random.Random(seed).shuffle
     if len(objects) < _FEWEST_OBJECTS:
         raise InputError(f"a comparison needs {_FEWEST_OBJECTS} objects, got {len(objects)}")

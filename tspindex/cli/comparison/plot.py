@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from tspindex.cli._files import check_writable
-from tspindex.cli._messages import InputError
-from tspindex.cli._trials import Trial
+from tspindex.cli.comparison.trials import Trial
+from tspindex.cli.files import check_writable
+from tspindex.cli.messages import InputError
 
 
 def check_drawable(file: Path, source: str) -> None:

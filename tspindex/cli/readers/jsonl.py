@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from tspindex._errors import brief
-from tspindex.cli._layout import Layout
-from tspindex.cli._messages import InputError
-from tspindex.cli._readers.columns import listed, matching, without_blanks
-from tspindex.cli._readers.decoding import normalised
-from tspindex.cli._readers.records import Records
-from tspindex.cli._readers.source import check_record
+from tspindex.cli.layout import Layout
+from tspindex.cli.messages import InputError
+from tspindex.cli.readers.columns import listed, matching, without_blanks
+from tspindex.cli.readers.decoding import normalised
+from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.source import check_record
 
 _GAP = re.compile(r"[\s\x1e,]*")
 _START = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')

@@ -11,7 +11,7 @@ import numpy as np
 
 from tspindex._collection import is_sparse
 from tspindex._errors import brief
-from tspindex.cli._messages import InputError
+from tspindex.cli.messages import InputError
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.vectors import VECTOR_METRICS
 

@@ -1,0 +1,52 @@
+"""`tspindex query`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from tspindex.cli import flags
+from tspindex.cli.layout import Layout
+from tspindex.cli.messages import say
+from tspindex.cli.output import write
+
+
+def query(
+    file: flags.IndexFile,
+    texts: Annotated[list[str] | None, Argument(metavar="TEXT", help="The queries.")] = None,
+    queries: flags.Queries = None,
+    k: flags.K = None,
+    radius: flags.Radius = None,
+    form: flags.OutputFormat = None,
+    metric: flags.SavedMetric = None,
+    max_calls: Annotated[
+        int | None, Option(help="Stop a query after this many distance calls, exact or not.")
+    ] = None,
+    optimize: Annotated[flags.Optimize | None, Option(help="Override the saved setting.")] = None,
+    workers: flags.Workers = 1,
+    progress: flags.Progress = None,
+    *,
+    layout: Layout,
+) -> None:
+    """Find the nearest objects, or those within a radius."""
+    from tspindex.cli import files, inputs
+    from tspindex.cli.question import Question
+
+    question = Question(k, radius, max_calls)
+    records = inputs.typed_or_read(texts, queries, layout, "--queries")
+    index = files.load(file, metric)
+    index.workers = workers
+    if optimize:
+        index.optimize = optimize.value
+    if inputs.names_a_file(first := records.objects[0]):
+        say("note", f"searching for the text {first!r}; to read that input, pass --queries {first}")
+    answers = question.answers(index, inputs.like_those_in(index, records.objects), progress)
+    labels = records.labels or [None] * len(records.objects)
+    names = [
+        obj if label is None else label for obj, label in zip(records.objects, labels, strict=True)
+    ]
+    rows = (
+        (name, *match)
+        for answer, name in zip(answers, names, strict=True)
+        for match in zip(answer.ids, answer.labels, answer.objects, answer.distances, strict=True)
+    )
+    write(["query", "id", "label", "object", "distance"], rows, form)

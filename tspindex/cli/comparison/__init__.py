@@ -1,0 +1,1 @@
+"""Methods measured side by side, for `compare` and `demo`."""
