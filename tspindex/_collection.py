@@ -18,9 +18,9 @@ def unpack(collection: Any, name: str = "objects") -> tuple[list[Any], list[Any]
         )
     if isinstance(collection, Mapping):
         return list(collection.values()), list(collection)
-    if _is_instance(collection, "pandas", "Series"):
+    if is_instance(collection, "pandas", "Series"):
         return collection.tolist(), collection.index.tolist()
-    if _is_instance(collection, "pandas", "DataFrame"):
+    if is_instance(collection, "pandas", "DataFrame"):
         return unpack(collection.to_numpy())[0], collection.index.tolist()
     if is_sparse(collection):
         rows = collection.tocsr()
@@ -44,11 +44,11 @@ def object_array(items: Iterable[Any]) -> np.ndarray:
 
 
 def is_sparse(obj: Any) -> bool:
-    return _is_instance(obj, "scipy.sparse", "sparray") or _is_instance(
+    return is_instance(obj, "scipy.sparse", "sparray") or is_instance(
         obj, "scipy.sparse", "spmatrix"
     )
 
 
-def _is_instance(obj: Any, module: str, name: str) -> bool:
+def is_instance(obj: Any, module: str, name: str) -> bool:
     """`isinstance` without the import: no instance exists before its module is loaded."""
     return isinstance(obj, getattr(sys.modules.get(module), name, ()))

@@ -29,6 +29,14 @@ def inlined(function: Function) -> Function:
     return _compile(function, inline="always")
 
 
+def borrowing(function: Function) -> Function:
+    """A kernel that makes no array and returns none, and so counts no references.
+
+    It can pass many arrays around at no cost, and raise without leaking them.
+    """
+    return _compile(function, _nrt=False)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     if _INTERPRETED:
         return np.errstate(all="ignore")(function)  # compiled code overflows silently too

@@ -1,7 +1,8 @@
 """Running independent tasks on joblib's threads, processes or cluster."""
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from pickle import PicklingError
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from tspindex._arguments import whole_number
@@ -20,7 +21,7 @@ def worker_count(workers: int) -> int:
         return workers
     from joblib import effective_n_jobs
 
-    return int(effective_n_jobs(workers))
+    return max(1, int(effective_n_jobs(workers)))  # a cluster may have none yet
 
 
 def run_tasks(
@@ -29,32 +30,65 @@ def run_tasks(
     """Yield each task's position and `function(*task)`, as the tasks finish.
 
     `threads` is only a preference: a backend chosen with `joblib.parallel_config` comes first.
+    Tasks are drawn a few at a time, in the calling thread.
     """
     if workers == 1:
         yield from ((position, function(*task)) for position, task in enumerate(tasks))
         return
-    from joblib import Parallel, delayed
+    with _borrowed_pool(workers, threads) as pool:
+        yield from pool.run((function, tuple(task)) for task in tasks)
 
-    prefer = "threads" if threads else "processes"
-    parallel = Parallel(workers, prefer=prefer, return_as="generator_unordered", max_nbytes=None)
+
+@contextmanager
+def keeping_workers() -> Iterator[None]:
+    """Within this, one `run_tasks` leaves its threads or processes running for the next."""
+    _kept.depth += 1
     try:
-        yield from parallel(delayed(_numbered)(i, function, *task) for i, task in enumerate(tasks))
-    except PicklingError as error:
-        raise TypeError(
-            f"workers={workers} sends the metric, the objects and any `where` to other processes, "
-            "and one of them cannot be pickled; use workers=1, or threads by "
-            "joblib.parallel_config(backend='threading')"
-        ) from error
+        yield
+    finally:
+        _kept.depth -= 1
+        if not _kept.depth:
+            _kept.close()
 
 
-def _numbered(position: int, function: Callable[..., Result], *task: Any) -> tuple[int, Result]:
-    return position, function(*task)
+class _Kept(threading.local):
+    """An idle pool, by the arguments that opened it. Only one, as pools may share a backend."""
+
+    def __init__(self) -> None:
+        self.depth = 0
+        self.idle: dict[tuple[int, bool], Any] = {}
+
+    def close(self) -> None:
+        while self.idle:
+            self.idle.popitem()[1].close()
+
+
+_kept = _Kept()
+
+
+@contextmanager
+def _borrowed_pool(workers: int, threads: bool) -> Iterator[Any]:
+    from tspindex._workers.pools import open_pool  # joblib is slow to import
+
+    pool = _kept.idle.pop((workers, threads), None)
+    _kept.close()
+    pool = pool or open_pool(workers, threads)
+    try:
+        yield pool
+    except BaseException:
+        pool.abort()
+        pool.close()
+        raise
+    _kept.close()
+    _kept.idle[workers, threads] = pool
+    if not _kept.depth:
+        _kept.close()
 
 
 class Reporter:
     """Carries a task's progress to the caller, and the caller's cancellation to the task.
 
-    That works between threads. In another process it does nothing: joblib stops those itself, and
+    That works between threads. In another process it does nothing: the pool stops those itself, and
     `finish` reports the whole task at once.
     """
 

@@ -1,0 +1,128 @@
+"""Every joblib backend gives the same results and errors, and none waits for a dead worker."""
+
+import os
+import threading
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from joblib.parallel import ThreadingBackend
+
+from tspindex._workers import keeping_workers, run_tasks
+
+
+class Silent(ThreadingBackend):
+    """Like the backends written before joblib 1.3, it cannot say when a task has ended."""
+
+    supports_retrieve_callback = False
+
+
+CONFIGS = {
+    "default": {},
+    "threading": {"backend": "threading"},
+    "multiprocessing": {"backend": "multiprocessing"},
+    "sequential": {"backend": "sequential"},
+    "sharedmem": {"require": "sharedmem"},
+    "prefer threads": {"prefer": "threads"},
+    "memory maps": {"max_nbytes": 0, "mmap_mode": "r", "n_jobs": 1},
+    "third party": {"backend": Silent(nesting_level=0)},
+    "dask": {"backend": "dask"},
+}
+IN_THIS_PROCESS = ("threading", "sequential", "sharedmem", "prefer threads", "third party", "dask")
+
+
+def threaded_cluster():
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"processes": False, "dashboard_address": None, "scheduler_kwargs": quiet}
+    return LocalCluster(1, threads_per_worker=2, host="127.0.0.1", protocol="tcp://", **options)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with threaded_cluster() as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(params=CONFIGS)
+def config(request):
+    extra = {"client": request.getfixturevalue("client")} if request.param == "dask" else {}
+    with joblib.parallel_config(**CONFIGS[request.param], **extra):
+        yield request.param
+
+
+def test_results_of_a_local_class_and_deep_arguments(config):
+    class Box:
+        def __init__(self, content):
+            self.content = content
+
+    def task(boxes, deep):
+        depth = 0
+        while deep:
+            [deep], depth = deep, depth + 1
+        return Box(boxes[0].content + depth), os.getpid()
+
+    deep = []
+    for _ in range(1500):
+        deep = [deep]
+    found = dict(run_tasks(task, [(np.array([Box(i)]), deep) for i in range(7)], 2, False))
+    assert {i: box.content for i, (box, _) in found.items()} == {i: i + 1500 for i in range(7)}
+    assert all(isinstance(box, Box) for box, _ in found.values())
+    assert (found[0][1] == os.getpid()) == (config in IN_THIS_PROCESS)
+
+
+@pytest.mark.parametrize("config", ["threading", "multiprocessing", "dask"], indirect=True)
+def test_an_error_arrives_as_itself_and_the_workers_go_on(config):
+    class Fussy(Exception):
+        def __init__(self, a, b):
+            super().__init__(f"{a} and {b}")
+            self.a = a
+
+    def fail():
+        raise Fussy(1, 2)
+
+    with keeping_workers():
+        with pytest.raises(Fussy, match="1 and 2") as caught:
+            list(run_tasks(fail, [(), ()], 2, False))
+        assert caught.value.a == 1
+        assert dict(run_tasks(abs, [(-1,), (-2,)], 2, False)) == {0: 1, 1: 2}
+
+
+@pytest.mark.parametrize("config", ["dask"], indirect=True)
+def test_what_cannot_travel_is_explained(config):
+    class Homesick:
+        def __reduce__(self):
+            return __import__, ("a_module_that_workers_lack",)
+
+    with pytest.raises(TypeError, match="cannot be pickled; use workers=1"):
+        list(run_tasks(id, [(threading.Lock(),)], 2, False))
+    with pytest.raises(TypeError, match=r"cannot unpickle.*a_module_that_workers_lack"):
+        list(run_tasks(id, [(Homesick(),)], 2, False))
+
+
+@pytest.mark.parametrize("config", ["multiprocessing"], indirect=True)
+def test_a_dead_process_is_noticed(config):
+    with pytest.raises(RuntimeError, match="died with the exit code 3"):
+        list(run_tasks(os._exit, [(3,)], 2, False))
+
+
+def test_a_cluster_that_has_lost_every_worker_is_given_up():
+    with threaded_cluster() as cluster, Client(cluster, set_as_default=False) as client:
+
+        def tasks():
+            cluster.sync(cluster.workers[0].close)
+            yield (-1,)
+
+        config = joblib.parallel_config("dask", client=client, wait_for_workers_timeout=0.1)
+        with config, pytest.raises(TimeoutError, match="no worker"):
+            list(run_tasks(abs, tasks(), -1, False))
+
+
+def test_kept_workers_serve_many_calls():
+    def threads():
+        return {thread for _, thread in run_tasks(threading.current_thread, [()] * 4, 2, True)}
+
+    with keeping_workers():
+        used = set().union(*(threads() for _ in range(5)))
+    assert len(used) <= 2
+    assert not used & threads()
