@@ -1,15 +1,15 @@
 """The builders by name."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from tspindex._arguments import one_of
 from tspindex.graph.adjacency import Edges
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners.builders.greedy.basic import greedy_basic
+from tspindex.spanners.builders.greedy.all_pairs import greedy_all_pairs
 from tspindex.spanners.builders.greedy.buckets import greedy_buckets
 from tspindex.spanners.builders.greedy.cached import greedy_cached
-from tspindex.spanners.builders.greedy.propagate import greedy_propagate
 from tspindex.spanners.builders.incremental import incremental
 from tspindex.spanners.builders.massive import massive
 from tspindex.spanners.builders.nets import nets
@@ -36,8 +36,8 @@ METHODS = {
     "recursive": Method(recursive),
     "massive": Method(massive),
     "greedy": Method(greedy_cached),
-    "greedy-basic": Method(greedy_basic),
-    "greedy-propagate": Method(greedy_propagate),
+    "greedy-basic": Method(partial(greedy_all_pairs, propagates=False)),
+    "greedy-propagate": Method(partial(greedy_all_pairs, propagates=True)),
     "greedy-cached": Method(greedy_cached),
     "greedy-buckets": Method(greedy_buckets),
     "nets": Method(nets, sees_every_pair=False),

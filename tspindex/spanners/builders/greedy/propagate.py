@@ -5,41 +5,18 @@ t-Spanners": the news of an edge spreads from its ends only as far as it shorten
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, add_edge
-from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners.builders.greedy.common import (
-    WORK_PER_CALL,
-    Pairs,
-    needs_edge,
-    run_greedy,
-    surely_within,
-    unknown_lengths,
-)
-
-
-def greedy_propagate(distances: Pairwise, t: float) -> Edges:
-    lengths = unknown_lengths(len(distances))
-    return run_greedy(distances, t, _scan, lengths, lengths)
+from tspindex.graph.adjacency import Graph
 
 
 @kernel
-def _scan(graph: Graph, lengths: np.ndarray, pairs: Pairs, i: int) -> tuple[Graph, int]:
-    """Invariant: `lengths` holds the length of every shortest path."""
-    work = 0
-    while i < len(pairs.u) and work < WORK_PER_CALL:
-        u, v, distance = pairs.u[i], pairs.v[i], pairs.distance[i]
-        if not surely_within(lengths[u, v], pairs.t * distance, pairs.slack):
-            work += graph.used[0]
-            if needs_edge(graph, pairs, i, lengths[u, v]):
-                behind_u = _gainers(graph, u, lengths[u], lengths[v], distance)
-                behind_v = _gainers(graph, v, lengths[v], lengths[u], distance)
-                to_u, to_v = lengths[u][behind_u], lengths[v][behind_v]
-                _shorten(lengths, behind_u, to_u + distance, behind_v, to_v)
-                _shorten(lengths, behind_v, to_v + distance, behind_u, to_u)
-                graph = add_edge(graph, u, v, distance)
-                work += 2 * len(behind_u) * len(behind_v)
-        i += 1
-    return graph, i
+def propagate(graph: Graph, lengths: np.ndarray, u: int, v: int, weight: float) -> int:
+    """Account in `lengths` for an edge that `graph` is about to get, and return the work done."""
+    behind_u = _gainers(graph, u, lengths[u], lengths[v], weight)
+    behind_v = _gainers(graph, v, lengths[v], lengths[u], weight)
+    to_u, to_v = lengths[u][behind_u], lengths[v][behind_v]
+    _shorten(lengths, behind_u, to_u + weight, behind_v, to_v)
+    _shorten(lengths, behind_v, to_v + weight, behind_u, to_u)
+    return 2 * len(behind_u) * len(behind_v)
 
 
 @kernel
