@@ -4,21 +4,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tspindex.spanners._build import build_spanner
-    from tspindex.spanners._dynamic import DynamicSpanner
-    from tspindex.spanners._graph_spanner import graph_spanner
-    from tspindex.spanners._spanner import Spanner
-    from tspindex.spanners._stretch import stretch_factor
+    from tspindex.spanners.build import build_spanner
+    from tspindex.spanners.dynamic.spanner import DynamicSpanner
+    from tspindex.spanners.graphs.spanner import graph_spanner
+    from tspindex.spanners.spanner import Spanner
+    from tspindex.spanners.stretch.factor import stretch_factor
 
 __all__ = ["DynamicSpanner", "Spanner", "build_spanner", "graph_spanner", "stretch_factor"]
 
 # Imported on first use, so that an index does not wait for the tools that it never calls.
 _HOMES = {
-    "DynamicSpanner": "_dynamic",
-    "Spanner": "_spanner",
-    "build_spanner": "_build",
-    "graph_spanner": "_graph_spanner",
-    "stretch_factor": "_stretch",
+    "DynamicSpanner": "dynamic.spanner",
+    "Spanner": "spanner",
+    "build_spanner": "build",
+    "graph_spanner": "graphs.spanner",
+    "stretch_factor": "stretch.factor",
 }
 
 

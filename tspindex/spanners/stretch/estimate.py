@@ -13,8 +13,8 @@ import numpy as np
 from tspindex._jit import kernel
 from tspindex.graph.adjacency import Edges, Graph, from_edges
 from tspindex.graph.routes import Trail, directed_path, gap, new_trail
-from tspindex.graph.tree_paths import NO_TREE, RootedTree, rooted_tree, tree_distance
-from tspindex.spanners._split_tree import SplitTree, split_tree
+from tspindex.spanners.stretch.split_tree import SplitTree, split_tree
+from tspindex.spanners.stretch.tree_paths import NO_TREE, RootedTree, rooted_tree, tree_distance
 
 _WORK = 2**21  # steps between two chances for Ctrl-C
 _TREE_QUERY_WORK = 8

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from tspindex.graph.adjacency import Edges
-from tspindex.spanners._hierarchy import Node
+from tspindex.spanners.dynamic.hierarchy import Node
 
 
 class Pair:
@@ -28,7 +28,7 @@ class Pair:
         self.riders: list[Pair] | None = None  # of an edge: pairs that were sent along it
 
 
-class Links:
+class Pairs:
     """Pairs and edges by their two ends. Nothing here calls the metric.
 
     A pair (a, b) needs no edge if a has an edge to some u that is nearer to b, and

@@ -9,8 +9,9 @@ from scipy.spatial.distance import cdist
 
 from tspindex import Metric, NotAMetricError
 from tspindex.metrics.registry import resolve
-from tspindex.spanners import DynamicSpanner, _hierarchy, build_spanner
-from tspindex.spanners._links import Links
+from tspindex.spanners import DynamicSpanner, build_spanner
+from tspindex.spanners.dynamic import hierarchy
+from tspindex.spanners.dynamic.pairs import Pairs
 
 
 def gap(a, b):
@@ -98,7 +99,7 @@ def test_stretch_holds_after_every_update(source, t):
 
 
 def test_stretch_holds_when_leaves_are_scarce(monkeypatch):
-    monkeypatch.setattr(_hierarchy, "_MOST_ROLES", 1)
+    monkeypatch.setattr(hierarchy, "_MOST_ROLES", 1)
     churn("powers of two", 3, steps=150)
     churn("plane", 3, steps=150)
 
@@ -190,7 +191,7 @@ def test_an_interrupt_between_distance_calls_leaves_a_spanner(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Links, "_link", interrupt)
+        patch.setattr(Pairs, "_link", interrupt)
         with pytest.raises(KeyboardInterrupt):
             spanner.add(20)
     check(spanner, {id: id for id in range(21)}, gap, 2)

@@ -12,9 +12,9 @@ from tspindex.metrics.axioms import spot_check
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
-from tspindex.spanners._ruler import Ruler
-from tspindex.spanners._spanner import SpannerReader
-from tspindex.spanners.builders.nets import Change, NetSpanner
+from tspindex.spanners.dynamic.ruler import Ruler
+from tspindex.spanners.dynamic.updates import Change, NetSpanner
+from tspindex.spanners.spanner import SpannerReader
 
 _SPOT_CHECK_IDS = (1, 15)  # as soon as there is a pair, and again with a full sample
 
@@ -90,7 +90,7 @@ class DynamicSpanner(SpannerReader):
         """Two nearest objects as ``(id, greater id, distance)``. The metric is not called."""
         if len(self) < 2:
             raise ValueError(f"a closest pair needs two objects; the spanner has {len(self)}")
-        distance, a, b = self._current_net().links.shortest_edge()
+        distance, a, b = self._current_net().pairs.shortest_edge()
         return a, b, distance
 
     @property
@@ -101,7 +101,7 @@ class DynamicSpanner(SpannerReader):
     @property
     def n_edges(self) -> int:
         """The number of undirected edges."""
-        return self._current_net().links.n_edges
+        return self._current_net().pairs.n_edges
 
     def __repr__(self) -> str:
         size = f"{len(self):,} objects with {self.n_edges:,} edges"
@@ -127,7 +127,7 @@ class DynamicSpanner(SpannerReader):
 
     def _current_graph(self) -> Graph:
         if self._graph is None:
-            self._graph = from_edges(self._next_id, self._current_net().links.edges())
+            self._graph = from_edges(self._next_id, self._current_net().pairs.edges())
         return self._graph
 
     def _current_net(self) -> NetSpanner:
@@ -136,7 +136,7 @@ class DynamicSpanner(SpannerReader):
         return self._net
 
     def _apply(self, net: NetSpanner, change: Change) -> None:
-        # Should Ctrl-C leave the links half changed, the next use builds them anew.
+        # Should Ctrl-C leave the pairs half changed, the next use builds them anew.
         self._net = self._graph = None
         net.apply(change)
         self._net = net

@@ -11,16 +11,16 @@ from scipy.sparse.csgraph import connected_components
 from tspindex._arguments import number
 from tspindex._collection import unpack
 from tspindex._errors import brief
-from tspindex.graph.adjacency import Edges, from_edges
-from tspindex.graph.dijkstra import new_frontier, shortest_paths
+from tspindex.graph.adjacency import Edges
 from tspindex.metrics.layouts import DenseRows
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
 from tspindex.metrics.vectors import VectorSpace
-from tspindex.spanners._dynamic import DynamicSpanner
-from tspindex.spanners._foreign import ForeignGraph, read_graph
-from tspindex.spanners._spanner import SpannerReader
-from tspindex.spanners._stretch_estimate import estimate
+from tspindex.spanners.dynamic.spanner import DynamicSpanner
+from tspindex.spanners.graphs.foreign import ForeignGraph, read_graph
+from tspindex.spanners.spanner import SpannerReader
+from tspindex.spanners.stretch.estimate import estimate
+from tspindex.spanners.stretch.exact import exact
 
 _Worst = tuple[float, int, int] | None  # a stretch and its two vertices
 
@@ -72,7 +72,7 @@ def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None 
         edges = _measured(edges, space, points)
     worst = _unconnected(len(points), edges)
     if not worst and len(points) > 1:
-        worst = _estimated(edges, points, epsilon) if epsilon else _exact(edges, space, points)
+        worst = _estimated(edges, points, epsilon) if epsilon else exact(edges, space, points)
     if not worst:
         return Stretch(1.0, None)
     value, a, b = worst
@@ -130,20 +130,6 @@ def _unconnected(n: int, edges: Edges) -> _Worst:
     component = _components(n, edges.u, edges.v)
     apart = np.flatnonzero(component != component[:1])
     return (math.inf, 0, int(apart[0])) if len(apart) else None
-
-
-def _exact(edges: Edges, space: Space, points: np.ndarray) -> _Worst:
-    """One row of paths and one of distances at a time."""
-    graph, frontier = from_edges(len(points), edges), new_frontier(len(points))
-    worst = -1.0, 0, 0
-    for b in range(1, len(points)):
-        shortest_paths(graph, b, math.inf, frontier)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratios = frontier.label[:b] / space.to_many(points[b], points[:b])
-        a = int(np.fmax(ratios, -1, out=ratios).argmax())  # 0 / 0 does not count
-        if ratios[a] > worst[0]:
-            worst = ratios[a], a, b
-    return worst if worst[0] >= 0 else None
 
 
 def _estimated(edges: Edges, points: np.ndarray, epsilon: float) -> _Worst:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from tspindex.spanners._ruler import Ruler
+from tspindex.spanners.dynamic.ruler import Ruler
 
 _MOST_ROLES = 2  # inner nodes that one leaf may stand for
 _RADIUS_DEPTH = 3  # generations searched for the point farthest from a new agent

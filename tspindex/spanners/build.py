@@ -9,8 +9,8 @@ from tspindex.graph.adjacency import from_edges
 from tspindex.metrics.axioms import spot_check
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
-from tspindex.spanners._spanner import Spanner
 from tspindex.spanners.builders.methods import method_named
+from tspindex.spanners.spanner import Spanner
 
 
 def build_spanner(

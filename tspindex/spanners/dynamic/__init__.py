@@ -1,0 +1,1 @@
+"""The spanner that follows additions and removals."""

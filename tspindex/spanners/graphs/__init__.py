@@ -1,0 +1,1 @@
+"""Spanners of graphs: subgraphs that stretch no shortest path by more than t."""

@@ -1,0 +1,1 @@
+"""Measuring the stretch of a graph, exactly or by an estimate."""

@@ -1,0 +1,23 @@
+"""The stretch factor by its definition: a search from every vertex, and every distance."""
+
+import math
+
+import numpy as np
+
+from tspindex.graph.adjacency import Edges, from_edges
+from tspindex.graph.dijkstra import new_frontier, shortest_paths
+from tspindex.metrics.space import Space
+
+
+def exact(edges: Edges, space: Space, points: np.ndarray) -> tuple[float, int, int] | None:
+    """The worst stretch and its pair, or None if no two points differ. Holds one row at a time."""
+    graph, frontier = from_edges(len(points), edges), new_frontier(len(points))
+    worst = -1.0, 0, 0
+    for b in range(1, len(points)):
+        shortest_paths(graph, b, math.inf, frontier)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            ratios = frontier.label[:b] / space.to_many(points[b], points[:b])
+        a = int(np.fmax(ratios, -1, out=ratios).argmax())  # 0 / 0 does not count
+        if ratios[a] > worst[0]:
+            worst = ratios[a], a, b
+    return worst if worst[0] >= 0 else None
