@@ -1,23 +1,72 @@
 """Properties of the package as a whole."""
 
+import ast
 import os
 import re
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
+from importlib import import_module
 from pathlib import Path
+
+import pytest
 
 import tspindex
 
 PACKAGE = Path(tspindex.__file__).parent
-LAYERS = [
-    {"__main__"},
-    {"cli", "neighbors"},
-    {"index", "baselines"},
-    {"search", "storage"},
-    {"cells"},
-    {"spanners"},
-    {"graph", "metrics"},
+API = (Path(__file__).parent.parent / "docs" / "api.md").read_text("utf-8")
+
+# Within each folder, a part may import only parts of later layers. Unlisted parts come last, and
+# may import each other.
+LAYERS = {
+    "tspindex": [
+        "__main__",
+        "cli neighbors",
+        "index baselines",
+        "joins",
+        "search storage",
+        "cells",
+        "spanners links",
+        "graph metrics",
+    ],
+    "tspindex.spanners": ["stretch", "build graphs", "builders", "dynamic"],
+    "tspindex.spanners.builders": ["methods", "massive nets recursive", "greedy"],
+}
+
+
+def name_of(file):
+    return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts)
+
+
+def imports_in(source):
+    """The dotted name of everything that is imported, also inside functions."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+IMPORTS = [
+    (name_of(file), imported)
+    for file in sorted(PACKAGE.rglob("*.py"))
+    for imported in imports_in(file.read_text("utf-8"))
+    if imported.startswith("tspindex.")
 ]
+
+
+def crossings():
+    """Each import as (folder, from this part of it, to that part), where the two paths fork.
+
+    A folder's `__init__` is its front, and stands outside the layers.
+    """
+    for module, imported in IMPORTS:
+        ours, theirs = module.split("."), imported.split(".")
+        shared = len(os.path.commonprefix([ours, theirs]))
+        if ours[shared] != "__init__":
+            yield ".".join(ours[:shared]), ours[shared], theirs[shared]
 
 
 def run(code, **environment):
@@ -25,27 +74,47 @@ def run(code, **environment):
     return subprocess.run(command, env=env, capture_output=True, text=True, check=True).stdout
 
 
-def test_imports_run_one_way():
-    depth = {name: number for number, layer in enumerate(LAYERS) for name in layer}
-    for file in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        part = file.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        imported = re.findall(r"from tspindex(?:\.| import )([a-z]\w*)", file.read_text("utf-8"))
-        for other in (set(imported) & set(depth)) - {part}:
-            assert depth.get(part, len(LAYERS)) < depth[other], f"{file} imports {other}"
-
-
-def test_the_public_names():
-    from tspindex import baselines, neighbors, spanners
-
-    public = {
-        name for module in (tspindex, baselines, neighbors, spanners) for name in module.__all__
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_run_down_the_layers(folder):
+    depth = {part: i for i, layer in enumerate(LAYERS[folder]) for part in layer.split()}
+    last = len(LAYERS[folder])
+    wrong = {
+        (ours, theirs)
+        for where, ours, theirs in crossings()
+        if where == folder and theirs in depth and depth.get(ours, last) >= depth[theirs]
     }
-    assert public == {
-        *("Index", "Metric", "Neighbor", "Neighbors", "check_metric"),
-        *("IndexFileError", "NotAMetricError", "AESA", "LAESA", "Scan"),
-        *("KNeighborsTransformer", "RadiusNeighborsTransformer"),
-        *("Spanner", "DynamicSpanner", "build_spanner", "graph_spanner", "stretch_factor"),
+    assert not wrong
+
+
+def test_every_part_of_the_package_has_a_layer():
+    parts = {file.relative_to(PACKAGE).parts[0] for file in PACKAGE.rglob("*.py")}
+    named = {part.removesuffix(".py") for part in parts if not part.startswith("_")}
+    assert named <= set(" ".join(LAYERS["tspindex"]).split())
+
+
+def test_the_parts_of_no_folder_import_each_other_in_a_circle():
+    order = TopologicalSorter()
+    for folder, ours, theirs in crossings():
+        order.add(f"{folder}.{ours}", f"{folder}.{theirs}")
+    assert list(order.static_order())  # or CycleError names the circle
+
+
+def test_no_module_imports_the_underscored_name_of_another():
+    """Only the helpers at the top, which lie beside the public modules, have such file names."""
+    private = re.compile(r"tspindex\.\w+.*\._(?!_)")
+    assert [(module, name) for module, name in IMPORTS if private.match(name)] == []
+
+
+def test_the_public_names_are_those_of_the_api_page():
+    listed = defaultdict(set)
+    for module, names in re.findall(r"^\| `(tspindex[\w.]*)` \|([^|]*)\|", API, re.MULTILINE):
+        listed[module].update(re.findall(r"`(\w+)`", names))
+    exporting = {
+        name_of(file).removesuffix(".__init__")
+        for file in [*PACKAGE.glob("[a-z]*.py"), PACKAGE / "__init__.py"]
+        if "__all__" in file.read_text("utf-8")
     }
+    assert {name: set(import_module(name).__all__) for name in {*exporting, *listed}} == listed
 
 
 def test_a_second_process_compiles_nothing():

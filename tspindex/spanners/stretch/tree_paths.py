@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel
+from tspindex._jit import inlined, kernel, record_dtype
 from tspindex.graph.adjacency import Graph
 
-_VERTEX = np.dtype(
+_VERTEX = record_dtype(
     [
         ("parent", np.int32),
         ("jump", np.int32),
