@@ -64,7 +64,7 @@ def crossings():
     """
     for module, imported in IMPORTS:
         ours, theirs = module.split("."), imported.split(".")
-        shared = len(os.path.commonprefix([ours, theirs]))
+        shared = next(i for i, part in enumerate(theirs) if ours[i : i + 1] != [part])
         if ours[shared] != "__init__":
             yield ".".join(ours[:shared]), ours[shared], theirs[shared]
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from tspindex.spanners import graph_spanner
+from tspindex.spanners import graph_spanner, stretch_factor
 
 METHODS = ["greedy", "halperin-zwick"]
 GRAPHS = {
@@ -73,6 +73,31 @@ def test_a_matrix_comes_back_as_its_own_kind(kind, dtype, method):
     spanner = graph_spanner(matrix, 3, method=method)
     assert (type(spanner), spanner.dtype, spanner.nnz) == (kind, dtype, 16)
     assert matrix.nnz == 81
+
+
+@pytest.mark.parametrize("family", ["array", "matrix"])
+@pytest.mark.parametrize("format", ["bsr", "coo", "csc", "csr", "dia", "dok", "lil"])
+def test_every_sparse_format_gives_the_same_result(format, family):
+    kind = getattr(sparse, f"{format}_{family}")
+    options = {"blocksize": (2, 5)} if format == "bsr" else {}
+    points = np.random.default_rng(0).random((50, 2))
+    plain = nx.to_scipy_sparse_array(weighted(0))
+    for method, matrix in ("greedy", plain), ("halperin-zwick", plain.sign()):
+        given = kind(matrix, **options)
+        spanner, expected = graph_spanner(given, 3, method), graph_spanner(matrix, 3, method)
+        assert type(spanner) is kind
+        assert np.array_equal(dijkstra(spanner.tocsr()), dijkstra(expected))
+        for epsilon in None, 0.1:
+            stretch = stretch_factor(given, points, "euclidean", epsilon)
+            assert stretch == stretch_factor(matrix, points, "euclidean", epsilon)
+
+
+@pytest.mark.parametrize("format", ["bsr", "coo", "csc", "csr", "dok", "lil"])
+def test_a_stored_zero_is_an_edge(format):
+    matrix = nx.to_scipy_sparse_array(weighted(0, low=0))
+    spanner = graph_spanner(matrix.asformat(format), 1.5).tocsr()
+    assert (spanner.data == 0).any()
+    assert np.array_equal(dijkstra(spanner), dijkstra(graph_spanner(matrix, 1.5)))
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,13 +1,14 @@
 """Users' graphs, from scipy or networkx: checked on the way in, and of their own kind going out."""
 
 import sys
+import warnings
 from collections.abc import Iterator
 from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import SparseEfficiencyWarning, coo_array, csr_array
 
 from tspindex._collection import is_sparse
 from tspindex._errors import brief
@@ -55,7 +56,7 @@ def subgraph(graph: Any, read: ForeignGraph, u: np.ndarray, v: np.ndarray) -> An
     if is_sparse(graph):
         ends = np.concatenate([u, v]), np.concatenate([v, u])
         weights = np.tile(csr_array(graph)[u, v], 2) if len(u) else np.empty(0, graph.dtype)
-        return type(graph)(coo_array((weights, ends), shape=graph.shape))
+        return _in_format_of(graph, coo_array((weights, ends), shape=graph.shape))
     result = type(graph)()
     result.graph.update(graph.graph)
     result.add_nodes_from(graph.nodes(data=True))
@@ -77,7 +78,17 @@ def _read_matrix(graph: Any) -> ForeignGraph:
         raise TypeError(f"weights must be real numbers, got a matrix of {graph.dtype}")
     matrix = csr_array(graph, copy=True)
     matrix.sum_duplicates()
+    if graph.format == "bsr" and graph.blocksize != (1, 1):
+        matrix.eliminate_zeros()  # they only fill up the blocks
     return ForeignGraph(matrix.astype(np.float64, copy=False), range(graph.shape[0]))
+
+
+def _in_format_of(graph: Any, matrix: coo_array) -> Any:
+    if graph.format == "bsr":  # scipy would read the zeros that fill up larger blocks as edges
+        return type(graph)(matrix.tobsr(blocksize=(1, 1)))
+    with warnings.catch_warnings():  # of many diagonals, though `graph` has at least as many
+        warnings.simplefilter("ignore", SparseEfficiencyWarning)
+        return type(graph)(matrix)
 
 
 def _require_symmetry(matrix: csr_array) -> None:

@@ -16,7 +16,8 @@ def graph_spanner(graph: Any, t: float, method: str = "greedy") -> Any:
     Parameters
     ----------
     graph : symmetric scipy sparse matrix or undirected networkx graph
-        It need not be connected. A matrix has an edge for each stored entry, zeros included.
+        It need not be connected. A matrix has an edge for each stored entry, zeros included,
+        except for the zeros that fill up the blocks of BSR or the diagonals of DIA.
         A networkx edge weighs its "weight", or 1.
     t : float
         The stretch, at least 1.
