@@ -1,7 +1,8 @@
 """scikit-learn transformers from any objects to a sparse graph of their exact neighbours."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +12,12 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from tspindex._arguments import number, one_of, whole_number
-from tspindex._collection import unpack
+from tspindex._collection import is_sparse, unpack
+from tspindex._errors import warn_caller
 from tspindex.index import Index
-from tspindex.metrics.vectors import VECTOR_METRICS
+from tspindex.metrics.arrays import as_array, is_masked, is_numeric
+from tspindex.metrics.parameters import with_parameters
+from tspindex.metrics.registry import kind_of
 from tspindex.search.results import Neighbors
 
 __all__ = ["KNeighborsTransformer", "RadiusNeighborsTransformer"]
@@ -25,26 +29,18 @@ _KNN_CELL_SIZE, _RADIUS_CELL_SIZE = 128, 32
 _Row = tuple[np.ndarray, np.ndarray]  # ids and distances, nearest first
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC):
-    def __init__(
-        self,
-        mode: str,
-        metric: str | Callable[[Any, Any], float],
-        t: float,
-        builder: str,
-        cell_size: int | None,
-        optimize: str,
-        workers: int,
-        seed: int,
-    ) -> None:
-        self.mode = mode
-        self.metric = metric
-        self.t = t
-        self.builder = builder
-        self.cell_size = cell_size
-        self.optimize = optimize
-        self.workers = workers
-        self.seed = seed
+    mode: str = "distance"
+    metric: str | Callable[..., float] = "minkowski"
+    p: float = 2
+    metric_params: dict[str, Any] | None = None
+    t: float = 1.5
+    builder: str = "incremental"
+    cell_size: int | None = _KNN_CELL_SIZE
+    optimize: str = "auto"
+    workers: int = 1
+    seed: int = 0
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Index the objects `X`. `y` is there for pipelines."""
@@ -57,7 +53,7 @@ class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             raise ValueError(f"X has 0 samples, and {type(self).__name__} needs at least 1")
         self.index_ = Index(
             objects,
-            self.metric,
+            with_parameters(self.metric, self.p, self.metric_params),
             t=self.t,
             builder=self.builder,
             cell_size=self.cell_size,
@@ -65,6 +61,8 @@ class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
             workers=self.workers,
             seed=self.seed,
         )
+        if self.metric == "hamming":
+            _warn_if_a_share_is_expected(objects)
         self.n_samples_fit_ = self._n_features_out = len(objects)
         return self
 
@@ -87,8 +85,9 @@ class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = self._takes_vectors() or self.metric == "jaccard"
-        tags.input_tags.string = not self._takes_vectors()
+        tags.input_tags.sparse = kind_of(self.metric) in ("vector", "set", "fingerprint")
+        tags.input_tags.string = kind_of(self.metric) != "vector"
+        tags.input_tags.positive_only = self.metric == "jensenshannon"
         return tags
 
     @abstractmethod
@@ -101,14 +100,13 @@ class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     def _check_parameters(self) -> None:
         one_of("mode", self.mode, ("distance", "connectivity"))
 
-    def _takes_vectors(self) -> bool:
-        return isinstance(self.metric, str) and self.metric in VECTOR_METRICS
-
     def _objects(self, X: Any, reset: bool) -> list[Any]:
-        if self._takes_vectors():
-            return unpack(validate_data(self, X, accept_sparse="csr", reset=reset))[0]
+        if kind_of(self.metric) == "vector" and _is_table(X):
+            # The index refuses NaN itself, and names the row.
+            table = validate_data(self, X, accept_sparse=True, ensure_all_finite=False, reset=reset)
+            return unpack(table, "X")[0]
         objects = unpack(X, "X")[0]
-        if getattr(X, "ndim", 1) == 2:
+        if len(getattr(X, "shape", ())) == 2:
             validate_data(self, X, skip_check_array=True, reset=reset)
         elif reset:  # a list has no features, whatever an earlier fit had
             self.__dict__.pop("n_features_in_", None)
@@ -127,6 +125,7 @@ class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
         return sparse.csr_array(matrix) if wants_array else matrix
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class KNeighborsTransformer(_NeighborsTransformer):
     """Turn objects into the graph of their nearest neighbours among the fitted ones.
 
@@ -140,7 +139,11 @@ class KNeighborsTransformer(_NeighborsTransformer):
     mode : {"distance", "connectivity"}
         Whether the entries are distances or ones.
     metric : str, callable or Metric
-        As for `Index`.
+        As for `Index`. The default is the Euclidean distance, as `p` is 2.
+    p : float
+        The power of "minkowski", at least 1.
+    metric_params : dict, optional
+        Keyword arguments for a function; for "minkowski", `p` and the columns' weights `w`.
     optimize : {"auto", "time", "calls"}
         As for `Index`. "auto" is "time" for a named metric and "calls" for a function.
     t, builder, cell_size, workers, seed
@@ -161,21 +164,7 @@ class KNeighborsTransformer(_NeighborsTransformer):
     ([0, 2], [1.0, 2.0])
     """
 
-    def __init__(
-        self,
-        *,
-        n_neighbors: int = 5,
-        mode: str = "distance",
-        metric: str | Callable[[Any, Any], float] = "euclidean",
-        t: float = 1.5,
-        builder: str = "incremental",
-        cell_size: int | None = _KNN_CELL_SIZE,
-        optimize: str = "auto",
-        workers: int = 1,
-        seed: int = 0,
-    ) -> None:
-        super().__init__(mode, metric, t, builder, cell_size, optimize, workers, seed)
-        self.n_neighbors = n_neighbors
+    n_neighbors: int = 5
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -203,6 +192,7 @@ class KNeighborsTransformer(_NeighborsTransformer):
         return [(ids[:length], distances[:length]) for ids, distances in rows]
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class RadiusNeighborsTransformer(_NeighborsTransformer):
     """Turn objects into the graph of the fitted ones within a radius.
 
@@ -213,7 +203,7 @@ class RadiusNeighborsTransformer(_NeighborsTransformer):
     ----------
     radius : float
         Inclusive.
-    mode, metric, optimize, t, builder, cell_size, workers, seed
+    mode, metric, p, metric_params, optimize, t, builder, cell_size, workers, seed
         As for `KNeighborsTransformer`, whose attributes this has too.
 
     Examples
@@ -225,21 +215,8 @@ class RadiusNeighborsTransformer(_NeighborsTransformer):
     [-1, 0, 0]
     """
 
-    def __init__(
-        self,
-        *,
-        radius: float = 1.0,
-        mode: str = "distance",
-        metric: str | Callable[[Any, Any], float] = "euclidean",
-        t: float = 1.5,
-        builder: str = "incremental",
-        cell_size: int | None = _RADIUS_CELL_SIZE,
-        optimize: str = "auto",
-        workers: int = 1,
-        seed: int = 0,
-    ) -> None:
-        super().__init__(mode, metric, t, builder, cell_size, optimize, workers, seed)
-        self.radius = radius
+    radius: float = 1.0
+    cell_size: int | None = _RADIUS_CELL_SIZE
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -250,6 +227,34 @@ class RadiusNeighborsTransformer(_NeighborsTransformer):
 
     def _join(self) -> list[_Row]:
         return _with_selves(self.index_.radius_graph(self.radius))
+
+
+def _is_table(X: Any) -> bool:
+    """Whether `X` is for scikit-learn to read or refuse. It would misread images, masks, and rows
+    of other types than its own.
+    """
+    if isinstance(X, Iterator | Mapping) or is_masked(X):
+        return False
+    sides = len(getattr(X, "shape", ()))
+    if sides > 1 or is_sparse(X) or not isinstance(X, Iterable):
+        return sides <= 2
+    if all(map(np.isscalar, X)):
+        return True
+    plain = sides == 0 and all(type(row) in (list, tuple, np.ndarray) for row in X)
+    return plain and np.ndim(next(iter(X))) == 1
+
+
+def _warn_if_a_share_is_expected(objects: list[Any]) -> None:
+    """scikit-learn's "hamming" takes only a matrix of numbers, and divides by its width."""
+    if isinstance(objects[0], str | bytes):
+        return
+    row = np.asarray(as_array(objects[0]))
+    if is_numeric(row) and row.ndim == 1 and all(len(obj) == len(row) for obj in objects):
+        warn_caller(
+            "metric='hamming' counts the positions that differ, where scikit-learn's gives their "
+            f"share. The neighbours are the same, but distances and radii are {len(row)} times "
+            "its own. For shares, pass metric=scipy.spatial.distance.hamming"
+        )
 
 
 def _rows(answers: list[Neighbors]) -> list[_Row]:

@@ -36,8 +36,8 @@ def test_an_unknown_name_lists_the_known_ones():
 
 
 def test_another_librarys_name_points_to_ours():
-    with pytest.raises(ValueError, match="'manhattan'"):
-        resolve("cityblock")
+    with pytest.raises(ValueError, match="'jensenshannon'"):
+        resolve("Jensen-Shannon")
 
 
 def test_a_metric_is_a_name_or_callable():

@@ -11,11 +11,20 @@ from scipy import sparse
 from tspindex import check_metric
 from tspindex._collection import unpack
 from tspindex.metrics import rows, scanning
-from tspindex.metrics.registry import NAMES, resolve
-from tspindex.metrics.strings import SCORERS
-from tspindex.metrics.vectors import VECTOR_METRICS
+from tspindex.metrics.registry import NAMES, kind_of, resolve, usual_name
+from tspindex.metrics.vectors import MinkowskiSpace
 
-CASES = [*NAMES, *(f"{name} sparse" for name in VECTOR_METRICS)]
+ROW_METRICS = ["euclidean", "manhattan", "chebyshev", "angular", "cosine", "jensenshannon"]
+CASES = [
+    *(name for name in NAMES if name == usual_name(name)),
+    *(f"{name} sparse" for name in [*ROW_METRICS, "minkowski", "tanimoto"]),
+    "bit_hamming long",
+]
+
+
+def unfitted(case):
+    name = case.split()[0]
+    return MinkowskiSpace(name, 2.5, np.arange(7)) if name == "minkowski" else resolve(name)
 
 
 def objects_for(case):
@@ -23,9 +32,20 @@ def objects_for(case):
     rng = np.random.default_rng(0)
     counts = rng.integers(-1, 3, (60, 7)) * (rng.random((60, 7)) < 0.5)
     counts[[3, 40, 55]], counts[[20, 30, 58]] = 0, counts[10]
-    if case.split()[0] in VECTOR_METRICS:
+    name = case.split()[0]
+    if name == "haversine":
+        return unpack(counts[:, :2] * [np.pi / 4, np.pi])[0]
+    if name == "jensenshannon":
+        counts = abs(counts) + ~counts.any(axis=1, keepdims=True)
+    if kind_of(name) == "vector":
         return unpack(sparse.csr_array(counts * 0.1) if "sparse" in case else counts * 0.1)[0]
-    if case in SCORERS:
+    if name == "bit_hamming":
+        step = 30 if "long" in case else 9
+        return [sum(3 << step * i for i, count in enumerate(row) if count) for row in counts]
+    if name == "tanimoto":
+        bits = np.pad(counts != 0, ((0, 0), (60, 70_000 * ("sparse" in case))))
+        return unpack(sparse.csr_array(bits) if "sparse" in case else bits)[0]
+    if kind_of(name) == "string":
         return ["".join("abc"[count] * 15 for count in row if count) for row in counts]
     words = [[f"w{i}" for i, count in enumerate(row) for _ in range(abs(count))] for row in counts]
     return words if case == "jaccard" else [" ".join(text) for text in words]
@@ -34,7 +54,7 @@ def objects_for(case):
 @cache
 def fitted(case):
     objects = objects_for(case)
-    space = resolve(case.split()[0]).fit(objects[:50])
+    space = unfitted(case).fit(objects[:50])
     points = space.encode(objects)
     return space, points, np.array([[space.distance(a, b) for b in points] for a in points])
 
@@ -55,6 +75,8 @@ class TestEveryMetric:
         assert np.array_equal([space.to_many(a, points) for a in points], matrix)
         assert np.array_equal(space.block(points, points[5:]), matrix[:, 5:])
         assert np.array_equal(space.block(points[:2], points), matrix[:2])
+        i, j = np.random.default_rng(0).integers(60, size=(2, 200))
+        assert np.array_equal(space.between(points[i], points[j]), matrix[i, j])
 
     def test_cutoff_keeps_what_is_within_it(self, case):
         space, points, matrix = fitted(case)
@@ -67,6 +89,7 @@ class TestEveryMetric:
         space, points, _ = fitted(case)
         nothing = space.encode([])
         assert space.to_many(points[0], nothing).shape == (0,)
+        assert space.between(nothing, nothing).shape == (0,)
         assert space.block(points, nothing).shape == (60, 0)
         assert space.block(nothing, points).shape == (0, 60)
         assert space.scanner(points)(nothing, 1, math.inf, 1) == []
@@ -104,7 +127,9 @@ class TestEveryMetric:
         assert len(space.restore(space.learnt()).encode(objects_for(case)[:1])) == 1
 
 
-@pytest.mark.parametrize("case", ["euclidean", "jaccard", "tfidf", "lsa"])
+@pytest.mark.parametrize(
+    "case", ["euclidean", "jaccard", "tfidf", "lsa", "bit_hamming", "tanimoto"]
+)
 @pytest.mark.parametrize("junk", [None, -1, 0.5, "", [], np.array([np.nan]), np.zeros((2, 2))])
 def test_restore_refuses_what_was_never_learnt(case, junk):
     learnt = fitted(case)[0].learnt()
@@ -113,7 +138,7 @@ def test_restore_refuses_what_was_never_learnt(case, junk):
             resolve(case).restore({**learnt, key: junk})
 
 
-@pytest.mark.parametrize("name", VECTOR_METRICS)
+@pytest.mark.parametrize("name", ROW_METRICS)
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize(
     ("offset", "spread"),
@@ -122,7 +147,7 @@ def test_restore_refuses_what_was_never_learnt(case, junk):
 def test_scanner_where_dot_products_cancel_or_leave_the_range(name, layout, offset, spread):
     vectors = offset + spread * np.random.default_rng(1).normal(size=(80, 9))
     vectors[::7] *= -1
-    objects = unpack(layout(vectors))[0]
+    objects = unpack(layout(abs(vectors) if name == "jensenshannon" else vectors))[0]
     space = resolve(name).fit(objects)
     points = space.encode(objects)
     scan, reported = space.scanner(points[:70]), space.report(space.block(points, points[:70]))

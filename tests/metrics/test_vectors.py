@@ -11,8 +11,8 @@ from scipy.spatial.distance import cdist
 
 from tspindex._collection import unpack
 from tspindex.metrics.registry import resolve
-from tspindex.metrics.vectors import VECTOR_METRICS
 
+METRICS = ["euclidean", "manhattan", "chebyshev", "angular", "cosine"]
 LAYOUTS = [np.asarray, sparse.csr_array, sparse.coo_matrix]
 
 
@@ -21,7 +21,7 @@ def between(name, a, b):
     return space.report(np.array([space.distance(*space.encode([a, b]))])).item()
 
 
-@pytest.mark.parametrize("name", VECTOR_METRICS)
+@pytest.mark.parametrize("name", METRICS)
 @pytest.mark.parametrize("indexed", LAYOUTS)
 @pytest.mark.parametrize("asked", LAYOUTS[:2])
 @pytest.mark.parametrize("scale", [1, 1e-200, 1e200])
@@ -138,9 +138,9 @@ def test_objects_are_neither_changed_nor_aliased(layout):
         (sparse.csr_array([[0, math.inf]]), ValueError, "NaN or infinity"),
         ([1e308, 0], ValueError, r"at most 1e\+306"),
         ([], ValueError, r"shape \(0,\)"),
-        ([[1, 2], [3, 4]], ValueError, r"shape \(2, 2\)"),
+        ([[1, 2], [3, 4]], ValueError, "2 numbers each, got 4"),
         (["1", "2"], TypeError, r"real numbers, got \['1', '2'\]"),
-        ([1, None], TypeError, "real numbers"),
+        ([1, None], ValueError, "missing"),
         ([1, [2]], TypeError, "real numbers"),
         ([1, 2j], TypeError, "real numbers"),
         ({1, 2}, TypeError, "real numbers"),

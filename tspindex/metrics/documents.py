@@ -67,6 +67,10 @@ class TfidfSpace(RowSpace):
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
         return object_array(self._point(*self._weights(_text(self, obj))) for obj in objects)
 
+    def scan_suffices(self, points: np.ndarray) -> bool:
+        """Nearly all documents are at right angles, so no bound rules any out."""
+        return self.sparse
+
     def _weights(self, text: str) -> tuple[np.ndarray, np.ndarray]:
         """The sorted columns of a text's known words, and their tf-idf weights."""
         counts = Counter(_TERM.findall(text.lower()))

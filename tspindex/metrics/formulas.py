@@ -1,7 +1,7 @@
 """The one kernel that computes a distance between two vectors, and the scale of "cosine".
 
-Sums run in four lanes, in a fixed order: that keeps the processor busy, and a pair gets the same
-bits whoever asks for it.
+Sums run in a fixed order, so that a pair gets the same bits whoever asks for it. Those of cheap
+terms run in four lanes, which keeps the processor busy.
 """
 
 import math
@@ -10,15 +10,21 @@ import numpy as np
 
 from tspindex._jit import inlined, kernel
 
-EUCLIDEAN, MANHATTAN, CHEBYSHEV, ANGLE, JACCARD = range(5)
+# A formula is a number: from 1 up it is the power of a Minkowski distance, and below that a code.
+MANHATTAN, EUCLIDEAN, CHEBYSHEV = 1.0, 2.0, math.inf
+ANGLE, JACCARD, JENSEN_SHANNON = -1.0, -2.0, -3.0
 
 # A sum of squares between these two has neither overflowed nor lost a bit to underflow.
 SMALLEST_SQUARE, LARGEST_SQUARE = 1e-280, 1e300
 _RESCALE = 2.0**600
+_LARGEST_WHOLE_POWER = 64  # up to here, multiplying is quicker than `pow`
+# ((1 + x) log(1 + x) + (1 - x) log(1 - x)) / x^2 as a polynomial in x^2, the highest power first
+_ENTROPY_SERIES = tuple(1 / (n * (2 * n - 1)) for n in range(12, 0, -1))
+_SERIES_REACH = 0.25  # below this x the series is good to the last bit, and the logarithms cancel
 
 
 @kernel
-def measure(formula: int, a: np.ndarray, rows: np.ndarray, distances: np.ndarray) -> None:
+def measure(formula: float, a: np.ndarray, rows: np.ndarray, distances: np.ndarray) -> None:
     """Fill in the distances from `a` to `rows`; for ANGLE, all are unit or zero vectors.
 
     The angle is Kahan's, from the two diagonals of the rhombus: unlike an arc cosine it is accurate
@@ -31,6 +37,12 @@ def measure(formula: int, a: np.ndarray, rows: np.ndarray, distances: np.ndarray
     elif formula == CHEBYSHEV:
         for j in range(len(rows)):
             distances[j] = _widest_gap(a, rows, j)
+    elif formula == JENSEN_SHANNON:
+        for j in range(len(rows)):
+            distances[j] = _jensen_shannon(a, rows, j)
+    elif formula != EUCLIDEAN and formula != ANGLE:
+        for j in range(len(rows)):
+            distances[j] = _minkowski(formula, a, rows, j)
     else:
         for j in range(len(rows)):
             distances[j] = _length(a, -1.0, rows, j)
@@ -84,6 +96,43 @@ def _widest_gap(a: np.ndarray, rows: np.ndarray, j: int) -> float:
     for i in range(len(a)):
         widest = max(widest, np.float64(abs(a[i] - rows[j, i])).view(np.int64))
     return np.int64(widest).view(np.float64)
+
+
+@kernel
+def _minkowski(power: float, a: np.ndarray, rows: np.ndarray, j: int) -> float:
+    """Gaps are taken as shares of the widest, whose powers cannot overflow."""
+    widest = _widest_gap(a, rows, j)
+    if widest == 0:
+        return 0.0
+    whole = int(min(power, _LARGEST_WHOLE_POWER))
+    total = 0.0
+    for i in range(len(a)):
+        share = abs(a[i] - rows[j, i]) / widest
+        total += share**whole if whole == power else share**power
+    return widest * total ** (1 / power)
+
+
+@kernel
+def _jensen_shannon(a: np.ndarray, rows: np.ndarray, j: int) -> float:
+    """Of weights that sum to 1. Each column's term is accurate and never negative, which the two
+    divergences from the mean, summed apart, are not for nearly equal rows.
+    """
+    total = 0.0
+    for i in range(len(a)):
+        low, high = min(a[i], rows[j, i]), max(a[i], rows[j, i])
+        if low == 0:
+            total += high * math.log(2)
+            continue
+        both = low + high
+        gap = (high - low) / both
+        if gap < _SERIES_REACH:
+            series = 0.0
+            for coefficient in _ENTROPY_SERIES:
+                series = series * gap * gap + coefficient
+            total += series * gap * gap * both / 2
+        else:
+            total += high * math.log(2 * high / both) + low * math.log(2 * low / both)
+    return math.sqrt(total / 2)
 
 
 def jaccard(shared: np.ndarray, summed_sizes: np.ndarray) -> np.ndarray:

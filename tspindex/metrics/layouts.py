@@ -4,6 +4,7 @@ A vector's point is a `bytes`: nobody can change it, and one `join` gathers a th
 microseconds. A dense point holds its float64 values, a sparse point an `ENTRY` for each non-zero.
 """
 
+from copy import copy
 from functools import cached_property
 from itertools import accumulate
 from typing import Self
@@ -32,14 +33,20 @@ class DenseRows:
         self.longest = len(points[0]) // 8
         self.values = np.ndarray((len(points), self.longest), np.float64, b"".join(points))
 
-    def block(self, formula: int, others: Self) -> np.ndarray:
+    def roots(self) -> Self:
+        """The same rows with the square root of each value. Ask before anything is cached."""
+        roots = copy(self)
+        roots.values = np.sqrt(self.values)
+        return roots
+
+    def block(self, formula: float, others: Self) -> np.ndarray:
         """The distance from each row to each of `others`."""
-        if self.longest != others.longest:  # the kernel would read out of bounds
-            raise ValueError(f"vectors of {self.longest} and {others.longest} numbers do not match")
+        self._check_width(others)
         return _dense_block(formula, self.values, others.values)
 
-    def paired(self, formula: int, others: Self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    def paired(self, formula: float, others: Self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """`block(formula, others)[i, j]`, without the rest of the block."""
+        self._check_width(others)
         return _dense_paired(formula, self.values, others.values, i, j)
 
     def products(self, others: Self) -> np.ndarray:
@@ -53,6 +60,10 @@ class DenseRows:
         """Each row's squared length, infinite where that overflows."""
         return np.einsum("ij,ij->i", self.values, self.values)
 
+    def _check_width(self, others: Self) -> None:
+        if self.longest != others.longest:  # a kernel would read out of bounds
+            raise ValueError(f"vectors of {self.longest} and {others.longest} numbers do not match")
+
 
 class SparseRows:
     """One or more sparse points. Nothing here takes time or memory for each of their columns."""
@@ -63,14 +74,20 @@ class SparseRows:
         self.entries = np.frombuffer(b"".join(points), ENTRY)
         self.longest = max(map(len, points)) // ENTRY.itemsize
 
-    def block(self, formula: int, others: Self) -> np.ndarray:
+    def roots(self) -> Self:
+        roots = copy(self)
+        roots.entries = self.entries.copy()
+        roots.entries["value"] = np.sqrt(self.entries["value"])
+        return roots
+
+    def block(self, formula: float, others: Self) -> np.ndarray:
         shape = len(self.starts) - 1, len(others.starts) - 1
         if formula == JACCARD and shape[0] >= _FEW_QUERIES:
             return others.jaccard(self).T.copy()
         i, j = np.divmod(np.arange(shape[0] * shape[1]), shape[1])
         return self.paired(formula, others, i, j).reshape(shape)
 
-    def paired(self, formula: int, others: Self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    def paired(self, formula: float, others: Self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         scratch = np.empty((2, self.longest + others.longest))
         return _sparse_paired(
             formula, self.starts, self.entries, others.starts, others.entries, i, j, scratch
@@ -105,7 +122,7 @@ class SparseRows:
 
 
 @kernel
-def _dense_block(formula: int, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+def _dense_block(formula: float, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
     distances = np.empty((len(rows), len(others)))
     step = _CACHED_VALUES // rows.shape[1] + 1
     for first in range(0, len(others), step):
@@ -117,7 +134,7 @@ def _dense_block(formula: int, rows: np.ndarray, others: np.ndarray) -> np.ndarr
 
 @kernel
 def _dense_paired(
-    formula: int, rows: np.ndarray, others: np.ndarray, i: np.ndarray, j: np.ndarray
+    formula: float, rows: np.ndarray, others: np.ndarray, i: np.ndarray, j: np.ndarray
 ) -> np.ndarray:
     distances = np.empty(len(i))
     for pair in range(len(i)):
@@ -127,7 +144,7 @@ def _dense_paired(
 
 @kernel
 def _sparse_paired(
-    formula: int,
+    formula: float,
     starts: np.ndarray,
     entries: np.ndarray,
     other_starts: np.ndarray,

@@ -21,8 +21,16 @@ _METRICS: dict[str, tuple[Kind, str]] = {
     "euclidean": ("vector", "vectors.VectorSpace"),
     "manhattan": ("vector", "vectors.VectorSpace"),
     "chebyshev": ("vector", "vectors.VectorSpace"),
+    "l1": ("vector", "vectors.VectorSpace"),
+    "l2": ("vector", "vectors.VectorSpace"),
+    "cityblock": ("vector", "vectors.VectorSpace"),
+    "minkowski": ("vector", "vectors.MinkowskiSpace"),
     "angular": ("vector", "vectors.VectorSpace"),
     "cosine": ("vector", "vectors.CosineSpace"),
+    "jensenshannon": ("vector", "vectors.JensenShannonSpace"),
+    "haversine": ("vector", "places.HaversineSpace"),
+    "bit_hamming": ("hash", "hashes.HashSpace"),
+    "tanimoto": ("fingerprint", "fingerprints.FingerprintSpace"),
     "jaccard": ("set", "sets.JaccardSpace"),
     "tfidf": ("text", "documents.TfidfSpace"),
     "lsa": ("text", "documents.LsaSpace"),
@@ -52,13 +60,14 @@ _NOT_METRICS = [
     ("dot inner_product ip", "it is a similarity that grows with length", "'cosine'"),
     ("dice sorensen", _TRIANGLE, "'jaccard', which ranks the same"),
     ("braycurtis bray_curtis", _TRIANGLE, "'manhattan' on rows scaled to sum 1"),
-    (
-        "kl kl_divergence kullback_leibler",
-        "it is not symmetric",
-        "the function scipy.spatial.distance.jensenshannon",
-    ),
+    ("kl kl_divergence kullback_leibler", "it is not symmetric", "'jensenshannon'"),
 ]
-_OTHER_NAMES = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan", "lcs": "indel"}
+_OTHER_NAMES = {
+    "lcs": "indel",
+    "jensen_shannon": "jensenshannon",
+    "great_circle": "haversine",
+    "infinity": "chebyshev",
+}
 
 
 def resolve(metric: Any) -> Space:

@@ -39,8 +39,8 @@ class BlockScanner(ABC):
 
     @abstractmethod
     def _candidates(self, queries: np.ndarray, k: int, radius: float) -> Candidates:
-        """The query, position and reported distance of every answer and maybe more, in the order
-        of (query, position)."""
+        """The query, position and reported distance of every answer and maybe more. One query's
+        come in the order of their positions."""
 
     def _search(self, queries: np.ndarray, k: int, radius: float) -> list[Answer]:
         owners, positions, distances = self._candidates(queries, k, radius)
@@ -84,14 +84,19 @@ def _kth_least(values: np.ndarray, k: int, limit: float) -> float:
     """The `k`-th least value, or `limit` if that is less."""
     heap, largest = np.full(k, limit), limit
     for i in range(len(values)):
-        if values[i] >= largest:
-            continue
-        hole, child = 0, 1
-        while child < k:
-            child += child + 1 < k and heap[child + 1] > heap[child]
-            if heap[child] <= values[i]:
-                break
-            heap[hole], hole, child = heap[child], child, 2 * child + 1
-        heap[hole] = values[i]
-        largest = heap[0]
+        if values[i] < largest:
+            replace_largest(heap, values[i])
+            largest = heap[0]
     return largest
+
+
+@kernel
+def replace_largest(heap: np.ndarray, value: float) -> None:
+    """Put a smaller `value` in place of the top of a max-heap."""
+    hole, child = 0, 1
+    while child < len(heap):
+        child += child + 1 < len(heap) and heap[child + 1] > heap[child]
+        if heap[child] <= value:
+            break
+        heap[hole], hole, child = heap[child], child, 2 * child + 1
+    heap[hole] = value

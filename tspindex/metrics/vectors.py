@@ -1,99 +1,144 @@
-"""The named metrics on vectors: dense rows, sparse rows, lists, tuples and plain numbers."""
+"""The named metrics on vectors: dense and sparse rows, images and plain numbers."""
 
+import math
 from collections.abc import Sequence
-from decimal import Decimal
-from numbers import Real
-from typing import Any
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from tspindex._arguments import number
 from tspindex._collection import is_sparse, object_array
-from tspindex._errors import brief
+from tspindex._errors import NotAMetricError, brief
 from tspindex._jit import kernel
 from tspindex.metrics import formulas
+from tspindex.metrics.arrays import as_array, is_numeric
 from tspindex.metrics.layouts import sparse_point
 from tspindex.metrics.rows import RowSpace
 
 VECTOR_METRICS = {
     "euclidean": formulas.EUCLIDEAN,
+    "l2": formulas.EUCLIDEAN,
+    "minkowski": formulas.EUCLIDEAN,
     "manhattan": formulas.MANHATTAN,
+    "l1": formulas.MANHATTAN,
+    "cityblock": formulas.MANHATTAN,
     "chebyshev": formulas.CHEBYSHEV,
     "angular": formulas.ANGLE,
     "cosine": formulas.ANGLE,
+    "jensenshannon": formulas.JENSEN_SHANNON,
 }
 _LARGEST_SUM = 1e306  # of a vector's magnitudes: no distance, nor a sum of a few, overflows
 
 
+class Vector(NamedTuple):
+    values: np.ndarray  # a flat float64 copy, all finite
+    columns: np.ndarray | None  # where the values stand, or None if none is left out
+    width: int
+    image: tuple[int, ...]  # its shape, if more than one side is longer than 1
+
+    def dense(self) -> np.ndarray:
+        if self.columns is None:
+            return self.values
+        return np.bincount(self.columns, self.values, self.width).astype(np.float64)
+
+
+def read_vector(name: str | None, obj: Any) -> Vector:
+    array = as_array(obj)
+    if not is_numeric(array):
+        raise TypeError(f"metric {name!r} compares vectors of real numbers, got {brief(obj)}")
+    if isinstance(array, np.ndarray):
+        shape, columns, values = array.shape, None, array.astype(np.float64, order="C").ravel()
+    else:
+        shape = obj.shape if is_sparse(obj) else array.shape
+        columns, values = array.indices[: array.nnz], array.data[: array.nnz].astype(np.float64)
+    if 0 in shape:
+        raise ValueError(f"a vector has one or more numbers, got shape {shape}: {brief(obj)}")
+    if not _sum_of_magnitudes(values) < math.inf and not np.isfinite(values).all():
+        raise ValueError(
+            f"a vector must not hold a missing value, NaN or infinity, got {brief(obj)}"
+        )
+    sides = tuple(int(side) for side in shape if side > 1) if len(shape) > 1 else ()
+    return Vector(values, columns, int(math.prod(shape)), sides if len(sides) > 1 else ())
+
+
+def plain_vector(obj: Any) -> Any:
+    return obj if is_sparse(obj) else as_array(obj)
+
+
 class VectorSpace(RowSpace):
-    """Its first objects fix the width, and whether points are kept sparse."""
+    """Its first objects fix the width, the shape of images, and whether points are kept sparse."""
 
-    def __init__(self, name: str, width: int | None = None, sparse: bool = False) -> None:
-        super().__init__(name, VECTOR_METRICS[name], sparse)
-        self.width = width
+    def __init__(self, name: str, formula: float | None = None) -> None:
+        super().__init__(name, formula or VECTOR_METRICS[name], sparse=False)
+        self.width: int | None = None
+        self.image: tuple[int, ...] = ()
 
-    def fit(self, objects: Sequence[Any]) -> "VectorSpace":
+    def fit(self, objects: Sequence[Any]) -> Self:
         if self.width is not None or not len(objects):
             return self
-        width = self._numbers(objects[0])[2]
-        return type(self)(str(self.name), width, any(map(is_sparse, objects)))
+        first = read_vector(self.name, objects[0])
+        sparse = first.columns is not None or any(map(is_sparse, objects))
+        return self._fitted(first.width, sparse, first.image)
 
     def learnt(self) -> dict[str, Any]:
-        return {} if self.width is None else {"width": self.width, "sparse": int(self.sparse)}
+        if self.width is None:
+            return {}
+        image = {"image": list(self.image)} if self.image else {}
+        return {"width": self.width, "sparse": int(self.sparse), **image}
 
-    def restore(self, learnt: dict[str, Any]) -> "VectorSpace":
+    def restore(self, learnt: dict[str, Any]) -> Self:
         if not learnt:
             return self
-        width, sparse = learnt.get("width"), learnt.get("sparse")
-        whole = type(width) is int and type(sparse) is int
-        if len(learnt) != 2 or not whole or learnt["width"] < 1 or sparse not in (0, 1):
+        width, sparse = learnt.get("width", 0), learnt.get("sparse")
+        sides = learnt.get("image", [width])
+        if not (
+            learnt.keys() <= {"width", "sparse", "image"}
+            and type(sides) is list
+            and all(type(size) is int and size > 0 for size in [width, *sides])
+            and math.prod(sides) == width
+            and type(sparse) is int
+            and sparse in (0, 1)
+        ):
             raise ValueError(f"metric {self.name!r} cannot have learnt {brief(learnt)}")
-        return type(self)(str(self.name), width, bool(sparse))
+        return self._fitted(width, bool(sparse), tuple(learnt.get("image", ())))
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
         return object_array(map(self._point, objects))
 
-    def _point(self, obj: Any) -> bytes:
-        columns, values, width = self._numbers(obj)
-        if self.width not in (None, width):
-            raise ValueError(
-                f"the vectors have {self.width} numbers each, got {width} in {brief(obj)}"
-            )
-        if not _sum_of_magnitudes(values) <= _LARGEST_SUM:
-            if not np.isfinite(values).all():
-                raise ValueError(f"a vector must not hold NaN or infinity, got {brief(obj)}")
-            if self.formula != formulas.ANGLE:
-                raise ValueError(
-                    f"a vector's magnitudes must sum to at most {_LARGEST_SUM:g}, got {brief(obj)}"
-                )
-        if self.formula == formulas.ANGLE:
-            formulas.normalise(values)
-        if self.sparse:
-            kept = np.flatnonzero(values)
-            return sparse_point(kept if columns is None else columns[kept], values[kept])
-        if columns is not None:
-            values = np.bincount(columns, values, width).astype(np.float64)
-        return values.tobytes()
+    def plain(self, obj: Any) -> Any:
+        return plain_vector(obj)
 
-    def _numbers(self, obj: Any) -> tuple[np.ndarray | None, np.ndarray, int]:
-        """A vector's columns (None if it is dense), a float64 copy of its values, and its width."""
-        sparse = type(obj) is not np.ndarray and is_sparse(obj)
-        array: Any = obj if sparse else _as_array(obj)
-        if array.dtype.kind not in "biuf":
-            raise TypeError(
-                f"metric {self.name!r} compares vectors of real numbers, got {brief(obj)}"
-            )
-        shape = array.shape or (1,)
-        if shape[:-1] not in ((), (1,)) or not shape[-1]:
+    def _fitted(self, width: int, sparse: bool, image: tuple[int, ...]) -> Self:
+        space = copy(self)
+        space.width, space.sparse, space.image = width, sparse, image
+        return space
+
+    def _point(self, obj: Any) -> bytes:
+        vector = read_vector(self.name, obj)
+        if vector.image and self.image not in ((), vector.image):
             raise ValueError(
-                f"a vector is one row of one or more numbers, got shape {shape}: {brief(obj)}"
+                f"the images have shape {self.image}, got {vector.image} in {brief(obj)}"
             )
-        if not sparse:
-            return None, array.astype(np.float64).ravel(), shape[-1]
-        row = array.tocsr()
-        if not row.has_canonical_format:
-            row = row.copy()
-            row.sum_duplicates()
-        return row.indices[: row.nnz], row.data[: row.nnz].astype(np.float64), int(shape[-1])
+        if self.width not in (None, vector.width):
+            raise ValueError(
+                f"the vectors have {self.width} numbers each, got {vector.width} in {brief(obj)}"
+            )
+        self._prepare(vector, obj)
+        if not self.sparse:
+            return vector.dense().tobytes()
+        kept = np.flatnonzero(vector.values)
+        columns = kept if vector.columns is None else vector.columns[kept]
+        return sparse_point(columns, vector.values[kept])
+
+    def _prepare(self, vector: Vector, obj: Any) -> None:
+        """Make the values what the formula takes, in place."""
+        if self.formula == formulas.ANGLE:
+            formulas.normalise(vector.values)
+        elif _sum_of_magnitudes(vector.values) > _LARGEST_SUM:
+            raise ValueError(
+                f"a vector's magnitudes must sum to at most {_LARGEST_SUM:g}, got {brief(obj)}"
+            )
 
 
 class CosineSpace(VectorSpace):
@@ -107,15 +152,64 @@ class CosineSpace(VectorSpace):
         return formulas.widest_angle(reported)
 
 
-def _as_array(obj: Any) -> np.ndarray:
-    """`obj` as an array, whose dtype is a number's only if it holds nothing else."""
-    try:
-        array = np.asarray(obj)
-        if array.dtype == object and all(isinstance(x, Real | Decimal) for x in array.flat):
-            return array.astype(np.float64)
-    except (ValueError, OverflowError):  # ragged, or an integer beyond any float
-        return np.array(None)
-    return array
+class JensenShannonSpace(VectorSpace):
+    """Rows of weights, each scaled to sum 1."""
+
+    def _prepare(self, vector: Vector, obj: Any) -> None:
+        weights = vector.values
+        if weights.min(initial=0) < 0 or not weights.any():
+            raise ValueError(
+                f"metric {self.name!r} compares rows of weights, none negative and not all zero, "
+                f"got {brief(obj)}"
+            )
+        weights /= weights.max()  # avoids overflow, and gives exact multiples the same bits
+        weights /= _sum_of_magnitudes(weights)
+
+
+class MinkowskiSpace(VectorSpace):
+    """The `p`-th root of the sum of `w[i] * abs(a[i] - b[i]) ** p`, as scipy has it."""
+
+    def __init__(self, name: str, p: float = 2.0, w: Any = None) -> None:
+        if number("p", p, 0, finite=False) < 1:
+            raise NotAMetricError(
+                f"{name!r} with p={p} is not a metric: it breaks the triangle inequality, so a "
+                "search could lose answers. Use a p of at least 1"
+            )
+        super().__init__(name, float(p))
+        self._weights = self._scales = None
+        if w is not None:
+            self._weights = _checked_weights(w)
+            self._scales = np.where(self._weights > 0, self._weights ** (1 / self.formula), 0)
+
+    def learnt(self) -> dict[str, Any]:
+        weights = {} if self._weights is None else {"w": self._weights}
+        return {**super().learnt(), "p": self.formula, **weights}
+
+    def restore(self, learnt: dict[str, Any]) -> Self:
+        rest = dict(learnt)
+        space = type(self)(str(self.name), rest.pop("p", self.formula), rest.pop("w", None))
+        return VectorSpace.restore(space, rest)
+
+    def _prepare(self, vector: Vector, obj: Any) -> None:
+        if self._scales is not None:
+            if len(self._scales) != vector.width:
+                raise ValueError(
+                    f"w has {len(self._scales)} weights, but the vectors have {vector.width} "
+                    "numbers each"
+                )
+            scales = self._scales if vector.columns is None else self._scales[vector.columns]
+            with np.errstate(over="ignore"):  # refused below
+                vector.values[:] *= scales
+        super()._prepare(vector, obj)
+
+
+def _checked_weights(w: Any) -> np.ndarray:
+    weights = np.asarray(w)
+    if not (
+        is_numeric(weights) and weights.ndim == 1 and ((weights >= 0) & (weights < np.inf)).all()
+    ):
+        raise ValueError(f"w must hold a finite weight, at least 0, a column, got w={brief(w)}")
+    return weights.astype(np.float64)
 
 
 @kernel

@@ -1,0 +1,51 @@
+"""scikit-learn's `p` and `metric_params`, folded into a metric."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial, update_wrapper
+from typing import Any
+
+from tspindex._errors import brief, warn_caller
+from tspindex.metrics.custom import Metric
+from tspindex.metrics.registry import resolve
+from tspindex.metrics.vectors import MinkowskiSpace
+
+_NAMED_POWERS = {1.0: "manhattan", 2.0: "euclidean", math.inf: "chebyshev"}
+
+
+def with_parameters(metric: Any, p: Any, metric_params: Any) -> Any:
+    """What to give `Index` as its metric."""
+    if not isinstance(metric_params, Mapping | None):
+        raise TypeError(f"metric_params must be a dict, got metric_params={brief(metric_params)}")
+    keywords = dict(metric_params or {})
+    if metric == "minkowski":
+        return _minkowski(p, keywords)
+    resolve(metric)  # a bad metric is the first thing to hear of
+    if p not in (2, None):
+        warn_caller(f"p={p} has no effect on metric={brief(metric)}: only 'minkowski' takes it")
+    if not keywords:
+        return metric
+    if isinstance(metric, str):
+        raise ValueError(
+            f"metric {metric!r} takes no parameters, got metric_params={brief(metric_params)}"
+        )
+    if not isinstance(metric, Metric):
+        return _bound(metric, keywords)
+    forms = {name: form for name, form in vars(metric).items() if callable(form)}
+    return replace(metric, **{name: _bound(form, keywords) for name, form in forms.items()})
+
+
+def _minkowski(p: Any, keywords: dict[str, Any]) -> Any:
+    if not keywords.keys() <= {"p", "w"}:
+        raise ValueError(
+            f"metric 'minkowski' takes the parameters p and w, got metric_params={brief(keywords)}"
+        )
+    if "p" in keywords and p not in (2, None, keywords["p"]):
+        warn_caller(f"p={p} has no effect, as metric_params has p={keywords['p']}")
+    space = MinkowskiSpace("minkowski", keywords.get("p", p), keywords.get("w"))
+    return _NAMED_POWERS.get(space.formula, space) if keywords.get("w") is None else space
+
+
+def _bound(function: Any, keywords: dict[str, Any]) -> Any:
+    return update_wrapper(partial(function, **keywords), function, updated=())
