@@ -5,8 +5,11 @@ under some backends, and waits for ever for a task that Dask or a dead process h
 """
 
 import multiprocessing
+import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -116,7 +119,16 @@ class _CallbackPool(_StreamPool):
     def __init__(self, parallel: Any, unwatched: set[Any]) -> None:
         super().__init__(parallel)
         self._unwatched = unwatched
+        self._latest: deque[Any] = deque(maxlen=self._room)
         self._backend.start_call()
+
+    def abort(self) -> None:
+        # loky's manager thread dies noisily if it is stopped before it has taken in every task.
+        futures = [job for job in self._latest if isinstance(job, Future)]
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline and not all(f.running() or f.done() for f in futures):
+            time.sleep(0.001)
+        super().abort()
 
     def close(self) -> None:
         self._backend.stop_call()
@@ -126,7 +138,11 @@ class _CallbackPool(_StreamPool):
         backend = self._backend
         submit = getattr(backend, "submit", None) or backend.apply_async  # before joblib 1.5
         batch = BatchedCalls([(*call, {})], backend.get_nested_backend())
-        submit(batch, callback=lambda out: report(lambda: backend.retrieve_result_callback(out)[0]))
+
+        def on_end(outcome: Any) -> None:
+            report(lambda: backend.retrieve_result_callback(outcome)[0])
+
+        self._latest.append(submit(batch, callback=on_end))
 
     def _check_workers(self) -> None:
         for process in self._unwatched:

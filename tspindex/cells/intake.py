@@ -1,45 +1,72 @@
 """From a user's collection to members of an index."""
 
-from collections.abc import Iterable
+import copy
+import operator
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from tspindex._collection import is_sparse, object_array, unpack
+from tspindex._collection.copies import ATOMS, private_copy
+from tspindex._collection.tables import Rows
 from tspindex.cells.cell import Members
+from tspindex.metrics.encoding import fit_and_encode
+from tspindex.metrics.prepared import preparation, prepared
 from tspindex.metrics.space import Space
 
 
-def labelled(collection: Any, labels: Iterable[Any] | None = None) -> tuple[list[Any], list[Any]]:
-    """The objects, and a label for each: from `labels`, else the collection's keys, else None."""
-    objects, keys = unpack(collection)
-    n = len(objects)
-    names = (keys or [None] * n) if labels is None else unpack(labels, "labels")[0]
-    if len(names) != n:
-        raise ValueError(f"labels must be as many as the objects: got {len(names)} for {n}")
+def labelled(collection: Any, labels: Iterable[Any] | None = None) -> tuple[list[Any], Any]:
+    """The objects, and their labels: from `labels`, else the collection's keys, else None."""
+    objects, names = unpack(collection)
+    if labels is not None:
+        names = unpack(labels, "labels")[0]
+        if len(names) != len(objects):
+            raise ValueError(
+                f"labels must be as many as the objects: got {len(names)} for {len(objects)}"
+            )
     return objects, names
 
 
 def admit(
-    space: Space, objects: list[Any], labels: list[Any], first_id: int = 0
+    space: Space, objects: list[Any], labels: Sequence[Any] | None, first_id: int = 0
 ) -> tuple[Space, Members]:
     """The space, fitted if these are its first objects, and the members, with no table yet."""
-    n, space = len(objects), space.fit(objects)
-    points = space.encode(objects) if n else object_array(())
-    kept = object_array(map(_private_copy, objects) if space.name else objects)
+    inner, folding, columns = preparation(space)
+    if not first_id and not columns and isinstance(objects, Rows):
+        space = prepared(inner, folding, objects.columns) if objects.columns else space
+    space, objects, points = fit_and_encode(space, objects, first=not first_id)
+    if space.name and not ATOMS.issuperset(map(type, objects)):
+        objects = [_kept(space, obj) for obj in objects]
+    n = len(objects)
     ids = np.arange(first_id, first_id + n, dtype=np.int64)
-    return space, Members(ids, kept, points, object_array(labels), np.empty((0, n), np.float32))
+    return space, Members(ids, *columns_of(objects, points, labels), np.empty((0, n), np.float32))
 
 
-def _private_copy(obj: Any) -> Any:
+def columns_of(
+    objects: Sequence[Any], points: np.ndarray, labels: Sequence[Any] | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Objects, points and labels as arrays, of which none takes memory that it can do without."""
+    are_points = all(map(operator.is_, objects, points))
+    if labels is None or set(map(type, labels)) <= {type(None)}:
+        names = np.broadcast_to(np.array(None), len(objects))
+    else:
+        names = object_array(labels)
+    return points if are_points else object_array(objects), points, names
+
+
+def _kept(space: Space, obj: Any) -> Any:
     """A named metric's points are made again from the saved objects, so those must not drift from
     them when the caller reuses a buffer.
     """
-    if isinstance(obj, str):
-        return obj
-    if isinstance(obj, np.ndarray):
-        obj = obj.copy()
-        obj.flags.writeable = False
-    elif isinstance(obj, list | set | dict | bytearray) or is_sparse(obj):
-        obj = obj.copy()
-    return obj
+    if is_sparse(obj) and obj.format not in ("csr", "csc", "coo"):
+        return obj.tocsr()  # which a file can hold
+    kept = private_copy(obj)
+    if isinstance(kept, np.ndarray):
+        kept.flags.writeable = False
+    elif kept is obj and not isinstance(obj, Hashable):  # so it may well change
+        try:
+            return copy.deepcopy(obj)
+        except Exception:
+            return space.plain(obj)
+    return kept

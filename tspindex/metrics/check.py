@@ -10,6 +10,7 @@ from tspindex._collection import unpack
 from tspindex._errors import NotAMetricError, brief
 from tspindex.metrics.axioms import allowance, self_distance_error, symmetry_error, triangle_error
 from tspindex.metrics.custom import CustomSpace, Metric
+from tspindex.metrics.encoding import as_read
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import ROUNDING
 
@@ -51,6 +52,7 @@ def check_metric(
     space, (everything, _) = resolve(metric), unpack(objects)
     if not everything:
         raise ValueError(f"there is nothing to test the metric on: objects={brief(objects)}")
+    everything = as_read(space, everything, "objects")
     drawn = rng.choice(len(everything), min(sample_size, len(everything)), replace=False)
     sample = [everything[i] for i in sorted(drawn)]
     space = space.fit(sample)

@@ -13,6 +13,11 @@ from tspindex._errors import NotAMetricError, brief
 from tspindex.metrics.axioms import ADVICE
 from tspindex.metrics.space import Space
 
+_ROWS_HAVE_NO_NAMES = (
+    "The rows of a table reach the metric as plain arrays. To use the names of the columns, index "
+    'frame.to_dict("records") in pandas, frame.to_dicts() in Polars or table.to_pylist() in Arrow.'
+)
+
 
 @dataclass(frozen=True)
 class Metric:
@@ -70,7 +75,12 @@ class CustomSpace(Space):
         return self.metric.function if bare else self.metric
 
     def distance(self, a: Any, b: Any) -> float:
-        return self._checked(self.metric.function(a, b), a, b)
+        try:
+            return self._checked(self.metric.function(a, b), a, b)
+        except (IndexError, AttributeError) as error:
+            if isinstance(a, np.ndarray) and a.ndim == 1 and _asks_for_a_name(error):
+                error.add_note(_ROWS_HAVE_NO_NAMES)
+            raise
 
     def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         ours, others = firsts.tolist(), seconds.tolist()
@@ -130,10 +140,23 @@ class CustomSpace(Space):
         return max(distance, 0.0)
 
 
+def _asks_for_a_name(error: Exception) -> bool:
+    return "only integers" in str(error) or isinstance(getattr(error, "obj", None), np.ndarray)
+
+
 def _holds_floats(obj: Any) -> bool:
-    if isinstance(obj, list | tuple):
-        return any(map(_holds_floats, obj))
-    if isinstance(obj, dict):
-        return any(map(_holds_floats, obj.values()))
-    kind = getattr(getattr(obj, "dtype", None), "kind", None)
-    return isinstance(obj, float | complex) or kind in ("f", "c")
+    pending, seen = [obj], set()
+    while pending:
+        part = pending.pop()
+        kind = getattr(getattr(part, "dtype", None), "kind", None)
+        if isinstance(part, float | complex) or kind in ("f", "c"):
+            return True
+        if id(part) not in seen:
+            seen.add(id(part))
+            if isinstance(part, list | tuple | set | frozenset):
+                pending += part
+            elif isinstance(part, dict):
+                pending += part.values()
+            elif kind == "O" and isinstance(part, np.ndarray):  # a row of a table
+                pending += part.flat
+    return False

@@ -75,6 +75,10 @@ class Space(ABC):
         """The points of `objects`. Raises TypeError or ValueError naming one that has none."""
         return object_array(objects)
 
+    def plain(self, obj: Any) -> Any:
+        """An object with the same point, made of Python's and numpy's types, which a file holds."""
+        return obj
+
     @abstractmethod
     def distance(self, a: Any, b: Any) -> float: ...
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tspindex._collection import unpack
 from tspindex.cells.snapshot import Snapshot, Stats
+from tspindex.metrics.encoding import encode_queries
 from tspindex.search.answer import Answer, Request
 from tspindex.search.results import Neighbors
 
@@ -75,7 +76,7 @@ class Queries(ABC):
         snapshot = self._snapshot
         if not snapshot.size or not queries:
             return [Answer(snapshot, request).neighbors(0, exact=True) for _ in queries]
-        return self._answer(snapshot, snapshot.space.encode(queries), request)
+        return self._answer(snapshot, encode_queries(snapshot.space, queries), request)
 
     @abstractmethod
     def _answer(

@@ -9,18 +9,17 @@ import numpy as np
 
 from tspindex._arguments import one_of
 from tspindex._collection import object_array
+from tspindex._collection.tables import Names
 from tspindex._errors import IndexFileError
+from tspindex.cells.intake import columns_of
 from tspindex.cells.snapshot import Snapshot
 from tspindex.metrics.custom import CustomSpace
-from tspindex.metrics.registry import resolve
+from tspindex.metrics.folding import Folding
+from tspindex.metrics.prepared import preparation, prepared
+from tspindex.metrics.registry import resolve, usual_name
 from tspindex.metrics.space import Space
 from tspindex.storage import codec, container, layout
-from tspindex.storage.records import (
-    blaming,
-    bounded,
-    field,
-    read_section,
-)
+from tspindex.storage.records import Record, blaming, bounded, field, read_section, require
 from tspindex.storage.witnesses import check_metric_agrees, witnesses_of
 
 Path = str | os.PathLike[str]
@@ -28,19 +27,22 @@ Path = str | os.PathLike[str]
 
 def save(path: Path, snapshot: Snapshot, optimize: str, allow_pickle: bool) -> None:
     space, members = snapshot.space, snapshot.members
+    inner, folding, columns = preparation(space)
     header = {
         "objects": snapshot.size,
         "metric": space.name,
-        "function": _function_name(space),
+        "function": _function_name(inner),
         "tolerance": float(space.tolerance),
         "optimize": optimize,
+        "columns": columns,
+        **folding._asdict(),
         **layout.header_fields(snapshot),
     }
     sections = {
         "header": codec.encode(header),
         "learnt": codec.encode(space.learnt()),
         **layout.sections(snapshot),
-        "objects": codec.encode(members.objects.tolist(), allow_pickle=allow_pickle),
+        "objects": _encode_objects(space, members.objects.tolist(), allow_pickle),
         "labels": codec.encode(members.labels.tolist(), allow_pickle=allow_pickle),
     }
     container.write(path, sections)
@@ -58,6 +60,7 @@ def describe(path: Path) -> dict[str, Any]:
             "optimize": field(header, "optimize", str),
             "objects": bounded(header, "objects", int),
             **layout.read_stats(header),
+            **_read_folding(header)._asdict(),
         }
 
 
@@ -72,16 +75,45 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
         name = field(header, "metric", str, type(None))
         saved = None if name is None else resolve(name).restore(learnt)
         tolerance = bounded(header, "tolerance", float, most=np.inf)
-    space = _choose_space(path, saved, metric, header.get("function"), tolerance).fit(objects)
-    with blaming(path) if space is saved else nullcontext():
+        folding, columns = _read_folding(header), _read_columns(header)
+    chosen = _choose_space(path, saved, metric, header.get("function"), tolerance)
+    space = prepared(chosen, folding, columns).fit(objects)
+    is_saved = preparation(space)[0] is saved
+    with blaming(path) if is_saved else nullcontext():
         points = space.encode(objects) if objects else object_array(())
     with blaming(path):
-        snapshot = layout.assemble(
-            space, header, sections, object_array(objects), points, object_array(labels)
-        )
-    if space is not saved:
+        snapshot = layout.assemble(space, header, sections, *columns_of(objects, points, labels))
+    if not is_saved:
         check_metric_agrees(space, witnesses_of(snapshot), path)
     return snapshot, optimize
+
+
+def _encode_objects(space: Space, objects: list[Any], allow_pickle: bool) -> bytes:
+    """Another library's sequence, image or hash that is not pickled is saved as what was measured.
+
+    A named tuple is not, as its names would be lost without a word.
+    """
+    try:
+        return codec.encode(objects, allow_pickle=allow_pickle)
+    except TypeError:
+        if not space.name:
+            raise
+    plain = [obj if _stays(obj) else space.plain(obj) for obj in objects]
+    return codec.encode(plain, allow_pickle=allow_pickle)
+
+
+def _stays(obj: Any) -> bool:
+    return type(obj) is str or (isinstance(obj, tuple) and hasattr(obj, "_fields"))
+
+
+def _read_folding(header: Record) -> Folding:
+    return Folding(*(name in header and field(header, name, bool) for name in Folding._fields))
+
+
+def _read_columns(header: Record) -> Names | None:
+    names = field(header, "columns", tuple, type(None)) if "columns" in header else None
+    require(all(type(name) in (str, int) for name in names or ()), "a column has no name")
+    return names
 
 
 def _function_name(space: Space) -> str | None:
@@ -103,10 +135,10 @@ def _choose_space(
                 "pass it again as metric="
             )
         return saved
-    given = resolve(metric)
+    given = preparation(resolve(metric))[0]
     if isinstance(given, CustomSpace):
         return CustomSpace(replace(given.metric, tolerance=max(given.tolerance, tolerance)))
-    if saved and saved.name != given.name:
+    if saved and usual_name(saved.name) != usual_name(given.name):
         raise IndexFileError(
             f"{path} was built with another metric: {saved.name!r}, not {given.name!r}"
         )

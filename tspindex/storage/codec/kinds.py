@@ -4,10 +4,12 @@ from collections.abc import Callable, Hashable, Iterable
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
 from fractions import Fraction
+from importlib import import_module
 from itertools import chain
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any, NamedTuple
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -68,7 +70,10 @@ def _read_dicts(source: Reader, count: int) -> list[dict[Any, Any]]:
 
 
 def _record(
-    cls: type, types: list[Any], split: Callable[[Any], Iterable[Any]], join: Callable[..., Any]
+    cls: type | None,
+    types: list[Any],
+    split: Callable[[Any], Iterable[Any]],
+    join: Callable[..., Any],
 ) -> Kind:
     """A value made of a fixed number of parts, of the given types."""
 
@@ -79,7 +84,7 @@ def _record(
         columns = [source.parts(count) for _ in types]
         for column, expected in zip(columns, types, strict=True):
             if not all(issubclass(found, expected) for found in set(map(type, column))):
-                raise ValueError(f"a {cls.__name__} has a part of the wrong type")
+                raise ValueError("a value has a part of the wrong type")
         return list(map(join, *columns))
 
     return Kind(cls, write, read)
@@ -94,7 +99,18 @@ def _clock(cls: Any) -> Kind:
     )
 
 
+def _timestamp(instant: np.datetime64, zone: tzinfo | None) -> Any:
+    stamp = _from_pandas("Timestamp")(instant)
+    return stamp if zone is None else stamp.tz_localize("UTC").tz_convert(zone)
+
+
+def _from_pandas(name: str) -> Any:
+    return getattr(import_module("pandas"), name)
+
+
 ARRAY, OBJECT_ARRAY, SCALAR, SPARSE, PICKLED = 32, 33, 34, 37, 255
+ZONE = 24
+_PANDAS_TAGS = {"Timestamp": 40, "Timedelta": 41, "NaTType": 42, "NAType": 43}
 
 KINDS = {
     0: Kind(type(None), lambda out, values: None, lambda source, count: [None] * count),
@@ -121,12 +137,17 @@ KINDS = {
     21: _clock(datetime),
     22: _record(timedelta, [int] * 3, lambda x: (x.days, x.seconds, x.microseconds), timedelta),
     23: _record(timezone, [tuple], lambda x: [x.__getinitargs__()], lambda args: timezone(*args)),
+    ZONE: _record(None, [str], lambda zone: [zone.key], ZoneInfo),
     ARRAY: Kind(None, arrays.write_arrays, arrays.read_arrays),
     OBJECT_ARRAY: Kind(None, arrays.write_object_arrays, arrays.read_object_arrays),
     SCALAR: Kind(None, arrays.write_scalars, arrays.read_scalars),
     35: _text(np.str_, np.str_, str.__str__),  # an array would drop their trailing NULs
     36: _binary(np.bytes_),
     SPARSE: Kind(None, sparse.write, sparse.read),
+    40: _record(None, [np.datetime64, tzinfo | None], lambda x: (x.asm8, x.tzinfo), _timestamp),
+    41: _record(None, [np.timedelta64], lambda x: [x.asm8], lambda x: _from_pandas("Timedelta")(x)),
+    42: Kind(None, lambda out, values: None, lambda source, count: [_from_pandas("NaT")] * count),
+    43: Kind(None, lambda out, values: None, lambda source, count: [_from_pandas("NA")] * count),
 }
 
 TAGS = {kind.cls: tag for tag, kind in KINDS.items() if kind.cls}
@@ -147,4 +168,8 @@ def classify(value: Any) -> tuple[int, Hashable]:
             return SCALAR, name
     elif is_sparse(value) and (layout := sparse.layout(value)):
         return SPARSE, layout
+    elif cls is ZoneInfo and value.key:
+        return ZONE, None
+    elif cls.__name__ in _PANDAS_TAGS and cls.__module__.partition(".")[0] == "pandas":
+        return _PANDAS_TAGS[cls.__name__], None
     return PICKLED, cls

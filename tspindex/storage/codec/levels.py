@@ -9,14 +9,17 @@ from collections import defaultdict
 from collections.abc import Hashable
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
+from zoneinfo import ZoneInfoNotFoundError
 
 import numpy as np
 
 from tspindex._errors import IndexFileError, brief
+from tspindex._pickling import dumps
 from tspindex.storage.codec.kinds import KINDS, OBJECT_ARRAY, PICKLED, TAGS, classify
 from tspindex.storage.codec.wire import Reader, Writer
 
-MAX_LEVELS = 2000
+MAX_LEVELS = 2000  # to hash a far deeper tuple from a forged file would overflow the C stack
+_ADVICE = "pass allow_pickle=True both to save it and to load it"
 
 _MUTABLE = (TAGS[list], TAGS[dict], OBJECT_ARRAY)  # every cycle passes through one of these
 _CONTAINERS = (*_MUTABLE, TAGS[tuple])
@@ -25,20 +28,39 @@ _CONTAINERS = (*_MUTABLE, TAGS[tuple])
 def encode(value: Any, *, allow_pickle: bool = False) -> bytes:
     """The bytes from which `decode` rebuilds the value, with the same types throughout.
 
-    Raises TypeError for an object that needs `allow_pickle`, and ValueError for a value that
-    contains itself or has more than MAX_LEVELS levels.
+    Without `allow_pickle`, raises TypeError for an object of a type that has no tag, and
+    ValueError for a value that contains itself or has more than MAX_LEVELS levels.
 
     Examples
     --------
     >>> decode(encode({"a": (1, 2.5), "b": [None, {b"x"}]}))
     {'a': (1, 2.5), 'b': [None, {b'x'}]}
     """
+    try:
+        return _encode_levels(value, allow_pickle)
+    except _TangledError as error:
+        if not allow_pickle:
+            raise ValueError(f"{error} can only be saved as a pickle; {_ADVICE}") from None
+    out = Writer()
+    out.size(1)  # one level
+    out.size(1)  # of one value
+    out.integers([0])
+    out.byte(PICKLED)
+    _write_pickled(out, [value], allow_pickle)
+    return b"".join(out.chunks)
+
+
+class _TangledError(Exception):
+    """A value cannot be cut into levels."""
+
+
+def _encode_levels(value: Any, allow_pickle: bool) -> bytes:
     levels: list[list[bytes]] = []
     cycles = _CycleGuard(value)
     values = [value]
     while values:
         if len(levels) == MAX_LEVELS:
-            raise ValueError(f"cannot save a value nested more than {MAX_LEVELS:,} levels deep")
+            raise _TangledError(f"a value nested more than {MAX_LEVELS:,} levels deep")
         out = Writer()
         membership, groups = _group(values)
         out.size(len(values))
@@ -77,6 +99,8 @@ def decode(data: bytes | memoryview, *, allow_pickle: bool = False) -> Any:
             raise ValueError("there is more than one value")
     except (IndexFileError, MemoryError):
         raise
+    except (ImportError, ZoneInfoNotFoundError) as error:
+        raise IndexFileError(f"the stored data needs what is not installed: {error}") from error
     except Exception as error:  # each constructor has its own way to refuse nonsense
         raise IndexFileError(f"the stored data is corrupt: {str(error)[:200]}") from error
     return values[0]
@@ -125,13 +149,12 @@ def _write_pickled(out: Writer, values: list[Any], allow_pickle: bool) -> None:
         name += f" of {values[0].dtype}"
     if not allow_pickle:
         raise TypeError(
-            f"an object of type {name} can only be saved as a pickle: {brief(values[0])}; "
-            "pass allow_pickle=True both to save it and to load it"
+            f"an object of type {name} can only be saved as a pickle: {brief(values[0])}; {_ADVICE}"
         )
     out.text(name)
     try:
-        out.blob(pickle.dumps(values, protocol=4))
-    except (pickle.PicklingError, AttributeError, RecursionError, TypeError) as error:
+        out.blob(dumps(values))
+    except (pickle.PicklingError, AttributeError, TypeError, ValueError) as error:
         raise TypeError(f"an object of type {name} cannot be pickled: {error}") from error
 
 
@@ -180,4 +203,4 @@ class _CycleGuard:
         try:
             TopologicalSorter(graph).prepare()
         except CycleError:
-            raise ValueError("cannot save a value that contains itself") from None
+            raise _TangledError("a value that contains itself") from None

@@ -1,0 +1,109 @@
+"""A space whose objects are put in order, or folded, before it compares them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tspindex._collection.copies import ATOMS
+from tspindex._collection.tables import Names, Rows, named_row
+from tspindex._errors import brief, warn_caller
+from tspindex.metrics.folding import Folding
+from tspindex.metrics.space import Space
+
+_NO_FOLDING = Folding()
+
+
+def prepared(space: Space, folding: Folding = _NO_FOLDING, columns: Names | None = None) -> Space:
+    """`space` with this preparation in place of any other; a bare space if there is none."""
+    inner = preparation(space)[0]
+    return PreparedSpace(inner, folding, columns) if any(folding) or columns else inner
+
+
+def preparation(space: Space) -> tuple[Space, Folding, Names | None]:
+    """The arguments from which `prepared` makes this space."""
+    if isinstance(space, PreparedSpace):
+        return space.inner, space.folding, space.columns
+    return space, _NO_FOLDING, None
+
+
+class PreparedSpace(Space):
+    """Differs from `inner` only on the way to the points, so it has all its scans and joins.
+
+    `columns` are those of the table that the first objects came in.
+    """
+
+    def __init__(self, inner: Space, folding: Folding, columns: Names | None) -> None:
+        self.inner, self.folding, self.columns = inner, folding, columns
+        self._warned = False
+        own = {"fit", "restore", "encode", "given"}
+        for name in dir(Space):
+            if not name.startswith("_") and name not in own:
+                setattr(self, name, getattr(inner, name))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PreparedSpace, (self.inner, self.folding, self.columns)
+
+    @property
+    def given(self) -> Any:
+        return self.inner.given
+
+    def distance(self, a: Any, b: Any) -> float:
+        return self.inner.distance(a, b)
+
+    def fit(self, objects: Sequence[Any]) -> Space:
+        return self._around(self.inner.fit(self._folded(objects)))
+
+    def restore(self, learnt: dict[str, Any]) -> Space:
+        return self._around(self.inner.restore(learnt))
+
+    def encode(self, objects: Sequence[Any]) -> np.ndarray:
+        return self.inner.encode(self._folded(self.in_order(objects)))
+
+    def in_order(self, objects: Sequence[Any]) -> Sequence[Any]:
+        """The objects, where those that have this space's columns have them in its order."""
+        if self.columns is None:
+            return objects
+        if isinstance(objects, Rows) and objects.columns:
+            if (rows := self._by_name(objects)) is None:
+                self._warn_of_moved_columns(objects.columns)
+            return objects if rows is None else rows
+        if set(map(type, objects)) <= ATOMS | {np.ndarray, list, tuple}:
+            return objects
+        return list(map(self._as_row, objects))
+
+    def _as_row(self, obj: Any) -> Any:
+        table = named_row(obj)
+        rows = self._by_name(table) if table else None
+        return rows[0] if rows else obj
+
+    def _by_name(self, rows: Rows) -> Rows | None:
+        ours, theirs = self.columns or (), rows.columns or ()
+        if ours == theirs:
+            return rows
+        places = {name: place for place, name in enumerate(theirs)}
+        if not len(ours) == len(theirs) == len(places) or places.keys() != set(ours):
+            return None
+        order = np.array([places[name] for name in ours])
+        return Rows((row[order] for row in rows), ours, rows.labels)
+
+    def _warn_of_moved_columns(self, theirs: Names) -> None:
+        ours = self.columns or ()
+        shared = set(ours) & set(theirs)
+        moved = any(a != b and {a, b} & shared for a, b in zip(ours, theirs, strict=False))
+        if moved and not self._warned:
+            self._warned = True
+            warn_caller(
+                f"the columns {brief(list(theirs))} are not those of the index, "
+                f"{brief(list(ours))}, so they are taken by position; "
+                "give them the same names to have them matched by name"
+            )
+
+    def _folded(self, objects: Sequence[Any]) -> Sequence[Any]:
+        if not any(self.folding):
+            return objects
+        fold, text, plain = self.folding, self.folding.text, self.inner.plain
+        return [text(obj) if type(obj) is str else fold(plain(obj)) for obj in objects]
+
+    def _around(self, inner: Space) -> Space:
+        return self if inner is self.inner else PreparedSpace(inner, self.folding, self.columns)
