@@ -1,17 +1,16 @@
 """From a user's collection to members of an index."""
 
-import copy
 import operator
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from tspindex._collection import is_sparse, object_array, unpack
-from tspindex._collection.copies import ATOMS, private_copy
+from tspindex._collection import object_array, unpack
+from tspindex._collection.copies import ATOMS
 from tspindex._collection.tables import Rows
 from tspindex.cells.cell import Members
-from tspindex.metrics.encoding import fit_and_encode
+from tspindex.metrics.encoding import fit_and_encode, kept_copy
 from tspindex.metrics.prepared import preparation, prepared
 from tspindex.metrics.space import Space
 
@@ -36,8 +35,9 @@ def admit(
     if not first_id and not columns and isinstance(objects, Rows):
         space = prepared(inner, folding, objects.columns) if objects.columns else space
     space, objects, points = fit_and_encode(space, objects, first=not first_id)
+    # A function's objects stay the user's own. Other points are made again from the saved objects.
     if space.name and not ATOMS.issuperset(map(type, objects)):
-        objects = [_kept(space, obj) for obj in objects]
+        objects = [kept_copy(space, obj) for obj in objects]
     n = len(objects)
     ids = np.arange(first_id, first_id + n, dtype=np.int64)
     return space, Members(ids, *columns_of(objects, points, labels), np.empty((0, n), np.float32))
@@ -53,20 +53,3 @@ def columns_of(
     else:
         names = object_array(labels)
     return points if are_points else object_array(objects), points, names
-
-
-def _kept(space: Space, obj: Any) -> Any:
-    """A named metric's points are made again from the saved objects, so those must not drift from
-    them when the caller reuses a buffer.
-    """
-    if is_sparse(obj) and obj.format not in ("csr", "csc", "coo"):
-        return obj.tocsr()  # which a file can hold
-    kept = private_copy(obj)
-    if isinstance(kept, np.ndarray):
-        kept.flags.writeable = False
-    elif kept is obj and not isinstance(obj, Hashable):  # so it may well change
-        try:
-            return copy.deepcopy(obj)
-        except Exception:
-            return space.plain(obj)
-    return kept

@@ -1,12 +1,13 @@
 """From a user's objects to points, with errors that say which object is at fault."""
 
-from collections.abc import Iterator, Sequence
+import copy
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from tspindex._collection import is_missing, object_array
-from tspindex._collection.copies import replayable
+from tspindex._collection import is_missing, is_sparse, object_array
+from tspindex._collection.copies import private_copy, replayable
 from tspindex._collection.tables import Rows
 from tspindex._errors import NotAMetricError, brief, warn_caller
 from tspindex.metrics.prepared import PreparedSpace
@@ -39,6 +40,28 @@ def encode_queries(space: Space, queries: list[Any]) -> np.ndarray:
     except (TypeError, ValueError) as error:
         _name_the_row(error, space, queries, "queries")
         raise
+
+
+def kept_query(space: Space, query: Any) -> Any:
+    """A query that can be encoded again and again, whatever the caller does with the original."""
+    return kept_copy(space, as_read(space, [query], "queries")[0])
+
+
+def kept_copy(space: Space, obj: Any) -> Any:
+    """A copy of an object that does not change when the caller reuses a buffer."""
+    if space.name is None:  # a function may depend on the object's class, and on its being writable
+        return private_copy(obj)
+    if is_sparse(obj) and obj.format not in ("csr", "csc", "coo"):
+        return obj.tocsr()  # which a file can hold
+    kept = private_copy(obj)
+    if isinstance(kept, np.ndarray):
+        kept.flags.writeable = False
+    elif kept is obj and not isinstance(obj, Hashable):  # so it may well change
+        try:
+            return copy.deepcopy(obj)
+        except Exception:
+            return space.plain(obj)
+    return kept
 
 
 def as_read(space: Space, objects: Any, name: str) -> list[Any]:
