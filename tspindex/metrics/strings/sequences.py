@@ -13,8 +13,10 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from tspindex._collection import is_missing
 from tspindex._errors import brief
 
+_SAMPLE = 256
 _LARGE = 2**59  # whole numbers smaller than this need no symbol; below 4 times it, hash(n) is n
 
 
@@ -44,15 +46,11 @@ class _Numbered(tuple[int, ...]):
 
 def point_of(obj: Any, metric: str) -> str | bytes | tuple[int, ...]:
     """Raises TypeError for what is no sequence, and ValueError for one with a missing item."""
-    plain = obj.as_py() if hasattr(obj, "as_py") else obj  # one value of an Arrow column
-    if isinstance(plain, str | bytes):
-        return plain
-    if isinstance(plain, bytearray):
-        return bytes(plain)
-    hint = ", which is a missing value" if _is_missing(plain) else ""
     try:
-        return _numbered(_items(plain))
+        sequence = plain(obj)
+        return _numbered(sequence) if isinstance(sequence, list) else sequence
     except TypeError:
+        hint = ", which is a missing value" if is_missing(_unwrapped(obj)) else ""
         raise TypeError(
             f"metric {metric!r} compares strings, bytes or sequences of hashable items, "
             f"got {brief(obj)}{hint}"
@@ -61,15 +59,64 @@ def point_of(obj: Any, metric: str) -> str | bytes | tuple[int, ...]:
         raise ValueError(f"metric {metric!r} cannot compare {brief(obj)}: {error}") from None
 
 
+def plain(obj: Any) -> str | bytes | list[Any]:
+    """A sequence in Python's own types. Raises TypeError for anything else."""
+    obj = _unwrapped(obj)
+    if isinstance(obj, str | bytes):
+        return obj
+    if isinstance(obj, bytearray):
+        return bytes(obj)
+    items = _items(obj)
+    if not isinstance(obj, list | tuple | np.ndarray) and set(map(type, items)) == {str}:
+        text = "".join(items)
+        if len(text) == len(items) and text == str(obj):  # as Biopython's Seq is
+            return text
+    return items
+
+
+def flatten(points: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of all the points' items, and where each point's end. They are unsigned if all
+    the points are text, and otherwise int64.
+    """
+    ends = lengths_of(points).cumsum()
+    try:
+        text = "".join(points)
+    except TypeError:
+        numbers = (map(ord, point) if isinstance(point, str) else point for point in points)
+        return np.fromiter(itertools.chain.from_iterable(numbers), np.int64, ends[-1]), ends
+    if text.isascii():
+        return np.frombuffer(text.encode(), np.uint8), ends
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), "<u4"), ends
+
+
+def lengths_of(points: Any) -> np.ndarray:
+    return np.fromiter(map(len, points), np.int64, len(points))
+
+
+def relative(edits: np.ndarray, both_lengths: np.ndarray) -> np.ndarray:
+    """Numbers of edits as values of `relative_levenshtein`."""
+    return 2 * edits / np.maximum(both_lengths + edits, 1)
+
+
+def profile(points: np.ndarray) -> tuple[float, float]:
+    """From a sample: the mean length, and the chance that two items drawn at random are equal."""
+    sample = points[:: 1 + len(points) // _SAMPLE]
+    counts = np.unique(flatten([point[:_SAMPLE] for point in sample])[0], return_counts=True)[1]
+    return float(lengths_of(sample).mean()), float(((counts / max(counts.sum(), 1)) ** 2).sum())
+
+
+def _unwrapped(value: Any) -> Any:
+    return value.as_py() if hasattr(value, "as_py") else value  # one value of an Arrow column
+
+
 def _items(sequence: Any) -> list[Any]:
-    """As Python's own values, not wrapped in the types of the sequence's library."""
     ordered = hasattr(sequence, "__getitem__") and not isinstance(sequence, Mapping)
     if not ordered or not hasattr(sequence, "__len__") or len(getattr(sequence, "shape", [0])) != 1:
         raise TypeError
     for method in ("to_pylist", "tolist", "to_list"):
         if hasattr(sequence, method):
             return getattr(sequence, method)()
-    return [item.as_py() if hasattr(item, "as_py") else item for item in sequence]
+    return list(map(_unwrapped, sequence))
 
 
 def _numbered(items: list[Any]) -> tuple[int, ...]:
@@ -111,14 +158,5 @@ def _refuse_missing(item: Any) -> None:
         part = parts.pop()
         if isinstance(part, tuple | frozenset):
             parts += (each for each in part if each is not None)  # as n-grams are padded
-        elif _is_missing(part):
+        elif is_missing(part):
             raise ValueError(f"it holds {brief(part)}, and NaN or a missing value equals nothing")
-
-
-def _is_missing(value: Any) -> bool:
-    if hasattr(value, "__len__") and value is not np.ma.masked:
-        return False
-    try:
-        return value is None or not value == value  # noqa: SIM201
-    except TypeError:  # pandas.NA is neither equal nor unequal to itself
-        return True

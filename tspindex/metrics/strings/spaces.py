@@ -1,16 +1,19 @@
 """The edit distances as spaces. rapidfuzz measures the pairs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import DamerauLevenshtein, Hamming, Indel, Levenshtein
 from rapidfuzz.process import cdist, cpdist
 
-from tspindex.metrics.space import Scanner, Space
+from tspindex.metrics.space import Pairs, Scanner, Sketch, Space
+from tspindex.metrics.strings import joins
+from tspindex.metrics.strings.grams import GramSketch
+from tspindex.metrics.strings.letters import LetterSketch
 from tspindex.metrics.strings.scanners import EditScanner, MatrixScanner, whole_cutoff
-from tspindex.metrics.strings.sequences import point_of
+from tspindex.metrics.strings.sequences import lengths_of, plain, point_of, profile, relative
 
 SCORERS: dict[str, Any] = {
     "levenshtein": Levenshtein.distance,
@@ -19,6 +22,10 @@ SCORERS: dict[str, Any] = {
     "indel": Indel.distance,
     "hamming": Hamming.distance,
 }
+# Counts of letters tell strings apart only while a typical letter comes a few times in each.
+_LONGEST_MEAN = 160
+_MOST_REPEATS = 12
+_FEWEST_TO_JOIN = 256  # fewer are scanned sooner than the kernels are loaded
 
 
 class StringSpace(Space):
@@ -36,8 +43,12 @@ class StringSpace(Space):
         return type(self), (self.name,)
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        points = [obj if type(obj) is str else point_of(obj, self.name) for obj in objects]
-        return np.fromiter(points, object, len(points))
+        if set(map(type, objects)) != {str}:
+            objects = [point_of(obj, self.name) for obj in objects]
+        return np.fromiter(objects, object, len(objects))
+
+    def plain(self, obj: Any) -> Any:
+        return plain(obj)
 
     def distance(self, a: Any, b: Any) -> float:
         return float(self._scorer(a, b))
@@ -47,7 +58,7 @@ class StringSpace(Space):
 
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
         limit = whole_cutoff(cutoff)
-        if len(a) > 64 and 12 * cutoff > len(a):
+        if len(a) > 64 and 18 * cutoff > len(a) and len(points) > 2:
             # With no narrow band to exploit, long strings go fastest side by side in vector
             # lanes, and rapidfuzz does that for its queries only.
             rows, columns = points.tolist(), [a]
@@ -64,6 +75,20 @@ class StringSpace(Space):
     def scanner(self, points: np.ndarray) -> Scanner:
         return EditScanner(points, self._scorer)
 
+    def sketch(self, points: np.ndarray) -> Sketch:
+        return (LetterSketch if self.scan_suffices(points) else GramSketch)(points, self.name)
+
+    def scan_suffices(self, points: np.ndarray) -> bool:
+        length, agreement = profile(points) if len(points) else (0, 0)
+        return length <= _LONGEST_MEAN and length * agreement <= _MOST_REPEATS
+
+    def pairs_within(
+        self, points: np.ndarray, radius: float, workers: int
+    ) -> Iterator[Pairs] | None:
+        if len(points) < _FEWEST_TO_JOIN or not self.scan_suffices(points):
+            return None
+        return joins.pairs_within(self, points, radius, workers)
+
     def whole_is_exact(self, query: Any) -> bool:
         return True
 
@@ -78,28 +103,20 @@ class RelativeSpace(StringSpace):
         return 2 * edits / (len(a) + len(b) + edits) if edits else 0.0
 
     def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        return _relative(super().between(firsts, seconds), _lengths(firsts) + _lengths(seconds))
+        return relative(super().between(firsts, seconds), lengths_of(firsts) + lengths_of(seconds))
 
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
         # d edits go furthest as insertions, which give d / (len a + d).
         most = len(a) * cutoff / (1 - cutoff) + 1 if cutoff < 1 else math.inf
         edits = super().to_many(a, points, most)
-        return np.where(edits > most, math.inf, _relative(edits, len(a) + _lengths(points)))
+        return np.where(edits > most, math.inf, relative(edits, len(a) + lengths_of(points)))
 
     def block(self, rows: np.ndarray, columns: np.ndarray, workers: int = 1) -> np.ndarray:
         edits = super().block(rows, columns, workers)
-        return _relative(edits, _lengths(rows)[:, None] + _lengths(columns))
+        return relative(edits, lengths_of(rows)[:, None] + lengths_of(columns))
 
     def scanner(self, points: np.ndarray) -> Scanner:
         return MatrixScanner(points, self.block)
 
     def whole_is_exact(self, query: Any) -> bool:
         return False
-
-
-def _lengths(points: np.ndarray) -> np.ndarray:
-    return np.fromiter(map(len, points.tolist()), np.int64, len(points))
-
-
-def _relative(edits: np.ndarray, both_lengths: np.ndarray) -> np.ndarray:
-    return 2 * edits / np.maximum(both_lengths + edits, 1)
