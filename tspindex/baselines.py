@@ -8,14 +8,16 @@ import numpy as np
 from tspindex._arguments import whole_number
 from tspindex._memory import require_memory
 from tspindex._progress import progress_bar
-from tspindex.cells.build import Builder
-from tspindex.cells.cell import Cell, Links, Members, Triangle
 from tspindex.cells.intake import admit, labelled
 from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks, check_triangles
+from tspindex.cells.members import Members
 from tspindex.cells.settings import Settings
+from tspindex.cells.shard import Shard, Spanners, Triangle
 from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.survey import random_survey
 from tspindex.graph import codes
 from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
@@ -40,13 +42,13 @@ class _OneCell(Queries):
         self,
         space: Space,
         members: Members,
-        links: Links,
+        spanners: Spanners,
         calls: int,
         landmarks: Landmarks = NO_LANDMARKS,
     ) -> None:
         n = len(members.ids)
-        cells = (Cell.of(members, links),) if n else ()
-        self._snapshot = Snapshot(space, Settings(), landmarks, cells, n, calls)
+        shards = (Shard.of(members, spanners),) if n else ()
+        self._snapshot = Snapshot(space, Settings(), landmarks, shards, n, calls)
 
 
 class Scan(_OneCell):
@@ -58,7 +60,7 @@ class Scan(_OneCell):
 
     def __init__(self, objects: Iterable[Any], metric: Any) -> None:
         space, members = admit(resolve(metric), *labelled(objects))
-        self._store(space, members, Links(None, 0.0, False), 0)
+        self._store(space, members, Spanners(None, 0.0, False), 0)
 
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
         if can_scan_natively(snapshot, request):
@@ -91,8 +93,8 @@ class AESA(_OneCell):
                 for i, row in enumerate(rows, first):
                     weights[i * (i - 1) // 2 :][:i] = row[:i]
         _check_some_triangles(space, members.points, weights)
-        links = Links(Triangle(*codes.encode(weights)), distances.longest, distances.whole)
-        self._store(space, members, links, calls + distances.calls)
+        spanners = Spanners(Triangle(*codes.encode(weights)), distances.longest, distances.whole)
+        self._store(space, members, spanners, calls + distances.calls)
 
 
 class LAESA(_OneCell):
@@ -112,14 +114,15 @@ class LAESA(_OneCell):
         progress: bool | None = None,
     ) -> None:
         count = whole_number("landmarks", landmarks, 1)
-        settings = Settings(seed=whole_number("seed", seed, 0))
+        seed = whole_number("seed", seed, 0)
         space, members = admit(resolve(metric), *labelled(objects))
-        builder = Builder(space, settings, progress=progress)
-        survey = builder.survey(members.points, min(count, len(members.ids)))
+        count = min(count, len(members.ids))
+        with progress_bar("Landmarks", count * len(members.ids), progress) as advance:
+            survey = random_survey(Meter(space, members.points, advance=advance), count, seed)
         chosen = survey.landmarks(members)
         members = members._replace(table=chosen.tabulate(survey.distances))
-        links = Links(None, 0.0, all_whole(survey.distances))
-        self._store(space, members, links, survey.calls, chosen)
+        spanners = Spanners(None, 0.0, all_whole(survey.distances))
+        self._store(space, members, spanners, survey.calls, chosen)
 
 
 def _check_some_triangles(space: Space, points: np.ndarray, weights: np.ndarray) -> None:

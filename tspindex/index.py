@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from threading import Lock
 from typing import Any
 
@@ -13,20 +12,24 @@ from tspindex._arguments import one_of, whole_number
 from tspindex._errors import brief, warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import checked_workers
-from tspindex.cells.build import Builder
-from tspindex.cells.cell import Members
+from tspindex.cells.build import Checkpoint, build
 from tspindex.cells.intake import admit, labelled
-from tspindex.cells.settings import Settings
+from tspindex.cells.members import Members
+from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.updates import Update
 from tspindex.metrics.registry import resolve
+from tspindex.metrics.space import Space
 from tspindex.search.answer import Request
+from tspindex.search.explore import explore
 from tspindex.search.joins import SelfJoin
 from tspindex.search.nearest import nearest_first
 from tspindex.search.planner import Planner
 from tspindex.search.queries import Queries
 from tspindex.search.results import Neighbor, Neighbors
 from tspindex.storage.checkpoint import FolderCheckpoint
+
+_GOALS = ("time", "calls")
 
 
 class Index(Queries):
@@ -40,12 +43,16 @@ class Index(Queries):
     objects : iterable, matrix, mapping or pandas Series
         A matrix gives its rows; keys become labels. Ids are positions, and are never reused.
     metric : str, callable ``(a, b) -> float`` or `Metric`
+    budget : int, optional
+        The most distance calls per object that a build may make. More makes queries cheaper.
+        It is 64 unless `cell_size` is given.
     t : float
         The spanners' stretch. Nearer 1, they take more memory and queries make fewer calls.
     builder : str
         A method of `tspindex.spanners.build_spanner`.
-    cell_size : int or None
-        Objects per spanner. A build makes about ``n * cell_size / 2`` calls. None is one spanner.
+    cell_size : int, None or "auto"
+        Objects per spanner, or None for one over everything. "auto" leaves it to the budget.
+        Without a budget, a build makes about ``cell_size / 2`` calls per object, and no links.
     optimize : "time" or "calls"
         What queries should save. Can be changed later.
     workers : int
@@ -56,7 +63,7 @@ class Index(Queries):
     labels : iterable, optional
         One label per object, returned with it. They need not be distinct.
     checkpoint : path, optional
-        A folder that keeps finished cells, so that the same call resumes an interrupted build.
+        A folder that keeps finished steps, so that the same call resumes an interrupted build.
 
     Examples
     --------
@@ -74,9 +81,10 @@ class Index(Queries):
         objects: Iterable[Any],
         metric: Any,
         *,
+        budget: int | None = None,
         t: float = 1.5,
         builder: str = "incremental",
-        cell_size: int | None = 1024,
+        cell_size: int | str | None = AUTO,
         optimize: str = "time",
         workers: int = 1,
         seed: int = 0,
@@ -84,14 +92,13 @@ class Index(Queries):
         labels: Iterable[Any] | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
-        settings = Settings.checked(t, builder, cell_size, seed)
+        settings = Settings.checked(t, builder, cell_size, seed, budget)
         self._start(optimize, workers, progress)
         space, members = admit(resolve(metric), *labelled(objects, labels))
         kept = (
             None if checkpoint is None else FolderCheckpoint(checkpoint, space, settings, members)
         )
-        builder_ = Builder(space, settings, workers, progress, self._warn_once)
-        self._snapshot = builder_.build(members, len(members.ids), kept)
+        self._build(space, settings, members, len(members.ids), optimize, kept)
 
     # Reading
 
@@ -118,7 +125,7 @@ class Index(Queries):
     @property
     def ids(self) -> np.ndarray:
         """The ids of the objects, ascending."""
-        return self._snapshot.members.ids.copy()
+        return self._snapshot.ids.copy()
 
     def __getitem__(self, id: int) -> Any:
         members, position = self._snapshot.find(id)
@@ -131,19 +138,19 @@ class Index(Queries):
 
     def __iter__(self) -> Iterator[int]:
         """The ids, as a mapping gives its keys."""
-        return iter(self._snapshot.members.ids.tolist())
+        return iter(self._snapshot.ids.tolist())
 
     def __contains__(self, id: Any) -> bool:
         try:
-            self._snapshot.locate(id)
+            self._snapshot.find(id)
         except KeyError:
             return False
         return True
 
     def __repr__(self) -> str:
         return (
-            f"<Index of {len(self)} objects, metric={brief(self.metric)}, t={self.t}, "
-            f"cells={len(self._snapshot.cells)}>"
+            f"<Index of {len(self)} objects, metric={brief(self.metric)}, budget={self.budget}, "
+            f"t={self.t}, cells={self.stats.cells}>"
         )
 
     # Updates: each happens wholly or not at all
@@ -159,23 +166,22 @@ class Index(Queries):
             old = self._snapshot
             space, new = admit(old.space, objects, labels, old.next_id)
             count = len(new.ids)
-            old = old if space is old.space else replace(old, space=space)
-            if count > max(old.size, 1):  # a build costs under half as much per object as inserts
-                self._build(old, old.members.followed_by(new), old.next_id + count)
+            old = old if space is old.space else old.changed(space=space)
+            if count > max(old.size, 1):  # a build is cheaper than so many inserts
+                members = old.members.followed_by(new)
+                self._build(space, old.settings, members, old.next_id + count, self._optimize)
                 return new.ids
             old.settings.check_room(old.size + count)
-            update = Update(old, self._warn_once)
+            update = Update(old, explore, self._warn_once)
             with progress_bar("Inserts", count, count > 1 and self._progress) as advance:
-                for position in range(count):
-                    update.insert(new.take(np.array([position])))
-                    advance(1)
+                update.insert(new, advance)
             self._snapshot = update.snapshot
             return new.ids
 
     def remove(self, id: int) -> None:
         """Delete an object. Raises KeyError if there is none with this id."""
         with self._writing:
-            update = Update(self._snapshot, self._warn_once)
+            update = Update(self._snapshot, explore, self._warn_once)
             update.remove(id)
             self._snapshot = update.snapshot
 
@@ -183,7 +189,7 @@ class Index(Queries):
         """Build afresh from the present objects, which keep their ids."""
         with self._writing:
             old = self._snapshot
-            self._build(old, old.members, old.next_id)
+            self._build(old.space, old.settings, old.members, old.next_id, self._optimize)
 
     # Files
 
@@ -222,7 +228,11 @@ class Index(Queries):
 
     @optimize.setter
     def optimize(self, goal: str) -> None:
-        self._optimize = one_of("optimize", goal, ("time", "calls"))
+        one_of("optimize", goal, _GOALS)
+        with self._writing:
+            if goal == "calls" and (old := self._snapshot).bare:
+                self._build(old.space, old.settings, old.members, old.next_id, goal)
+            self._optimize = goal
 
     @property
     def workers(self) -> int:
@@ -246,7 +256,11 @@ class Index(Queries):
 
     @property
     def cell_size(self) -> int | None:
-        return self._snapshot.settings.cell_size
+        return self._snapshot.settings.shares.cell_size
+
+    @property
+    def budget(self) -> int | None:
+        return self._snapshot.settings.calls_each
 
     @property
     def seed(self) -> int:
@@ -255,7 +269,7 @@ class Index(Queries):
     def _start(
         self, optimize: str, workers: int, progress: bool | None, from_file: bool = False
     ) -> None:
-        self.optimize = optimize
+        self._optimize = one_of("optimize", optimize, _GOALS)
         self.workers = workers
         if progress not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, got progress={brief(progress)}")
@@ -270,9 +284,26 @@ class Index(Queries):
     def _self_join(self) -> SelfJoin:
         return SelfJoin(self._snapshot, self._planner, self.optimize, self.workers, self._progress)
 
-    def _build(self, old: Snapshot, members: Members, next_id: int) -> None:
-        builder = Builder(old.space, old.settings, self.workers, self._progress, self._warn_once)
-        self._snapshot = builder.build(members, next_id)
+    def _build(
+        self,
+        space: Space,
+        settings: Settings,
+        members: Members,
+        next_id: int,
+        goal: str,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self._snapshot = build(
+            space,
+            settings,
+            members,
+            next_id,
+            workers=self._workers,
+            progress=self._progress,
+            warn=self._warn_once,
+            checkpoint=checkpoint,
+            for_time=goal == "time",
+        )
 
     def _warn_once(self, message: str) -> None:
         if not self._warned:

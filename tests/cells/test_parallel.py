@@ -7,12 +7,13 @@ import threading
 
 import cloudpickle
 import joblib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 from tspindex import Index
 from tspindex._workers import Reporter, run_tasks
-from tspindex.cells import build
+from tspindex.metrics import meter
 
 
 def saved(index, tmp_path):
@@ -63,7 +64,7 @@ def test_a_task_carries_only_its_own_cell(plane, monkeypatch):
         sizes.append(max(len(cloudpickle.dumps(task)) for task in tasks))
         return run_tasks(function, tasks, *options)
 
-    monkeypatch.setattr(build, "run_tasks", spy)
+    monkeypatch.setattr(meter, "run_tasks", spy)
     Index([(x, y, os.urandom(1000)) for x, y in plane], _planar, cell_size=64)
     assert sizes[-1] < 2 * 64 * 1000
 
@@ -75,9 +76,8 @@ def _planar(a, b):
 def test_a_dask_cluster_builds_the_same_index_though_a_worker_is_killed(plane, tmp_path):
     parent, killed = os.getpid(), tmp_path / "killed"
     expected = Index(plane, math.dist, cell_size=64)
-    members = set(expected._snapshot.cells[4].members.objects) - set(
-        expected._snapshot.landmarks.points
-    )
+    members = set(expected._snapshot.shards[0].only(np.array([4])).members.objects)
+    members -= set(expected._snapshot.landmarks.points)
 
     def metric(a, b):
         if os.getpid() != parent and a in members and b in members and not killed.exists():

@@ -106,11 +106,11 @@ def test_truncations_and_bit_flips_are_refused(words, path):
 
 
 def test_a_forged_file_with_good_checksums_cannot_crash_a_query(words, path):
-    Index(words[:40], "levenshtein", cell_size=16, optimize="calls").save(path)
+    Index(words[:40], "levenshtein", budget=9, optimize="calls").save(path)
     original, rng, refused = container.read(path)[1], random.Random(0), 0
     for _ in range(400):
         sections = {name: bytearray(data) for name, data in original.items()}
-        victim = sections[rng.choice(["header", "cells", "cells", "objects"])]
+        victim = sections[rng.choice(["header", "cells", "cells", "links", "objects"])]
         victim[rng.randrange(len(victim))] ^= 1 << rng.randrange(8)
         container.write(path, sections)
         try:
@@ -123,7 +123,7 @@ def test_a_forged_file_with_good_checksums_cannot_crash_a_query(words, path):
 
 
 def test_an_edge_out_of_its_cell_is_refused(words, path):
-    Index(words[:40], "levenshtein").save(path)
+    Index(words[:40], "levenshtein", optimize="calls").save(path)
     sections = container.read(path)[1]
     cells = codec.decode(sections["cells"])
     cells[0]["graph"]["arcs"][0] |= 0xFFF

@@ -1,157 +1,213 @@
-"""Building an index from nothing: landmarks, a partition, then a spanner for each cell."""
+"""Building an index from nothing: landmarks, then cells with their spanners, then links."""
 
-import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import closing
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from tspindex._errors import warn_caller
 from tspindex._progress import progress_bar
-from tspindex._workers import Reporter, run_tasks, worker_count
-from tspindex.cells.cell import Cell, Links, Members
-from tspindex.cells.landmarks import Landmarks, check_triangles, unit_for
-from tspindex.cells.linking import link
-from tspindex.cells.partition import partition
+from tspindex._workers import keeping_workers
+from tspindex.cells.linking import Linker
+from tspindex.cells.members import Members
 from tspindex.cells.prunability import deserves_spanners
-from tspindex.cells.settings import Settings
+from tspindex.cells.settings import DEFAULT_BUDGET, Settings, Shares, cell_count, most_calls
+from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot
-from tspindex.metrics.axioms import spot_check
-from tspindex.metrics.pairwise import Pairwise, all_whole
+from tspindex.cells.spanning import Spanned, span
+from tspindex.cells.survey import Survey, random_survey, spread_survey
+from tspindex.graph.adjacency import Edges
+from tspindex.graph.partition import partition
+from tspindex.links.known import together
+from tspindex.links.store import BYTES_PER_LINK, BYTES_PER_ROW, Links
+from tspindex.metrics.meter import Meter
+from tspindex.metrics.pairwise import all_whole
 from tspindex.metrics.space import Space
 
-_OBJECTS_PER_TASK = 512
-_OBJECTS_PER_BLOCK = 32
-
-
-class Survey(NamedTuple):
-    """`distances[l, i]` is from the object at `positions[l]`, a landmark, to object i."""
-
-    positions: np.ndarray
-    distances: np.ndarray
-    calls: int
-
-    def landmarks(self, members: Members) -> Landmarks:
-        unit = unit_for(self.distances[:1])
-        return Landmarks(members.ids[self.positions], members.points[self.positions], unit)
+_PAIRS_PER_TASK = 2048
+_BYTES_PER_CALL = 10  # of the budget, or of the default if that is more; far links make way
 
 
 class Plan(NamedTuple):
-    """All that must be settled before cells can be built, each on its own."""
+    """The landmarks and, once they are all measured, the number of each object's cell."""
 
     survey: Survey
-    parts: list[np.ndarray]
+    homes: np.ndarray | None
 
 
-class Checkpoint(Protocol):
-    def plan(self) -> Plan | None: ...
-    def keep_plan(self, plan: Plan) -> None: ...
-    def cell(self, number: int, size: int) -> tuple[Links, int] | None: ...
-    def keep_cell(self, number: int, links: Links, calls: int) -> None: ...
+class Checkpoint:
+    """Where a build leaves each finished step, and finds it again. This one keeps nothing."""
+
+    def plan(self) -> Plan | None:
+        return None
+
+    def keep_plan(self, plan: Plan) -> None:
+        pass
+
+    def cells(self, task: int, homes: np.ndarray) -> Spanned | None:
+        return None
+
+    def keep_cells(self, task: int, spanned: Spanned) -> None:
+        pass
+
+    def batch(self, number: int, u: np.ndarray, v: np.ndarray) -> np.ndarray | None:
+        return None
+
+    def keep_batch(self, number: int, pairs: Edges) -> None:
+        pass
 
 
-class Builder:
-    """One build. `warn` hears if the data cannot be pruned, before the long part."""
+def build(
+    space: Space,
+    settings: Settings,
+    members: Members,
+    next_id: int,
+    *,
+    workers: int = 1,
+    progress: bool | None = False,
+    warn: Callable[[str], None] = warn_caller,
+    checkpoint: Checkpoint | None = None,
+    for_time: bool = False,
+) -> Snapshot:
+    """`warn` hears if the data cannot be pruned, before the long part.
 
+    A build `for_time` is bare if its queries would only ever scan, and the user asked for no more.
+    """
+    n, checkpoint = len(members.ids), checkpoint or Checkpoint()
+    if for_time and settings.are_defaults and space.scan_suffices(members.points):
+        if not checkpoint.plan():
+            checkpoint.keep_plan(Plan(Survey(np.empty(0, np.int64), np.empty((0, n)), 0), None))
+        return Snapshot.bare_of(space, settings, members, next_id)
+    settings.check_build(n)
+    shares = settings.shares_for(n)
+    total = n * settings.calls_each if settings.calls_each else most_calls(n, shares)
+    bar = progress_bar("Building", total, progress if n else False, unit="calls")
+    with bar as advance, keeping_workers():
+        meter = Meter(space, members.points, workers, advance)
+        return _Build(meter, settings, shares, checkpoint).run(members, next_id, warn)
+
+
+class _Build:
     def __init__(
-        self,
-        space: Space,
-        settings: Settings,
-        workers: int = 1,
-        progress: bool | None = False,
-        warn: Callable[[str], None] = warn_caller,
+        self, meter: Meter, settings: Settings, shares: Shares, checkpoint: Checkpoint
     ) -> None:
-        self._space = space
+        self._meter = meter
         self._settings = settings
-        self._workers = workers
-        self._progress = progress
-        self._warn = warn
+        self._shares = shares
+        self._checkpoint = checkpoint
+        self._batches = 0
+        self._whole = True  # whether every pair of the rounds is at a whole distance
 
-    def build(
-        self, members: Members, next_id: int, checkpoint: Checkpoint | None = None
-    ) -> Snapshot:
-        settings, n = self._settings, len(members.ids)
-        settings.check_room(n)
-        plan = checkpoint.plan() if checkpoint else None
-        survey = plan.survey if plan else self.survey(members.points, settings.landmarks_for(n))
+    def run(self, members: Members, next_id: int, warn: Callable[[str], None]) -> Snapshot:
+        plan = self._checkpoint.plan()
+        survey = self._survey(plan)
         landmarks = survey.landmarks(members)
         members = members._replace(table=landmarks.tabulate(survey.distances))
-        if not plan:
-            count = math.ceil(n / (settings.cell_size or n or 1))
-            plan = Plan(survey, partition(members.table, count) if n else [])
-            if checkpoint:
-                checkpoint.keep_plan(plan)
-        linked = dict.fromkeys(range(len(plan.parts)), (Links(None, 0.0, True), 0))
-        if deserves_spanners([members.table], settings, self._warn):
-            linked = self._link_cells(members.points, plan, checkpoint)
-        cells, calls = [], survey.calls
-        for number, part in enumerate(plan.parts):
-            links, cell_calls = linked[number]
-            whole = links.whole and all_whole(survey.distances[:, part])
-            cells.append(Cell.of(members.take(part), links._replace(whole=whole)))
-            calls += cell_calls
-        return Snapshot(self._space, settings, landmarks, tuple(cells), next_id, calls)
+        if (homes := plan.homes if plan else None) is None:
+            homes = self._partition(members.table)
+            self._checkpoint.keep_plan(Plan(survey, homes))
+        deserved = deserves_spanners([members.table], self._settings, warn)
+        shards, seeds = self._shards(members, survey, homes, deserved)
+        space, settings = self._meter.space, self._settings
+        snapshot = Snapshot(space, settings, landmarks, shards, next_id, self._meter.calls)
+        if settings.calls_each is None or not shards:
+            return snapshot
+        order = np.argsort(homes, kind="stable")
+        measured = homes if deserved else np.arange(len(homes))
+        table, unit, near = members.table, landmarks.unit, self._shares.near
+        linker = Linker(
+            self._meter, survey, order, measured, table, unit, seeds, near, settings.seed
+        )
+        return self._linked(snapshot, members.ids, linker, settings.calls_each)
 
-    def survey(self, points: np.ndarray, count: int) -> Survey:
-        """Check the metric, draw `count` landmarks and measure every object against them."""
-        space, n = self._space, len(points)
-        calls = spot_check(space, points) + count * (count - 1) // 2 + count * (n - count)
-        positions = np.random.default_rng(self._settings.seed).choice(n, count, replace=False)
-        distances = np.empty((count, n))
-        distances[:, positions] = Pairwise(space, points[positions]).matrix()
-        others = np.delete(np.arange(n), positions)
-        spread = min(2 * worker_count(self._workers), len(others) // _OBJECTS_PER_BLOCK)
-        pieces = max(1, spread, len(others) // _OBJECTS_PER_TASK)
-        chunks = np.array_split(others, pieces) if count else []
-        tasks = [(space, points[positions], points[chunk]) for chunk in chunks]
-        for number, block in self._run("Landmarks", _measure, tasks, list(map(len, chunks))):
-            distances[:, chunks[number]] = block
-        check_triangles(space, points, positions, distances)
-        return Survey(positions, distances, calls)
+    def _survey(self, plan: Plan | None) -> Survey:
+        meter, count, seed = self._meter, self._shares.landmarks, self._settings.seed
+        if plan and plan.homes is not None:
+            meter.count(plan.survey.calls)
+            return plan.survey
+        if self._settings.calls_each is None:
+            return random_survey(meter, count, seed)
+        begun, keep = plan.survey if plan else None, self._checkpoint.keep_plan
+        return spread_survey(meter, count, seed, begun, lambda survey: keep(Plan(survey, None)))
 
-    def _link_cells(
-        self, points: np.ndarray, plan: Plan, checkpoint: Checkpoint | None
-    ) -> dict[int, tuple[Links, int]]:
-        survey, parts = plan
-        kept = (checkpoint.cell(i, len(part)) for i, part in enumerate(parts)) if checkpoint else ()
-        linked = {number: result for number, result in enumerate(kept) if result}
-        numbers = [number for number in range(len(parts)) if number not in linked]
-        tasks, pairs = [], []
-        for part in (parts[number] for number in numbers):
-            _, inside, slots = np.intersect1d(survey.positions, part, True, return_indices=True)
-            known = dict(zip(slots.tolist(), survey.distances[np.ix_(inside, part)], strict=True))
-            tasks.append((self._space, self._settings, points[part], known))
-            pairs.append(len(part) * (len(part) - 1) // 2)
-        with closing(self._run("Spanners", link, tasks, pairs)) as finished:
+    def _partition(self, table: np.ndarray) -> np.ndarray:
+        homes = np.empty(table.shape[1], np.int64)
+        for number, part in enumerate(
+            partition(table, cell_count(len(homes), self._shares.cell_size))
+        ):
+            homes[part] = number
+        return homes
+
+    def _shards(
+        self, members: Members, survey: Survey, homes: np.ndarray, deserved: bool
+    ) -> tuple[tuple[Shard, ...], Edges]:
+        """The shards, and the nearest pairs that their cells have seen."""
+        sizes = np.bincount(homes)
+        largest, order = int(sizes.max(initial=1)), np.argsort(homes, kind="stable")
+        starts = np.append(0, sizes.cumsum())
+        # Without a budget a task is one cell, as checkpoints of earlier releases expect.
+        per_task = 2 * _PAIRS_PER_TASK // largest**2 if self._settings.calls_each else 1
+        parts, groups = [], []
+        for cells in runs(len(sizes), SHARD_SIZE // largest):
+            tasks = [cells[run.start : run.stop] for run in runs(len(cells), per_task)]
+            groups.append(range(len(parts), len(parts) + len(tasks)))
+            parts += [np.sort(order[starts[task.start] : starts[task.stop]]) for task in tasks]
+        local = [homes[part] - homes[part].min() for part in parts]
+        results = [Spanned(NO_SPANNERS, 0)] * len(parts)
+        if deserved:
+            results = self._span_all(survey, parts, local)
+        pieces, seeds = [], []
+        for part, own, (spanners, _, (u, v, lengths)) in zip(parts, local, results, strict=True):
+            whole = spanners.whole and all_whole(survey.distances[:, part])
+            pieces.append(Shard.of(members.take(part), spanners._replace(whole=whole), own))
+            seeds.append(Edges(part[u], part[v], lengths))
+        shards = tuple(Shard.joined([pieces[number] for number in group]) for group in groups)
+        return shards, together(*seeds)
+
+    def _span_all(
+        self, survey: Survey, parts: list[np.ndarray], homes: list[np.ndarray]
+    ) -> list[Spanned]:
+        meter, near = self._meter, self._shares.near + 2 if self._settings.calls_each else 0
+        landmark_at = np.full(len(meter.points), -1)
+        landmark_at[survey.positions] = np.arange(len(survey.positions))
+        results, waiting, tasks, pairs = {}, [], [], []
+        for number, (part, own) in enumerate(zip(parts, homes, strict=True)):
+            if kept := self._checkpoint.cells(number, own):
+                results[number] = kept
+                meter.count(kept.calls)
+                continue
+            slots = np.flatnonzero(landmark_at[part] >= 0).tolist()
+            known = {slot: survey.distances[landmark_at[part[slot]], part] for slot in slots}
+            unknown = np.bincount(np.delete(own, slots))
+            waiting.append(number)
+            tasks.append((meter.space, self._settings, meter.points[part], own, known, near))
+            pairs.append(int(unknown @ (unknown - 1)) // 2)
+        with closing(meter.run(span, tasks, pairs)) as finished:
             for task, result in finished:
-                linked[numbers[task]] = result
-                if checkpoint:
-                    checkpoint.keep_cell(numbers[task], *result)
-        return linked
+                results[waiting[task]] = result
+                meter.calls += result.calls
+                self._checkpoint.keep_cells(waiting[task], result)
+        return [results[number] for number in range(len(parts))]
 
-    def _run(
-        self, title: str, function: Callable[..., Any], tasks: list[Any], sizes: list[int]
-    ) -> Generator[tuple[int, Any], None, None]:
-        """`run_tasks` under a progress bar; each task gets a `Reporter` as its last argument."""
-        with progress_bar(title, sum(sizes), self._progress if tasks else False) as advance:
-            reporters = [Reporter(advance, size) for size in sizes]
-            reporting = ((*task, reporter) for task, reporter in zip(tasks, reporters, strict=True))
-            workers = self._workers if len(tasks) > 1 else 1
-            try:
-                for number, result in run_tasks(function, reporting, workers, self._space.native):
-                    reporters[number].finish()
-                    yield number, result
-            finally:
-                for reporter in reporters:
-                    reporter.cancel()
+    def _linked(self, snapshot: Snapshot, ids: np.ndarray, linker: Linker, budget: int) -> Snapshot:
+        n = len(ids)
+        if snapshot.stats.cells > 1 or not snapshot.shards[0].spanners.store:
+            linker.spend(min(budget * n, n * n // 2) - self._meter.calls, self._measure)
+        room = _BYTES_PER_CALL * max(budget, DEFAULT_BUDGET) * n - snapshot.stats.nbytes
+        pairs = linker.best((room - BYTES_PER_ROW * (n + 1)) // BYTES_PER_LINK)
+        whole = self._whole
+        shards = tuple(shard.with_table(shard.members.table, whole) for shard in snapshot.shards)
+        links = Links.among(ids, pairs)
+        return snapshot.changed(shards=shards, links=links, build_calls=self._meter.calls)
 
-
-def _measure(
-    space: Space, landmarks: np.ndarray, points: np.ndarray, advance: Callable[[int], None]
-) -> np.ndarray:
-    blocks = []
-    for chunk in np.array_split(points, max(1, len(points) // _OBJECTS_PER_BLOCK)):
-        blocks.append(space.block(landmarks, chunk))
-        advance(len(chunk))
-    return np.concatenate(blocks, axis=1)
+    def _measure(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """A resumed build asks for the same batches again, and the checkpoint has the answers."""
+        number = self._batches = self._batches + 1
+        if (lengths := self._checkpoint.batch(number, u, v)) is None:
+            lengths = self._meter.between(u, v)
+            self._checkpoint.keep_batch(number, Edges(u, v, lengths))
+        else:
+            self._meter.count(len(u))
+        self._whole = self._whole and all_whole(lengths)
+        return lengths

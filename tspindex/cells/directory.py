@@ -1,29 +1,31 @@
-"""How one kernel call reaches every cell: an array of records that hold the cells' addresses.
+"""How one kernel call reaches every shard: an array of records that hold the shards' addresses.
 
-numba cannot take a Python list of cells, and one shared arena would make an update copy the whole
-index. The addresses are valid while the cells are, so a directory never outlives its snapshot.
+numba cannot take a Python list of shards, and one shared arena would make an update copy the whole
+index. The addresses are valid while the shards are, so a directory never outlives its snapshot.
 """
 
+import ctypes
 from typing import Any
 
 import numpy as np
-from numba import carray, types
-from numba.extending import intrinsic
+from numba import carray
+from numba.core.cgutils import voidptr_t
 
-from tspindex._jit import inlined, kernel
+from tspindex._jit import inlined, intrinsic, record_dtype
 
 Entry = Any  # one record of dtype ENTRY
 
 _ARRAYS = {
     "ids": np.int64,
     "alive": np.bool_,
+    "homes": np.uint16,
     "table": np.float32,
     "offsets": np.uint32,
     "arcs": np.uint32,
     "codes": np.uint16,
 }
-ENTRY = np.dtype(
-    [(name, np.intp) for name in _ARRAYS]  # 0 where the cell has no such array
+ENTRY = record_dtype(
+    [(name, np.intp) for name in _ARRAYS]  # 0 where the shard has no such array
     + [("size", "i8"), ("base", "i8"), ("shift", "i8")]
     + [("error", "f8"), ("longest", "f8")],
     align=True,
@@ -34,58 +36,44 @@ def entry(arrays: dict[str, np.ndarray], values: dict[str, Any]) -> bytes:
     record = np.zeros(1, ENTRY)
     for name, array in arrays.items():
         if array.dtype != _ARRAYS[name] or not array.flags.c_contiguous:
-            raise TypeError(f"a cell's {name} must be contiguous {_ARRAYS[name].__name__}")
+            raise TypeError(f"a shard's {name} must be contiguous {_ARRAYS[name].__name__}")
         record[name] = array.ctypes.data
     for name, value in values.items():
         record[name] = value
     return record.tobytes()
 
 
-def _as_pointer(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
-
-    return types.voidptr(address), generate
-
-
-_pointer: Any = intrinsic(_as_pointer)
+@intrinsic("voidptr(intp)", lambda builder, address: builder.inttoptr(address, voidptr_t))
+def _pointer(address: int) -> Any:
+    return ctypes.c_void_p(int(address))
 
 
 @inlined
-def ids_of(cell: Entry) -> np.ndarray:
-    return carray(_pointer(cell.ids), cell.size, np.int64)
+def ids_of(shard: Entry) -> np.ndarray:
+    return carray(_pointer(shard.ids), shard.size, np.int64)
 
 
 @inlined
-def alive_of(cell: Entry) -> np.ndarray:
-    return carray(_pointer(cell.alive), cell.size, np.bool_)
+def alive_of(shard: Entry) -> np.ndarray:
+    return carray(_pointer(shard.alive), shard.size, np.bool_)
 
 
 @inlined
-def landmark_row(cell: Entry, landmark: int) -> np.ndarray:
-    return carray(_pointer(cell.table + 4 * landmark * cell.size), cell.size, np.float32)
+def homes_of(shard: Entry) -> np.ndarray:
+    return carray(_pointer(shard.homes), shard.size, np.uint16)
 
 
 @inlined
-def graph_of(cell: Entry) -> tuple[np.ndarray, np.ndarray]:
-    offsets = carray(_pointer(cell.offsets), cell.size + 1, np.uint32)
-    return offsets, carray(_pointer(cell.arcs), int(offsets[cell.size]), np.uint32)
+def landmark_row(shard: Entry, landmark: int) -> np.ndarray:
+    return carray(_pointer(shard.table + 4 * landmark * shard.size), shard.size, np.float32)
 
 
 @inlined
-def triangle_of(cell: Entry) -> np.ndarray:
-    return carray(_pointer(cell.codes), cell.size * (cell.size - 1) // 2, np.uint16)
+def graph_of(shard: Entry) -> tuple[np.ndarray, np.ndarray]:
+    offsets = carray(_pointer(shard.offsets), shard.size + 1, np.uint32)
+    return offsets, carray(_pointer(shard.arcs), int(offsets[shard.size]), np.uint32)
 
 
-@kernel
-def locate(directory: np.ndarray, id: int) -> tuple[int, int]:
-    """The cell and slot of a live object, or -1 twice."""
-    for c in range(len(directory)):
-        ids = ids_of(directory[c])
-        low, high = 0, len(ids) - 1
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if ids[middle] < id else (low, middle)
-        if ids[low] == id and alive_of(directory[c])[low]:
-            return c, low
-    return -1, -1
+@inlined
+def triangle_of(shard: Entry) -> np.ndarray:
+    return carray(_pointer(shard.codes), shard.size * (shard.size - 1) // 2, np.uint16)

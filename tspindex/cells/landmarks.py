@@ -1,4 +1,4 @@
-"""Landmarks: a random few of the objects, whose distances to all the others are kept."""
+"""Landmarks: a few of the objects, whose distances to all the others are kept."""
 
 import math
 from typing import NamedTuple

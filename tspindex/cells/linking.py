@@ -1,56 +1,96 @@
-"""Making and extending the spanner of one cell."""
+"""The last stage of a build: spending what is left of its budget on links."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from tspindex.cells.cell import Cell, Links
-from tspindex.cells.settings import Settings
-from tspindex.graph.adjacency import Edges, from_edges
-from tspindex.graph.packed import PackedGraph, pack
-from tspindex.metrics.axioms import allowance, triangle_error
-from tspindex.metrics.pairwise import Pairwise, all_whole
-from tspindex.metrics.space import Space
-from tspindex.spanners.builders.incremental import join
-from tspindex.spanners.builders.methods import LARGEST_T, method_named
+from tspindex.cells.survey import Survey
+from tspindex.graph.adjacency import Edges
+from tspindex.links.known import Known, taken, together
+from tspindex.links.proposals import NOWHERE
+from tspindex.links.rounds import Measure, Rounds, schedule
+from tspindex.links.triangles import broken_by_landmark, broken_by_partner
+from tspindex.metrics.axioms import allowance
+from tspindex.metrics.meter import Meter
+from tspindex.metrics.pairwise import Pairwise
 
 
-def link(
-    space: Space,
-    settings: Settings,
-    points: np.ndarray,
-    known: dict[int, np.ndarray] | None = None,
-    advance: Callable[[int], None] | None = None,
-) -> tuple[Links, int]:
-    """A spanner of `points`, and the calls it took. `known` has the rows of those at hand."""
-    known = known or {}
-    # Shuffled, so that sorted input builds as good a spanner as any other.
-    shuffled = np.random.default_rng(settings.seed).permutation(len(points)).tolist()
-    order = np.array([*known, *(slot for slot in shuffled if slot not in known)], np.int32)
-    rows = np.array([row[order] for row in known.values()]).reshape(len(known), len(points))
-    distances = Pairwise(space, points[order], rows, advance)
-    method = method_named(settings.builder)
-    u, v, weight = method.build(distances, settings.t)
-    graph = pack(from_edges(len(points), Edges(order[u], order[v], weight)))
-    whole = distances.whole and method.sees_every_pair
-    return Links(graph, distances.longest, whole), distances.calls
+class Linker:
+    """Finds each object's `near` nearest, starting from the pairs that cells and landmarks saw.
+
+    `order` lists the objects cell by cell. The rounds number them so, which keeps the data of
+    near objects near in memory.
+    """
+
+    def __init__(
+        self,
+        meter: Meter,
+        survey: Survey,
+        order: np.ndarray,
+        homes: np.ndarray,
+        table: np.ndarray,
+        unit: float,
+        seeds: Edges,
+        near: int,
+        seed: int,
+    ) -> None:
+        self._meter = meter
+        self._order = order.astype(np.int32)
+        self._near = near
+        numbers = np.argsort(order).astype(np.int32)
+        self._landmarks = numbers[survey.positions]
+        self._longest = float(survey.distances.max(initial=0))
+        checked = survey.distances[: 0 if meter.space.native else None]
+        self._to_landmarks = np.ascontiguousarray(checked.T[order])
+        homes = homes[order].astype(np.int32)
+        homes[self._landmarks] = NOWHERE
+        u, v, lengths = together(seeds, _nearest_to_landmarks(survey, 2 * near))
+        known = Known.of(len(order), Edges(numbers[u], numbers[v], lengths))
+        self._rounds = Rounds(known, np.ascontiguousarray(table.T[order]), unit, homes, near, seed)
+
+    def spend(self, calls: int, measure: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
+        """Run rounds until the calls are spent, or one finds nothing nearer than was known."""
+        renumbered: Measure = lambda u, v: measure(self._order[u], self._order[v])  # noqa: E731
+        spent = 0
+        for by_now, evenly in schedule(calls, len(self._order)):
+            new, hits = self._rounds.run(by_now - spent, renumbered, evenly)
+            self._check_triangles(new)
+            spent += len(new.u)
+            if not hits:
+                break
+
+    def best(self, count: int) -> Edges:
+        """At most `count` of the pairs: those that are shortest beside their ends' radii."""
+        known = self._rounds.known
+        pairs, radii = known.pairs(), known.radii(self._near)
+        # Among many copies of one object, the spanners already say all that links could.
+        pairs = taken(pairs, (radii[pairs.u] > 0) | (radii[pairs.v] > 0))
+        if len(pairs.u) > count:
+            with np.errstate(over="ignore"):
+                reach = pairs.weight / np.maximum(radii[pairs.u], radii[pairs.v])
+            pairs = taken(pairs, np.argsort(reach, kind="stable")[: max(count, 0)])
+        return Edges(self._order[pairs.u], self._order[pairs.v], pairs.weight)
+
+    def _check_triangles(self, new: Edges) -> None:
+        space = self._meter.space
+        if space.native:
+            return
+        self._longest = max(self._longest, float(new.weight.max(initial=0)))
+        forgiven = allowance(space.tolerance, self._longest)
+        u, v, third = broken_by_partner(self._rounds.known, new, forgiven)
+        if u < 0:
+            u, v, number = broken_by_landmark(self._to_landmarks, new, forgiven)
+            third = self._landmarks[number] if u >= 0 else -1
+        if u >= 0:
+            raise Pairwise(space, self._meter.points[self._order]).triangle_error(u, v, third)
 
 
-def link_one_more(space: Space, t: float, cell: Cell, point: Any) -> tuple[Links, int]:
-    """The cell's links with `point` as a new last vertex, and the calls it took."""
-    old, longest, whole = cell.links
-    if not isinstance(old, PackedGraph):
-        return cell.links, 0
-    live, points = np.flatnonzero(cell.alive), cell.members.points
-    distances = space.to_many(point, points[live])
-    row = np.full(len(points), np.nan)
-    row[live] = distances
-    longest = max(longest, float(distances.max()))
-    forgiven = allowance(space.tolerance, longest) + old.coding.error * longest
-    nearest_first = live[np.argsort(distances, kind="stable")]
-    graph, u, v = join(old.unpack(1), len(row), row, nearest_first, min(t, LARGEST_T), forgiven)
-    if u >= 0:
-        between = space.distance(points[u], points[v])
-        raise triangle_error(point, points[u], points[v], row[u], between, row[v])
-    return Links(pack(graph, old.coding), longest, whole and all_whole(distances)), len(live)
+def _nearest_to_landmarks(survey: Survey, count: int) -> Edges:
+    """A landmark's row is kept rounded, so its nearest get links like anyone's."""
+    parts = []
+    for position, row in zip(survey.positions.tolist(), survey.distances, strict=True):
+        bar = np.partition(row, min(count, len(row) - 1))[min(count, len(row) - 1)]
+        others = np.append(np.flatnonzero(row < bar), np.flatnonzero(row == bar))[: count + 1]
+        others = others[others != position]
+        parts.append(Edges(np.full(len(others), position), others, row[others]))
+    return together(*parts)

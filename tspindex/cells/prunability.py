@@ -35,7 +35,7 @@ def deserves_spanners(
 def _is_hopeless(tables: Sequence[np.ndarray], t: float) -> bool:
     """Whether a t-spanner would be nearly complete, and still prune next to nothing.
 
-    The landmarks are a random sample, so each can stand in for a query and for a vertex.
+    The landmarks are drawn at random, so each can stand in for a query and for a vertex.
     """
     if sum(table.shape[1] for table in tables) < _FEWEST_OBJECTS:
         return False

@@ -39,6 +39,11 @@ def spot_check(space: Space, points: np.ndarray) -> int:
     return 2 * len(pairs) + len(selves)
 
 
+def spot_check_calls(n: int) -> int:
+    """The most calls that `spot_check` makes on n points."""
+    return 2 * min(n // 2, _SPOT_PAIRS) + min(n, _SPOT_SELVES)
+
+
 def self_distance_error(a: Any, distance: float) -> NotAMetricError:
     return NotAMetricError(
         f"an object is not at distance 0 from itself: {_stated(a, a, distance)}. {ADVICE}"

@@ -1,6 +1,7 @@
 """Counted distances among numbered points: all that a builder sees of the objects."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from time import perf_counter
 
 import numpy as np
@@ -31,11 +32,17 @@ def row_blocks(count: int, width: int) -> Iterator[slice]:
         height = min(2 * height, _BLOCK_ROWS) if quick else max(height // 2, 1)
 
 
+@cache
+def _below_diagonal(size: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.tril_indices(size, -1)
+
+
 class Pairwise:
     """Distances among `points`, by position. Nothing is cached: asking twice costs two calls.
 
     `known[j, i]`, if given, is the distance from point i to point j, for the first few j.
     `advance` hears the number of pairs after each batch, and may raise to stop the build.
+    `watch` sees each batch: its pairs as two arrays of positions, and their distances.
     """
 
     def __init__(
@@ -44,6 +51,7 @@ class Pairwise:
         points: np.ndarray,
         known: np.ndarray | None = None,
         advance: Callable[[int], None] | None = None,
+        watch: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None,
     ) -> None:
         self.space = space
         self.points = points
@@ -52,6 +60,7 @@ class Pairwise:
         self.whole = True  # whether all of those are whole numbers
         self._known = np.empty((0, len(points))) if known is None else known
         self._advance = advance
+        self._watch = watch
 
     def __len__(self) -> int:
         return len(self.points)
@@ -64,7 +73,7 @@ class Pairwise:
         """The matrix of distances between two arrays of positions."""
         known = self._known
         if not len(known):
-            return self._seen(self._evaluate(rows, columns))
+            return self._seen(rows[:, None], columns, self._evaluate(rows, columns))
         new_rows, new_columns = rows >= len(known), columns >= len(known)
         distances = np.empty((len(rows), len(columns)))
         distances[~new_rows] = known[rows[~new_rows]][:, columns]
@@ -72,7 +81,7 @@ class Pairwise:
         distances[np.ix_(new_rows, new_columns)] = self._evaluate(
             rows[new_rows], columns[new_columns]
         )
-        return self._seen(distances)
+        return self._seen(rows[:, None], columns, distances)
 
     def lower_triangle(self) -> Iterator[tuple[int, np.ndarray]]:
         """Every pair once, as `(first, rows)`: `rows[r, j]` is d(first + r, j) for j < first + r.
@@ -112,11 +121,12 @@ class Pairwise:
             for r in range(1, len(square)):
                 square[r, :r] = self.row(first + r, positions[:r])
             return
+        rows, columns = _below_diagonal(len(square))
         points = self.points[positions]
         for r in range(1, len(square)):
             square[r, :r] = self.space.to_many(points[r], points[:r])
-        self.calls += len(square) * (len(square) - 1) // 2
-        self._seen(square[np.tri(len(square), k=-1, dtype=bool)])
+        self.calls += len(rows)
+        self._seen(first + rows, first + columns, square[rows, columns])
 
     def _evaluate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if not len(rows) or not len(columns):
@@ -126,7 +136,9 @@ class Pairwise:
             return self.space.to_many(self.points[rows[0]], self.points[columns])[None]
         return self.space.block(self.points[rows], self.points[columns])
 
-    def _seen(self, distances: np.ndarray) -> np.ndarray:
+    def _seen(self, rows: np.ndarray, columns: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        if self._watch:
+            self._watch(*(a.ravel() for a in np.broadcast_arrays(rows, columns, distances)))
         self.longest = max(self.longest, float(distances.max(initial=0)))
         self.whole = self.whole and all_whole(distances)
         if self._advance:

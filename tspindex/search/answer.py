@@ -39,7 +39,7 @@ class Request(NamedTuple):
 class Match(NamedTuple):
     distance: float
     id: int
-    cell: int
+    shard: int
     slot: int
 
 
@@ -49,7 +49,7 @@ class Answer:
     def __init__(self, snapshot: Snapshot, request: Request) -> None:
         self._snapshot = snapshot
         self._request = request
-        self._matches: list[Match] = []
+        self.matches: list[Match] = []
         self._worst_first: list[tuple[float, int]] = []
         self.radius = snapshot.space.search_radius(request.radius)
         self.last_id = snapshot.next_id
@@ -67,7 +67,7 @@ class Answer:
 
     def offer(self, match: Match) -> None:
         # Kept even just past the radius: on the reported scale it may turn out to be a tie.
-        self._matches.append(match)
+        self.matches.append(match)
         k, heap = self._request.k, self._worst_first
         if k is None or match.distance > self.radius:
             return
@@ -77,7 +77,7 @@ class Answer:
 
     def split(self) -> tuple[list[Match], list[Match]]:
         """The answer in order, with reported distances, and the other matches as they came."""
-        k, radius, matches = self._request.k, self._request.radius, self._matches
+        k, radius, matches = self._request.k, self._request.radius, self.matches
         reported = self._snapshot.space.report(np.array([match[0] for match in matches]))
         ranked = sorted(
             zip(reported.tolist(), [match[1] for match in matches], matches, strict=True)
@@ -86,12 +86,12 @@ class Answer:
         return inside, [match for _, _, match in ranked[len(inside) :]]
 
     def neighbors(self, calls: int, exact: bool) -> Neighbors:
-        matches, cells = self.split()[0], self._snapshot.cells
+        matches, shards = self.split()[0], self._snapshot.shards
         return Neighbors(
             np.array([match.id for match in matches], np.int64),
             np.array([match.distance for match in matches], np.float64),
-            [cells[c].members.objects[slot] for _, _, c, slot in matches],
-            [cells[c].members.labels[slot] for _, _, c, slot in matches],
+            [shards[s].members.objects[slot] for _, _, s, slot in matches],
+            [shards[s].members.labels[slot] for _, _, s, slot in matches],
             calls,
             exact,
         )

@@ -1,7 +1,7 @@
 """One query. Kernels say which object to measure next; Python calls the metric.
 
 So any callable works, Ctrl-C works, and the kernels can be cached. The spanner, AESA and LAESA
-all search this way: they differ only in what their cells store.
+all search this way: they differ only in what their shards store.
 """
 
 import math
@@ -17,9 +17,11 @@ from tspindex.search.policy import PIVOT, SCAN, Policy
 from tspindex.search.pool import new_pool
 from tspindex.search.results import Neighbors
 from tspindex.search.selection import best_landmark, refresh, take_best
-from tspindex.search.tightening import add_landmarks, add_pivot, discard
+from tspindex.search.tightening import add_landmarks, add_pivot, discard, follow_links
 
-_FIRST_CELLS = 8
+_FIRST_SHARDS = 8
+_PULL = 1.0
+_HURRIED_LANDMARKS = 8
 loaded = Event()
 
 
@@ -27,9 +29,10 @@ def load_kernels(snapshot: Snapshot) -> None:
     """Run every kernel once, so that no timed step is charged for loading or compiling one."""
     if loaded.is_set():
         return
-    pool, nothing = new_pool(snapshot, 0, False), np.empty(0, np.int64)
+    pool, nothing = new_pool(snapshot, 0, False, 0.0), np.empty(0, np.int64)
     add_landmarks(pool, nothing, np.empty(0), nothing.reshape(0, 2))
     add_pivot(pool, 0, 0, 0.0, 0.0)
+    follow_links(pool, snapshot.links, snapshot.roster, 0, 0.0, 0.0)
     refresh(pool, 0.0, 0, False, 0)
     discard(pool, 0, 0)
     take_best(pool, 0)
@@ -67,23 +70,46 @@ class Search:
         self._request = request
         self._policy = policy
         self._resumable = resumable
-        self._pool = new_pool(snapshot, first_id, resumable)
+        self._has_links = snapshot.links.size > 0
+        # With calls to run out of, finding near objects comes before ruling out far ones.
+        self._hurried = self._has_links and request.max_calls is not None
+        self._pool = new_pool(snapshot, first_id, resumable, _PULL if self._hurried else 0.0)
         self._whole = snapshot.whole and self._space.whole_is_exact(query)
         self._unmeasured = set(range(len(snapshot.landmarks.ids)))
         self._typical = math.inf  # the query's mean distance to the first landmarks
-        self._quota = _FIRST_CELLS if request.k else len(snapshot.cells)
+        self._quota = _FIRST_SHARDS if request.k else len(snapshot.shards)
 
     def measure_first_landmarks(self) -> None:
-        count = min(self._policy.first_landmarks(self._snapshot), self._calls_left / 2)
-        if count >= 1:
+        wanted = self._policy.first_landmarks(self._snapshot)
+        if self._hurried:
+            wanted = min(max(wanted, _HURRIED_LANDMARKS), len(self._unmeasured))
+        if (count := min(wanted, self._calls_left / 2)) >= 1:
             self._measure_landmarks(np.arange(int(count)))
+
+    def know_landmarks(self, distances: np.ndarray) -> None:
+        """Take the query's distances to all the landmarks as bounds. They may be rounded, so the
+        landmarks stay candidates.
+        """
+        count = len(distances)
+        self._apply_landmarks(np.arange(count), distances, np.full((count, 2), -1))
+
+    def know(self, ids: np.ndarray, distances: np.ndarray, pivots: int) -> None:
+        """Take exact distances, which `where` must then reject. The first few serve as pivots."""
+        places = self._snapshot.places_of(ids).tolist()
+        known = zip(distances.tolist(), ids.tolist(), places, strict=True)
+        matches = [Match(distance, id, *place) for distance, id, place in known]
+        for match in matches:
+            self.answer.offer(match)
+        self._sift(quota=0)  # so that the shards opened below admit only what is within the radius
+        for match in matches[:pivots]:
+            self._propagate(match)
 
     def run(self) -> bool:
         """Search until the answer is certain, and say whether it is: calls may run out first, or
         the policy may prefer a scan.
         """
         while True:
-            live, cell, slot = self._refresh()
+            live, shard, slot = self._refresh()
             if not live:
                 return True
             if not self._calls_left:
@@ -93,32 +119,33 @@ class Search:
                 return False
             if step != PIVOT:
                 self._verify_batch(int(min(step, self._calls_left)))
-            elif not self._try_landmark(live, cell, slot):
-                self._try_pivot(cell, slot)
+            elif not self._try_landmark(live, shard, slot):
+                self._try_pivot(shard, slot)
 
     # The three kinds of step
 
-    def _try_landmark(self, live: int, cell: int, slot: int) -> bool:
-        if not self._unmeasured or not self._policy.weighs_landmarks:
+    def _try_landmark(self, live: int, shard: int, slot: int) -> bool:
+        if not self._unmeasured or self._hurried or not self._policy.weighs_landmarks:
             return False
-        number, gain = best_landmark(self._pool, live, cell, slot)
+        number, gain = best_landmark(self._pool, live, shard, slot)
         if not self._policy.landmark_pays(gain):
             return False
         self._measure_landmarks(np.array([number]))
         return True
 
-    def _try_pivot(self, cell: int, slot: int) -> None:
-        id = self._id(cell, slot)
-        if not self._is_worth_a_call(cell, slot):
-            discard(self._pool, cell, slot)
+    def _try_pivot(self, shard: int, slot: int) -> None:
+        id = self._id(shard, slot)
+        if not self._is_worth_a_call(shard, slot):
+            discard(self._pool, shard, slot)
         elif (number := self._snapshot.landmark_numbers.get(id)) in self._unmeasured:
             self._measure_landmarks(np.array([number]))
         else:
             started = perf_counter()
-            distance = self._measure_one(cell, slot)
+            distance = self._measure_one(shard, slot)
             self._policy.measured(1, perf_counter() - started)
-            self.answer.offer(Match(distance, id, cell, slot))
-            self._propagate(cell, slot, distance)
+            match = Match(distance, id, shard, slot)
+            self.answer.offer(match)
+            self._propagate(match)
 
     def _verify_batch(self, size: int) -> None:
         started = perf_counter()
@@ -130,14 +157,14 @@ class Search:
             distances = self._measure_many(places, cutoff)
             self._policy.verified(len(places), cutoff, perf_counter() - started)
             for i in range(len(places)) if self._resumable else self.answer.promising(distances):
-                cell, slot = places[i].tolist()
-                self.answer.offer(Match(float(distances[i]), self._id(cell, slot), cell, slot))
+                shard, slot = places[i].tolist()
+                self.answer.offer(Match(float(distances[i]), self._id(shard, slot), shard, slot))
 
     # Calls to the metric
 
-    def _measure_one(self, cell: int, slot: int) -> float:
+    def _measure_one(self, shard: int, slot: int) -> float:
         self.calls += 1
-        return self._space.distance(self._query, self._snapshot.cells[cell].members.points[slot])
+        return self._space.distance(self._query, self._snapshot.shards[shard].members.points[slot])
 
     def _measure_many(self, places: np.ndarray, cutoff: float) -> np.ndarray:
         self.calls += len(places)
@@ -172,24 +199,30 @@ class Search:
         self._unmeasured.difference_update(numbers.tolist())
         add_landmarks(self._pool, numbers, distances, places)
 
-    def _propagate(self, cell: int, slot: int, distance: float) -> None:
+    def _propagate(self, pivot: Match) -> None:
+        distance, id, shard, slot = pivot
         self._whole = self._whole and distance.is_integer()
-        t = self._snapshot.settings.t
-        horizon = self._policy.horizon(distance, self.answer.radius, self._typical, t)
+        snapshot, radius = self._snapshot, self.answer.radius
+        horizon = self._policy.horizon(distance, radius, self._typical, snapshot.settings.t)
         started = perf_counter()
-        add_pivot(self._pool, cell, slot, distance, horizon)
+        add_pivot(self._pool, shard, slot, distance, horizon)
+        if self._has_links:
+            scale = radius if radius < math.inf else distance
+            follow_links(self._pool, snapshot.links, snapshot.roster, id, distance, scale)
         self._policy.propagated(perf_counter() - started)
 
     def _refresh(self) -> tuple[int, int, int]:
-        """The number of live candidates, none only if no cell is left, and the best one's place."""
-        # With no radius, a cell admits all its members: open more only when the pool runs dry.
+        """How many candidates are live, none only if no shard is left, and the best's place."""
+        # With no radius, a shard admits all its members: open more only when the pool runs dry.
         quota = self._quota if self.answer.radius < math.inf else 0
+        if self._hurried and self._quota > _FIRST_SHARDS:
+            quota = 0  # links open the rest, where they lead there
         while True:
-            live, waiting, cell, slot = self._sift(quota)
+            live, waiting, shard, slot = self._sift(quota)
             if waiting and quota:
                 self._quota *= 2
             if live or not waiting:
-                return live, cell, slot
+                return live, shard, slot
             quota = self._quota
 
     def _sift(self, quota: int) -> tuple[int, int, int, int]:
@@ -204,12 +237,12 @@ class Search:
             live = self._refresh()[0]
         return False
 
-    def _is_worth_a_call(self, cell: int, slot: int) -> bool:
+    def _is_worth_a_call(self, shard: int, slot: int) -> bool:
         where, lower_bound = self._request.where, self._space.lower_bound
-        if where and not where(self._id(cell, slot)):
+        if where and not where(self._id(shard, slot)):
             return False
         if lower_bound and self._keep_within < math.inf:
-            point = self._snapshot.cells[cell].members.points[slot]
+            point = self._snapshot.shards[shard].members.points[slot]
             return not lower_bound(self._query, point) > self._keep_within
         return True
 
@@ -222,5 +255,5 @@ class Search:
     def _calls_left(self) -> float:
         return (self._request.max_calls or math.inf) - self.calls
 
-    def _id(self, cell: int, slot: int) -> int:
-        return self._snapshot.cells[cell].members.ids.item(slot)
+    def _id(self, shard: int, slot: int) -> int:
+        return self._snapshot.shards[shard].members.ids.item(slot)

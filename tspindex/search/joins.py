@@ -35,7 +35,7 @@ class _MemberSearch(Search):
         first_id: int,
     ) -> None:
         c, slot = place
-        members = snapshot.cells[c].members
+        members = snapshot.shards[c].members
         request = request._replace(where=lambda id: id not in known)
         super().__init__(snapshot, members.points[slot], request, policy, first_id=first_id)
         self.measured: list[tuple[list[int], float]] = []
@@ -47,15 +47,15 @@ class _MemberSearch(Search):
         # The table's distances serve as bounds only, so the landmarks stay candidates.
         stored = members.table[:, slot].astype(float) * snapshot.landmarks.unit
         self._apply_landmarks(np.arange(len(stored)), stored, np.full((len(stored), 2), -1))
-        self._sift(quota=0)  # so that the cells opened below admit only what is within the radius
-        self._propagate(c, slot, 0.0)
-        elsewhere = sorted(match for match in known.values() if match.cell != c)
+        self._sift(quota=0)  # so that the shards opened below admit only what is within the radius
+        self._propagate(Match(0.0, int(members.ids[slot]), c, slot))
+        elsewhere = sorted(match for match in known.values() if match.shard != c)
         for match in elsewhere[:_FREE_PIVOTS]:
-            self._propagate(match.cell, match.slot, match.distance)
+            self._propagate(match)
 
-    def _measure_one(self, cell: int, slot: int) -> float:
-        distance = super()._measure_one(cell, slot)
-        self.measured.append(([cell, slot], distance))
+    def _measure_one(self, shard: int, slot: int) -> float:
+        distance = super()._measure_one(shard, slot)
+        self.measured.append(([shard, slot], distance))
         return distance
 
     def _measure_many(self, places: np.ndarray, cutoff: float) -> np.ndarray:
@@ -71,14 +71,14 @@ class _MemberSearch(Search):
 
 def _stored_distances(snapshot: Snapshot, c: int, slot: int) -> Iterator[Match]:
     """The distances from a member that the index holds without rounding."""
-    cell, landmarks = snapshot.cells[c], snapshot.landmarks
-    graph, ids = cell.links.store, cell.members.ids
+    shard, landmarks = snapshot.shards[c], snapshot.landmarks
+    graph, ids = shard.spanners.store, shard.members.ids
     if isinstance(graph, PackedGraph) and graph.coding.lossless:
         for other, weight in zip(*(a.tolist() for a in graph.neighbours(slot)), strict=True):
-            if cell.alive[other]:
+            if shard.alive[other]:
                 yield Match(weight, int(ids[other]), c, other)
-    if cell.links.whole:
-        to_landmarks = (cell.members.table[:, slot].astype(float) * landmarks.unit).tolist()
+    if shard.spanners.whole:
+        to_landmarks = (shard.members.table[:, slot].astype(float) * landmarks.unit).tolist()
         for d, id, place in zip(
             to_landmarks, landmarks.ids.tolist(), snapshot.landmark_places.tolist(), strict=True
         ):
@@ -135,7 +135,7 @@ class SelfJoin:
         for id, place in self._places():
             search = self._search(place, Request(k), remembered.pop(place, {}), first_id=0)
             for (c, slot), distance in search.measured:
-                if self._snapshot.cells[c].members.ids[slot] > id:
+                if self._snapshot.shards[c].members.ids[slot] > id:
                     remembered[c, slot][id] = Match(distance, id, *place)
             yield search.row(id)
 
@@ -164,12 +164,12 @@ class SelfJoin:
         return search
 
     def _places(self) -> list[tuple[int, tuple[int, int]]]:
-        """Every live id in order, with its cell and slot."""
+        """Every live id in order, with its shard and slot."""
         return sorted(
             (id, (c, slot))
-            for c, cell in enumerate(self._snapshot.cells)
-            for slot, id in enumerate(cell.members.ids.tolist())
-            if cell.alive[slot]
+            for c, shard in enumerate(self._snapshot.shards)
+            for slot, id in enumerate(shard.members.ids.tolist())
+            if shard.alive[slot]
         )
 
     def _shown(self, rows: Iterator[Row]) -> Iterator[Row]:

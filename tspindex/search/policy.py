@@ -27,7 +27,7 @@ class Policy:
 
     def first_landmarks(self, snapshot: Snapshot) -> int:
         """How many to measure before any candidate: enough to find the query's neighbourhood."""
-        wanted = _FIRST_LANDMARKS + len(snapshot.cells).bit_length() - 1
+        wanted = _FIRST_LANDMARKS + len(snapshot.shards).bit_length() - 1
         return min(wanted, len(snapshot.landmarks.ids))
 
     def next_step(self, live: int, radius: float, k: int | None) -> int:

@@ -5,13 +5,21 @@ from typing import Any
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.cells.directory import landmark_row
+from tspindex.cells.directory import homes_of, landmark_row
 from tspindex.cells.landmarks import CLAMP
-from tspindex.metrics.space import ROUNDING
-from tspindex.search.bounds import Row, spanner_row, triangle_row
-from tspindex.search.pool import GONE, Pool, open_cell, safe_bound, safe_table_bound
+from tspindex.cells.roster import Roster
+from tspindex.links.store import Links, links_of, position_of
+from tspindex.search.bounds import cell_row, likely_distance, safe_bound
+from tspindex.search.pool import (
+    GONE,
+    Pool,
+    admission_limit,
+    find_candidate,
+    open_shard,
+    safe_table_bound,
+)
 
-_FINITE = 1e308
+_MOST_PIVOTS = 2**16 - 1
 
 
 @kernel
@@ -24,47 +32,72 @@ def add_landmarks(
         mark = pool.marks[state.marks]
         state.marks += 1
         d = min(distances[i] / state.unit, CLAMP)
-        mark.landmark, mark.distance, mark.cell, mark.slot = number, d, places[i, 0], places[i, 1]
-        for c in range(len(pool.cells)):
-            cell = pool.cells[c]
-            if not cell.opened:
-                gap = max(pool.ranges[c, 0, number] - d, d - pool.ranges[c, 1, number])
-                cell.lower = max(cell.lower, safe_table_bound(gap, d, state))
-                cell.misfit += (pool.ranges[c, 2, number] - d) ** 2
+        mark.landmark, mark.distance, mark.shard, mark.slot = number, d, places[i, 0], places[i, 1]
+        for s in range(len(pool.shards)):
+            shard = pool.shards[s]
+            if not shard.opened:
+                gap = max(pool.ranges[s, 0, number] - d, d - pool.ranges[s, 1, number])
+                shard.lower = max(shard.lower, safe_table_bound(gap, d, state))
+                shard.misfit += (pool.ranges[s, 2, number] - d) ** 2
                 continue
-            row, cell.stale = landmark_row(pool.directory[c], number), True
-            for u in pool.candidates[cell.start : cell.start + cell.held]:
+            row, shard.stale = landmark_row(pool.directory[s], number), True
+            for u in pool.candidates[shard.start : shard.start + shard.held]:
                 gap = abs(row[u.slot] - d)
                 u.misfit += gap * gap
                 _raise_bound(u, safe_table_bound(gap, d, state))
-                if c == mark.cell and u.slot == mark.slot:
+                if s == mark.shard and u.slot == mark.slot:
                     u.lower = GONE
 
 
 @kernel
-def add_pivot(pool: Pool, c: int, pivot: int, d: float, horizon: float) -> None:
-    """Take out the member `pivot` of cell `c`, at distance `d`, and bound its cell mates by it."""
-    state, cell, entry = pool.state[0], pool.cells[c], pool.directory[c]
-    discard(pool, c, pivot)
-    wanted = np.empty(cell.held, np.uint32)
-    for i in range(cell.held):
-        wanted[i] = pool.candidates[cell.start + i].slot
-    if entry.offsets:
-        horizon = min(horizon, state.t * entry.longest * (1 + entry.error + ROUNDING), _FINITE)
-        _tighten(pool, c, d, spanner_row(entry, pivot, wanted, state.t, horizon, state.tolerance))
-    elif entry.codes:
-        _tighten(pool, c, d, triangle_row(entry, pivot, wanted))
+def add_pivot(pool: Pool, s: int, pivot: int, d: float, horizon: float) -> None:
+    """Take out the member `pivot` of shard `s`, at distance `d`, and bound its cell mates by it."""
+    state, shard, entry = pool.state[0], pool.shards[s], pool.directory[s]
+    discard(pool, s, pivot)
+    if not entry.offsets and not entry.codes:
+        return
+    homes, held = homes_of(entry), pool.candidates[shard.start : shard.start + shard.held]
+    mates, slots, count = np.empty(len(held), np.int64), np.empty(len(held), np.uint32), 0
+    for i in range(len(held)):
+        mates[count], slots[count] = i, held[i].slot
+        count += homes[held[i].slot] == homes[pivot] and held[i].lower >= 0
+    if count:
+        row = cell_row(entry, pivot, slots[:count], state.t, horizon, state.tolerance)
+        for i in mates[:count]:
+            _tighten(held[i], d, row.low[held[i].slot], row.high[held[i].slot], state)
 
 
 @kernel
-def _tighten(pool: Pool, c: int, d: float, row: Row) -> None:
-    state, cell = pool.state[0], pool.cells[c]
-    cell.pivots += 1
-    for u in pool.candidates[cell.start : cell.start + cell.held]:
-        low, high = row.low[u.slot], row.high[u.slot]
-        _raise_bound(u, safe_bound(max(d - high, low - d), d, state))
-        likely = (low + high) / 2 if high < np.inf else max(low, d)
-        u.misfit += ((likely - d) / state.unit) ** 2
+def follow_links(pool: Pool, links: Links, roster: Roster, id: int, d: float, scale: float) -> None:
+    """Bound the partners of the object `id`, which is at distance `d` from the query.
+
+    A partner is pulled forward by as much as the way to it through `id` is short beside `scale`.
+    """
+    state = pool.state[0]
+    partners, lengths = links_of(links, id)
+    for arc in range(len(partners)):
+        at = position_of(roster.ids, partners[arc])
+        if at < 0:
+            continue
+        s, slot = np.int64(roster.places[at, 0]), np.int64(roster.places[at, 1])
+        shard = pool.shards[s]
+        if not shard.opened and shard.lower <= admission_limit(state):
+            open_shard(pool, s)
+        i = find_candidate(pool.candidates, shard, slot)
+        if i >= 0:
+            u, shard.stale = pool.candidates[i], True
+            _tighten(u, d, lengths[arc], lengths[arc], state)
+            if state.pull and scale > 0:
+                way = (d / scale) ** 2 + (lengths[arc] / scale) ** 2
+                u.pull += state.pull * min(2 / way, 2.0) ** 2
+
+
+@inlined
+def _tighten(candidate: Any, d: float, low: float, high: float, state: Any) -> None:
+    """By a pivot at `d` from the query, and from `low` to `high` from the candidate."""
+    _raise_bound(candidate, safe_bound(max(d - high, low - d), d, state.tolerance))
+    candidate.misfit += ((likely_distance(low, high, d) - d) / state.unit) ** 2
+    candidate.pivots += candidate.pivots < _MOST_PIVOTS
 
 
 @inlined
@@ -74,11 +107,10 @@ def _raise_bound(candidate: Any, bound: float) -> None:
 
 
 @kernel
-def discard(pool: Pool, c: int, slot: int) -> None:
-    cell = pool.cells[c]
-    if not cell.opened:
-        open_cell(pool, c)
-    cell.stale = True
-    for u in pool.candidates[cell.start : cell.start + cell.held]:
-        if u.slot == slot:
-            u.lower = GONE
+def discard(pool: Pool, s: int, slot: int) -> None:
+    shard = pool.shards[s]
+    if not shard.opened:
+        open_shard(pool, s)
+    i, shard.stale = find_candidate(pool.candidates, shard, slot), True
+    if i >= 0:
+        pool.candidates[i].lower = GONE

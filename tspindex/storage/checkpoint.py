@@ -1,15 +1,21 @@
 """A folder that keeps the finished parts of a build."""
 
 import os
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from tspindex._errors import IndexFileError
-from tspindex.cells.build import Plan, Survey
-from tspindex.cells.cell import Links, Members
+from tspindex.cells.build import Checkpoint, Plan
+from tspindex.cells.members import Members
 from tspindex.cells.settings import Settings
+from tspindex.cells.spanning import Spanned
+from tspindex.cells.survey import Survey
+from tspindex.graph.adjacency import Edges
+from tspindex.links.known import NO_PAIRS
 from tspindex.metrics.space import Space
 from tspindex.storage import codec, container
 from tspindex.storage.records import (
@@ -17,18 +23,24 @@ from tspindex.storage.records import (
     array,
     blaming,
     bounded,
-    links_record,
-    read_links,
+    pairs_record,
+    read_pairs,
     read_section,
+    read_spanners,
     require,
+    spanners_record,
 )
 from tspindex.storage.witnesses import Witness, check_metric_agrees
 
 _WITNESSES = 32
 
+Part = TypeVar("Part")
 
-class FolderCheckpoint:
-    """One file for the plan and one for each cell, all written atomically."""
+
+class FolderCheckpoint(Checkpoint):
+    """One file for the plan, one for each task of cells and one for each batch of a round, all
+    written atomically. One that is missing, damaged or left from another plan is made again.
+    """
 
     def __init__(
         self, folder: str | os.PathLike[str], space: Space, settings: Settings, members: Members
@@ -42,6 +54,7 @@ class FolderCheckpoint:
             "metric": space.name,
             "tolerance": space.tolerance,
             **asdict(settings),
+            "budget": settings.calls_each,
         }
         self._plan_digest = ""
 
@@ -50,13 +63,7 @@ class FolderCheckpoint:
         if not path.exists():
             return None
         record = _read(path)
-        for name, value in self._identity.items():
-            if record.get(name) != value:
-                change = "other objects" if name == "objects" else f"{name}={record.get(name)!r}"
-                raise IndexFileError(
-                    f"{self._folder} is the checkpoint of a different build, with {change}; "
-                    "delete it or choose another folder"
-                )
+        self._refuse_another_build(record)
         with blaming(path):
             plan = self._read_plan(record)
         check_metric_agrees(self._space, self._witnesses(plan.survey), self._folder)
@@ -64,43 +71,67 @@ class FolderCheckpoint:
         return plan
 
     def keep_plan(self, plan: Plan) -> None:
-        homes = np.empty(len(self._points), np.int64)
-        for number, part in enumerate(plan.parts):
-            homes[part] = number
-        record = {**self._identity, **plan.survey._asdict(), "homes": homes}
+        record = {**self._identity, **plan.survey._asdict(), "homes": plan.homes}
         _write(self._folder / "plan.checkpoint", record)
         self._plan_digest = codec.digest(record)
 
-    def cell(self, number: int, size: int) -> tuple[Links, int] | None:
-        """None for a cell that is missing, damaged or left from another plan: it is built again."""
-        path = self._cell_path(number)
+    def cells(self, task: int, homes: np.ndarray) -> Spanned | None:
+        def read(record: Record) -> Spanned:
+            near = read_pairs(record, np.int32, len(homes)) if "lengths" in record else NO_PAIRS
+            return Spanned(read_spanners(record, homes), bounded(record, "calls", int), near)
+
+        return self._part("cell", task, read)
+
+    def keep_cells(self, task: int, spanned: Spanned) -> None:
+        record = spanners_record(spanned.spanners) | pairs_record(spanned.near_pairs)
+        self._keep_part("cell", task, record | {"calls": spanned.calls})
+
+    def batch(self, number: int, u: np.ndarray, v: np.ndarray) -> np.ndarray | None:
+        def read(record: Record) -> np.ndarray:
+            pairs = read_pairs(record, np.int32, len(self._points))
+            require(np.array_equal(pairs.u, u) and np.array_equal(pairs.v, v), "other pairs")
+            return pairs.weight
+
+        return self._part("links", number, read)
+
+    def keep_batch(self, number: int, pairs: Edges) -> None:
+        self._keep_part("links", number, pairs_record(pairs))
+
+    def _part(self, kind: str, number: int, read: Callable[[Record], Part]) -> Part | None:
+        path = self._folder / f"{kind}-{number}.checkpoint"
         try:
             record = _read(path)
             with blaming(path):
-                require((record["plan"], record["cell"]) == (self._plan_digest, number), "stale")
-                return read_links(record, size), bounded(record, "calls", int)
+                require((record["plan"], record[kind]) == (self._plan_digest, number), "stale")
+                return read(record)
         except (FileNotFoundError, IndexFileError):
             return None
 
-    def keep_cell(self, number: int, links: Links, calls: int) -> None:
-        record = {"plan": self._plan_digest, "cell": number, "calls": calls, **links_record(links)}
-        _write(self._cell_path(number), record)
+    def _keep_part(self, kind: str, number: int, record: Record) -> None:
+        path = self._folder / f"{kind}-{number}.checkpoint"
+        _write(path, {"plan": self._plan_digest, kind: number, **record})
 
-    def _cell_path(self, number: int) -> Path:
-        return self._folder / f"cell-{number}.checkpoint"
+    def _refuse_another_build(self, record: Record) -> None:
+        changed = [name for name, value in self._identity.items() if record.get(name) != value]
+        if not changed:
+            return
+        cause, remedy = "other objects", ""
+        if "objects" not in changed:
+            cause = ", ".join(f"{name}={record.get(name)!r}" for name in changed)
+            remedy = "give that to resume it, or "
+        raise IndexFileError(
+            f"{self._folder} is the checkpoint of a different build, with {cause}; "
+            f"{remedy}delete it or choose another folder"
+        )
 
     def _read_plan(self, record: Record) -> Plan:
         n = len(self._points)
-        positions, homes = (
-            array(record, "positions", np.int64, None),
-            array(record, "homes", np.int64, n),
-        )
-        require(
-            all(((a >= 0) & (a < n)).all() for a in (positions, homes)), "its plan is out of range"
-        )
+        positions = array(record, "positions", np.int64, None)
+        homes = None if record["homes"] is None else array(record, "homes", np.int64, n)
+        numbers = positions if homes is None else np.append(positions, homes)
+        require(((numbers >= 0) & (numbers < n)).all(), "its plan is out of range")
         distances = array(record, "distances", np.float64, len(positions), n)
-        parts = np.split(np.argsort(homes, kind="stable"), np.bincount(homes).cumsum())[:-1]
-        return Plan(Survey(positions, distances, bounded(record, "calls", int)), parts)
+        return Plan(Survey(positions, distances, bounded(record, "calls", int)), homes)
 
     def _witnesses(self, survey: Survey) -> list[Witness]:
         random, points = np.random.default_rng(0), self._points

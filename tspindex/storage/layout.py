@@ -6,20 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from tspindex.cells.cell import Cell, Members
 from tspindex.cells.landmarks import CLAMP, Landmarks
+from tspindex.cells.members import Members
 from tspindex.cells.settings import Settings
+from tspindex.cells.shard import SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot, Stats
+from tspindex.graph.packed import MAX_VERTICES
+from tspindex.links.store import NO_LINKS
 from tspindex.metrics.space import Space
 from tspindex.storage import codec
 from tspindex.storage.records import (
     Record,
     array,
+    ascending_ids,
     bounded,
+    field,
     links_record,
     read_links,
     read_section,
+    read_spanners,
     require,
+    spanners_record,
 )
 
 
@@ -27,6 +34,8 @@ def header_fields(snapshot: Snapshot) -> Record:
     return {
         **asdict(snapshot.settings),
         **snapshot.stats._asdict(),
+        "links": snapshot.links.size,
+        "bare": snapshot.bare,
         "next_id": snapshot.next_id,
         "credit": snapshot.credit,
         "landmarks": snapshot.landmarks.ids,
@@ -35,56 +44,108 @@ def header_fields(snapshot: Snapshot) -> Record:
 
 
 def sections(snapshot: Snapshot) -> dict[str, bytes]:
-    cells = [
-        {"ids": c.members.ids, "alive": c.alive, "table": c.members.table, **links_record(c.links)}
-        for c in snapshot.cells
+    if snapshot.bare:
+        return {"ids": codec.encode(snapshot.ids)}
+    shards = [
+        {"ids": s.members.ids, "alive": s.alive, "homes": s.homes, "table": s.members.table}
+        | spanners_record(s.spanners)
+        for s in snapshot.shards
     ]
-    return {"cells": codec.encode(cells)}
-
-
-def read_stats(header: Record) -> Record:
-    return {name: bounded(header, name, int) for name in Stats._fields}
+    return {"cells": codec.encode(shards), "links": codec.encode(links_record(snapshot.links))}
 
 
 def read_settings(header: Record) -> Settings:
-    return Settings.checked(*(header[name] for name in ("t", "builder", "cell_size", "seed")))
+    given = (header[name] for name in ("t", "builder", "cell_size", "seed"))
+    return Settings.checked(*given, budget=header.get("budget"))  # type: ignore[misc]
+
+
+def read_stats(header: Record) -> Record:
+    """With the budget and cell size that are in force, where the user gave none."""
+    settings = read_settings(header)
+    return {
+        **{name: bounded(header, name, int) for name in Stats._fields},
+        "budget": settings.calls_each,
+        "cell_size": settings.shares.cell_size,
+        "links": bounded(header, "links", int) if "links" in header else 0,
+        "bare": _is_bare(header),
+    }
 
 
 def assemble(
     space: Space, header: Record, sections: Mapping[str, Any], *columns: np.ndarray
 ) -> Snapshot:
     """`columns` are the objects, points and labels of the live ids, in ascending order."""
-    next_id, landmark_ids = (
-        bounded(header, "next_id", int),
-        array(header, "landmarks", np.int64, None),
-    )
+    settings, next_id = read_settings(header), bounded(header, "next_id", int)
+    if _is_bare(header):
+        ids = ascending_ids({"ids": codec.decode(sections["ids"])}, next_id)
+        return Snapshot.bare_of(space, settings, _live_members(ids, columns), next_id)
+    is_version_1 = "links" not in sections  # and its records are single cells, not shards
     records = read_section(sections, "cells", list)
     slots = [_read_slots(record, next_id) for record in records]
-    live = np.sort(np.concatenate([landmark_ids[:0], *(ids[alive] for ids, alive in slots)]))
-    require((live[:-1] < live[1:]).all(), "an id occurs twice")
-    require(all(len(column) == len(live) for column in columns), "objects and ids do not match")
-    require(len(np.intersect1d(landmark_ids, live)) == len(landmark_ids), "a landmark is no object")
-    cells = []
-    for record, (ids, alive) in zip(records, slots, strict=True):
-        objects, points, labels = own = [np.full(len(ids), None) for _ in columns]
-        positions = live.searchsorted(ids[alive])
-        for part, column in zip(own, columns, strict=True):
-            part[alive] = column[positions]
-        table = array(record, "table", np.float32, len(landmark_ids), len(ids))
-        require(((table >= 0) & (table <= CLAMP)).all(), "a landmark distance is out of range")
-        members = Members(ids, objects, points, labels, table)
-        cells.append(Cell(members, alive, read_links(record, len(ids))))
+    landmark_ids = array(header, "landmarks", np.int64, None)
+    everyone = np.sort(np.concatenate([landmark_ids[:0], *(ids for ids, _ in slots)]))
+    require((everyone[:-1] < everyone[1:]).all(), "an id occurs twice")
+    ids = np.sort(np.concatenate([everyone[:0], *(ids[alive] for ids, alive in slots)]))
+    live = _live_members(ids, columns)
+    require(len(np.intersect1d(landmark_ids, ids)) == len(landmark_ids), "a landmark is no object")
+    shards = [
+        _read_shard(record, *own, live, len(landmark_ids))
+        for record, own in zip(records, slots, strict=True)
+    ]
     unit = bounded(header, "unit", float, 2.0**-900, 2.0**900)
-    landmarks = Landmarks(landmark_ids, columns[1][live.searchsorted(landmark_ids)], unit)
-    calls, credit = bounded(header, "build_calls", int), bounded(header, "credit", int, -(2**62))
-    return Snapshot(space, read_settings(header), landmarks, tuple(cells), next_id, calls, credit)
+    return Snapshot(
+        space,
+        settings,
+        Landmarks(landmark_ids, live.points[ids.searchsorted(landmark_ids)], unit),
+        tuple(_grouped(shards) if is_version_1 else shards),
+        next_id,
+        bounded(header, "build_calls", int),
+        bounded(header, "credit", int, -(2**62)),
+        NO_LINKS
+        if is_version_1
+        else read_links(read_section(sections, "links", dict), ids, next_id),
+    )
+
+
+def _is_bare(header: Record) -> bool:
+    return "bare" in header and field(header, "bare", bool)
+
+
+def _live_members(ids: np.ndarray, columns: tuple[np.ndarray, ...]) -> Members:
+    require(all(len(column) == len(ids) for column in columns), "objects and ids do not match")
+    objects, points, labels = columns
+    return Members(ids, objects, points, labels, np.empty((0, len(ids)), np.float32))
 
 
 def _read_slots(record: Record, next_id: int) -> tuple[np.ndarray, np.ndarray]:
-    ids = array(record, "ids", np.int64, None)
+    ids = ascending_ids(record, next_id)
     alive = array(record, "alive", np.bool_, len(ids)).view(np.uint8) > 0
     require(alive.any(), "a cell is empty")
-    require(
-        ids[0] >= 0 and ids[-1] < next_id and (ids[:-1] < ids[1:]).all(), "ids are out of order"
-    )
+    require(len(ids) <= MAX_VERTICES, "a cell is too large")
     return ids, alive
+
+
+def _read_shard(
+    record: Record, ids: np.ndarray, alive: np.ndarray, live: Members, landmarks: int
+) -> Shard:
+    objects, points, labels = own = [np.full(len(ids), None) for _ in range(3)]
+    for part, column in zip(own, live.take(live.ids.searchsorted(ids[alive]))[1:], strict=False):
+        part[alive] = column
+    table = array(record, "table", np.float32, landmarks, len(ids))
+    require(((table >= 0) & (table <= CLAMP)).all(), "a landmark distance is out of range")
+    homes = np.zeros(len(ids), np.uint16)
+    if "homes" in record:
+        homes = array(record, "homes", np.uint16, len(ids))
+        require(np.bincount(homes).all(), "a cell is empty")
+    members = Members(ids, objects, points, labels, table)
+    return Shard(members, alive, homes, read_spanners(record, homes))
+
+
+def _grouped(cells: list[Shard]) -> list[Shard]:
+    """Small cells as shards. Those that stand side by side in a file are near each other."""
+    shards, largest = [], max((len(cell.alive) for cell in cells), default=1)
+    for run in runs(len(cells), SHARD_SIZE // largest):
+        group = cells[run.start : run.stop]
+        alike = len({cell.spanners.store is None for cell in group}) == 1
+        shards += [Shard.joined(group)] if alike else group
+    return shards

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from tspindex._errors import IndexFileError
-from tspindex.cells.cell import Links
+from tspindex.cells.shard import Spanners
 from tspindex.graph import codes
-from tspindex.graph.packed import MAX_VERTICES, PackedGraph
+from tspindex.graph.adjacency import Edges
+from tspindex.graph.packed import PackedGraph
+from tspindex.links.known import first_occurrences
+from tspindex.links.store import Links
 from tspindex.storage import codec
 
 Record = dict[str, Any]
@@ -60,29 +63,66 @@ def array(record: Record, name: str, dtype: type, *shape: int | None) -> np.ndar
     return np.ascontiguousarray(value, dtype)
 
 
+def ascending_ids(record: Record, next_id: int) -> np.ndarray:
+    ids = array(record, "ids", np.int64, None)
+    bounded_ids = np.concatenate([[-1], ids, [next_id]])
+    require((bounded_ids[:-1] < bounded_ids[1:]).all(), "ids are out of order")
+    return ids
+
+
+def pairs_record(pairs: Edges) -> Record:
+    return {"u": pairs.u, "v": pairs.v, "lengths": pairs.weight}
+
+
+def read_pairs(record: Record, dtype: type, end: int) -> Edges:
+    """Pairs of distinct numbers below `end`."""
+    lengths = array(record, "lengths", np.float64, None)
+    u, v = (array(record, name, dtype, len(lengths)) for name in "uv")
+    require(
+        ((u >= 0) & (u < end) & (v >= 0) & (v < end) & (u != v)).all(), "a pair is out of range"
+    )
+    require(((lengths >= 0) & (lengths < math.inf)).all(), "a distance is out of range")
+    return Edges(u, v, lengths)
+
+
 def links_record(links: Links) -> Record:
+    settled, recent = pairs_record(links.settled_pairs()), pairs_record(links.recent_pairs())
+    return {"ids": links.ids, "settled": settled, "recent": recent}
+
+
+def read_links(record: Record, live: np.ndarray, next_id: int) -> Links:
+    ids = ascending_ids(record, next_id)
+    settled = read_pairs(field(record, "settled", dict), np.int32, len(ids))
+    require(len(first_occurrences(settled.u, settled.v)) == len(settled.u), "a link occurs twice")
+    recent = read_pairs(field(record, "recent", dict), np.int64, next_id)
+    links = Links.among(ids, settled).plus(recent)
+    return links._replace(lingering=links.size - len(links.pairs(live).u))
+
+
+def spanners_record(spanners: Spanners) -> Record:
     graph = None
-    if isinstance(links.store, PackedGraph):
-        offsets, arcs, coding = links.store
+    if isinstance(spanners.store, PackedGraph):
+        offsets, arcs, coding = spanners.store
         graph = {"offsets": offsets, "arcs": arcs, **coding._asdict()}
-    return {"graph": graph, "longest": links.longest, "whole": links.whole}
+    return {"graph": graph, "longest": spanners.longest, "whole": spanners.whole}
 
 
-def read_links(record: Record, vertices: int) -> Links:
+def read_spanners(record: Record, homes: np.ndarray) -> Spanners:
     graph = field(record, "graph", dict, type(None))
-    return Links(
-        None if graph is None else _read_graph(graph, vertices),
+    return Spanners(
+        None if graph is None else _read_graph(graph, homes),
         bounded(record, "longest", float, most=math.inf),
         field(record, "whole", bool),
     )
 
 
-def _read_graph(record: Record, vertices: int) -> PackedGraph:
-    require(vertices <= MAX_VERTICES, "a cell is too large")
-    offsets = array(record, "offsets", np.uint32, vertices + 1)
+def _read_graph(record: Record, homes: np.ndarray) -> PackedGraph:
+    offsets = array(record, "offsets", np.uint32, len(homes) + 1)
     arcs = array(record, "arcs", np.uint32, int(offsets[-1]))
     require(offsets[0] == 0 and (offsets[:-1] <= offsets[1:]).all(), "offsets are out of order")
-    require((arcs.astype(np.uint16) < vertices).all(), "an edge leaves its cell")
+    targets, own = arcs.astype(np.uint16), homes.repeat(np.diff(offsets))
+    inside = (targets < len(homes)).all() and (homes[targets] == own).all()
+    require(inside, "an edge leaves its cell")
     shift = bounded(record, "shift", int, most=52)
     infinity = 0x7FF << (52 - shift)
     base = bounded(record, "base", int, -1, infinity - (int(arcs.max(initial=0)) >> 16))

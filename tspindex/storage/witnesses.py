@@ -1,12 +1,14 @@
 """Telling whether a metric is the one that some stored distances came from."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tspindex._errors import IndexFileError, brief
 from tspindex.cells.landmarks import CLAMP, FLUSH
+from tspindex.cells.shard import Shard
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.graph.packed import PackedGraph
@@ -40,22 +42,33 @@ def check_metric_agrees(space: Space, witnesses: Iterable[Witness], path: Any) -
 
 
 def witnesses_of(snapshot: Snapshot) -> Iterator[Witness]:
-    """Distances to landmarks, which tend to be long, and each vertex's shortest edge."""
+    """Distances to landmarks, which tend to be long, and each vertex's shortest edge or link."""
     landmarks, random = snapshot.landmarks, np.random.default_rng(0)
     for turn in range(min(_OF_EACH_KIND, snapshot.size)):
-        cell = snapshot.cells[random.integers(len(snapshot.cells))]
-        slot = int(random.choice(np.flatnonzero(cell.alive)))
-        points, graph = cell.members.points, cell.links.store
+        shard = snapshot.shards[random.integers(len(snapshot.shards))]
+        slot = int(random.choice(np.flatnonzero(shard.alive)))
         if len(landmarks.ids):
-            number = turn % len(landmarks.ids)
-            stored = float(cell.members.table[number, slot])
+            number, point = turn % len(landmarks.ids), shard.members.points[slot]
+            stored = float(shard.members.table[number, slot])
             low, high = max(stored - FLUSH, 0), stored + FLUSH if stored < CLAMP else np.inf
             yield Witness(
-                landmarks.points[number], points[slot], low * landmarks.unit, high * landmarks.unit
+                landmarks.points[number], point, low * landmarks.unit, high * landmarks.unit
             )
-        if isinstance(graph, PackedGraph):
-            others, weights = graph.neighbours(slot)
-            for arc in np.flatnonzero(cell.alive[others])[:1]:
-                weight = float(weights[arc])
-                low = weight / (1 + graph.coding.error) - UNDERFLOW
-                yield Witness(points[slot], points[others[arc]], low, weight)
+        yield from islice(chain(_edges(shard, slot), _links(snapshot, shard, slot)), 1)
+
+
+def _edges(shard: Shard, slot: int) -> Iterator[Witness]:
+    points, graph = shard.members.points, shard.spanners.store
+    if isinstance(graph, PackedGraph):
+        others, weights = graph.neighbours(slot)
+        for arc in np.flatnonzero(shard.alive[others]):
+            weight = float(weights[arc])
+            low = weight / (1 + graph.coding.error) - UNDERFLOW
+            yield Witness(points[slot], points[others[arc]], low, weight)
+
+
+def _links(snapshot: Snapshot, shard: Shard, slot: int) -> Iterator[Witness]:
+    if snapshot.links.size:
+        ids, lengths = snapshot.links_of(int(shard.members.ids[slot]))
+        for other, length in zip(snapshot.members_of(ids).points, lengths.tolist(), strict=True):
+            yield Witness(shard.members.points[slot], other, length, length)

@@ -5,7 +5,7 @@ import numpy as np
 
 def partition(table: np.ndarray, parts: int) -> list[np.ndarray]:
     """The sorted positions of each part, by cutting across the principal axis again and again."""
-    finished, pending = [], [(np.arange(table.shape[1]), parts)]
+    finished, pending = [], [(np.arange(table.shape[1]), parts)] if parts else []
     while pending:
         positions, parts = pending.pop()
         if parts == 1:

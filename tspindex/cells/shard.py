@@ -1,0 +1,190 @@
+"""A shard: some neighbouring cells in one set of arrays, which is what an update copies and what a
+query opens or skips.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tspindex.cells import directory
+from tspindex.cells.members import Members
+from tspindex.graph.adjacency import Edges, from_edges, to_edges
+from tspindex.graph.codes import LOSSLESS, Coding
+from tspindex.graph.packed import PackedGraph, pack
+from tspindex.links.known import NO_PAIRS, taken, together
+
+SHARD_SIZE = 1024  # larger shards are fewer for a query to visit, and more for an update to copy
+
+
+class Triangle(NamedTuple):
+    """Every distance in a shard, as AESA keeps them: d(i, j) for j < i is at i(i - 1)/2 + j."""
+
+    codes: np.ndarray
+    coding: Coding
+
+
+class Spanners(NamedTuple):
+    """What the cells of a shard know of the distances inside them, as one graph over its slots."""
+
+    store: PackedGraph | Triangle | None
+    longest: float  # of the distances seen, which is about the widest cell's diameter
+    whole: bool  # all those, and all from the members to landmarks and links, are whole numbers
+
+
+NO_SPANNERS = Spanners(None, 0.0, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """Immutable: an update makes a new shard, and queries under way keep the old one.
+
+    The members are in order of id, and `homes` has the number of each one's cell, counted from 0.
+    A removed member stays as a *junction*: a vertex without an object, which paths may cross.
+    """
+
+    members: Members
+    alive: np.ndarray
+    homes: np.ndarray
+    spanners: Spanners
+
+    @classmethod
+    def of(cls, members: Members, spanners: Spanners, homes: np.ndarray | None = None) -> "Shard":
+        """A shard of live members, who are all in one cell unless they have `homes`."""
+        size = len(members.ids)
+        homes = np.zeros(size, np.uint16) if homes is None else homes.astype(np.uint16)
+        return cls(members, np.ones(size, np.bool_), homes, spanners)
+
+    @classmethod
+    def joined(cls, shards: Sequence["Shard"]) -> "Shard":
+        """The cells of several shards in one, which has spanners only if they all have."""
+        if len(shards) == 1:
+            return shards[0]
+        members = Members.followed_by(*(shard.members for shard in shards))
+        order = np.argsort(members.ids)
+        slots, homes, edges, first, cells = np.argsort(order), [], [], 0, 0
+        for shard in shards:
+            u, v, weight = shard._edges()
+            edges.append(Edges(slots[u + first], slots[v + first], weight))
+            homes.append(shard.homes + np.uint16(cells))
+            first, cells = first + len(shard.alive), cells + shard.cells
+        spanners = Spanners(
+            _packed(len(order), together(*edges), shards),
+            max(shard.spanners.longest for shard in shards),
+            all(shard.spanners.whole for shard in shards),
+        )
+        alive = np.concatenate([shard.alive for shard in shards])
+        return cls(members.take(order), alive[order], np.concatenate(homes)[order], spanners)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shard, (self.members, self.alive, self.homes, self.spanners)  # no addresses
+
+    @cached_property
+    def size(self) -> int:
+        return int(np.count_nonzero(self.alive))
+
+    @cached_property
+    def cell_sizes(self) -> np.ndarray:
+        """The live members of each cell."""
+        return np.bincount(self.homes[self.alive], minlength=self.cells)
+
+    @cached_property
+    def largest_cell(self) -> int:
+        return int(self.cell_sizes.max())
+
+    @cached_property
+    def cells(self) -> int:
+        return int(self.homes.max()) + 1
+
+    @property
+    def edges(self) -> int:
+        store = self.spanners.store
+        if isinstance(store, PackedGraph):
+            return len(store.arcs) // 2
+        return len(store.codes) if store else 0
+
+    @property
+    def nbytes(self) -> int:
+        arrays = [self.members.ids, self.members.table, self.alive, self.homes]
+        arrays += [part for part in self.spanners.store or () if isinstance(part, np.ndarray)]
+        return sum(array.nbytes for array in arrays)
+
+    @cached_property
+    def ranges(self) -> np.ndarray:
+        """The least, greatest and mean distance of the live members to each landmark."""
+        table = self.members.table.compress(self.alive, axis=1)
+        return np.array([table.min(axis=1), table.max(axis=1), table.mean(axis=1)])
+
+    @cached_property
+    def entry(self) -> bytes:
+        """This shard's record in the directory."""
+        store, longest, _ = self.spanners
+        ids, table = self.members.ids, self.members.table
+        arrays = {"ids": ids, "table": table, "alive": self.alive, "homes": self.homes}
+        values = {"size": len(self.alive), "longest": longest}
+        if store:
+            arrays |= {name: a for name, a in store._asdict().items() if name != "coding"}
+            coding = store.coding
+            values |= {"base": coding.base, "shift": coding.shift, "error": coding.error}
+        return directory.entry(arrays, values)
+
+    def centres(self) -> np.ndarray:
+        """The mean distances of each cell's members to the landmarks, a column for each cell."""
+        sums = [np.bincount(self.homes, row) for row in self.members.table]
+        return np.reshape(sums, (len(sums), self.cells)) / np.bincount(self.homes)
+
+    def only(self, cells: np.ndarray) -> "Shard":
+        """The shard of some of its cells, given in ascending order."""
+        kept = np.isin(self.homes, cells)
+        slots, (u, v, weight) = kept.cumsum() - 1, self._edges()
+        edges = taken(Edges(slots[u], slots[v], weight), kept[u])
+        spanners = self.spanners._replace(store=_packed(int(kept.sum()), edges, [self]))
+        homes = cells.searchsorted(self.homes[kept]).astype(np.uint16)
+        return Shard(self.members.take(np.flatnonzero(kept)), self.alive[kept], homes, spanners)
+
+    def plus(self, new: Members, homes: np.ndarray, spanners: Spanners) -> "Shard":
+        """With members whose ids are greater than all here."""
+        alive = np.append(self.alive, np.ones(len(homes), np.bool_))
+        homes = np.append(self.homes, homes.astype(np.uint16))
+        return Shard(self.members.followed_by(new), alive, homes, spanners)
+
+    def without(self, slot: int) -> "Shard":
+        """With the member at `slot` turned into a junction."""
+        ids, *columns, table = self.members
+        objects, points, labels = (column.copy() for column in columns)
+        objects[slot] = points[slot] = labels[slot] = None
+        alive = self.alive.copy()
+        alive[slot] = False
+        return replace(self, members=Members(ids, objects, points, labels, table), alive=alive)
+
+    def with_table(self, table: np.ndarray, whole: bool = True) -> "Shard":
+        spanners = self.spanners._replace(whole=self.spanners.whole and whole)
+        return replace(self, members=self.members._replace(table=table), spanners=spanners)
+
+    def _edges(self) -> Edges:
+        store = self.spanners.store
+        return to_edges(store.unpack(0)) if isinstance(store, PackedGraph) else NO_PAIRS
+
+
+def _packed(size: int, edges: Edges, sources: Sequence[Shard]) -> PackedGraph | None:
+    """Edges that come from these shards, on a grid no finer than any that has rounded them."""
+    stores = [shard.spanners.store for shard in sources]
+    if not all(stores):
+        return None
+    rounded = [store.coding for store in stores if store and not store.coding.lossless]
+    coarsest = max(rounded, key=lambda coding: coding.shift, default=LOSSLESS)
+    return pack(from_edges(size, edges), coarsest)
+
+
+def runs(count: int, most: int) -> list[range]:
+    """Cut `count` cells into runs of at most `most`, where `partition` cut their objects."""
+    finished, pending = [], [range(count)] if count else []
+    while pending:
+        run = pending.pop()
+        if len(run) <= max(most, 1):
+            finished.append(run)
+        else:
+            pending += [run[len(run) // 2 :], run[: len(run) // 2]]
+    return finished

@@ -1,0 +1,82 @@
+"""Making and extending the spanners of cells."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tspindex.cells.settings import Settings
+from tspindex.cells.shard import Shard, Spanners
+from tspindex.graph.adjacency import Edges, from_edges
+from tspindex.graph.packed import PackedGraph, pack
+from tspindex.links.known import NO_PAIRS, together
+from tspindex.links.nearest import Nearest
+from tspindex.metrics.axioms import allowance, triangle_error
+from tspindex.metrics.pairwise import Pairwise, all_whole
+from tspindex.metrics.space import Space
+from tspindex.spanners.builders.incremental import join
+from tspindex.spanners.builders.methods import LARGEST_T, method_named
+
+
+class Spanned(NamedTuple):
+    """Some cells' spanners, the calls they took, and the nearest pairs seen, which seed links."""
+
+    spanners: Spanners
+    calls: int
+    near_pairs: Edges = NO_PAIRS
+
+
+def span(
+    space: Space,
+    settings: Settings,
+    points: np.ndarray,
+    homes: np.ndarray,
+    known: dict[int, np.ndarray] | None = None,
+    near: int = 0,
+    advance: Callable[[int], None] | None = None,
+) -> Spanned:
+    """A spanner for each cell of `points`, and each point's `near` nearest cell mates.
+
+    `known` has the distances to all the points of those whose rows are at hand.
+    """
+    method, known = method_named(settings.builder), known or {}
+    # Shuffled, so that sorted input builds as good a spanner as any other.
+    shuffled = np.random.default_rng(settings.seed).permutation(len(points))
+    slots = np.append(list(known), shuffled[~np.isin(shuffled, list(known))]).astype(np.int32)
+    slots = slots[np.argsort(homes[slots], kind="stable")]
+    nearest, edges, calls, longest, whole = Nearest(len(points), near), [], 0, 0.0, True
+    for cell in np.split(slots, np.bincount(homes).cumsum()[:-1]):
+
+        def watch(i: np.ndarray, j: np.ndarray, lengths: np.ndarray, cell: Any = cell) -> None:
+            distinct = i != j
+            nearest.offer(Edges(cell[i[distinct]], cell[j[distinct]], lengths[distinct]))
+
+        rows = [known[slot][cell] for slot in cell[: len(known)].tolist() if slot in known]
+        given = np.array(rows).reshape(len(rows), len(cell))
+        distances = Pairwise(space, points[cell], given, advance, watch if near else None)
+        u, v, weight = method.build(distances, settings.t)
+        edges.append(Edges(cell[u], cell[v], weight))
+        calls, longest = calls + distances.calls, max(longest, distances.longest)
+        whole = whole and distances.whole and method.sees_every_pair
+    graph = pack(from_edges(len(points), together(*edges)))
+    return Spanned(Spanners(graph, longest, whole), calls, nearest.pairs())
+
+
+def span_one_more(
+    space: Space, t: float, shard: Shard, point: Any, mates: np.ndarray, distances: np.ndarray
+) -> Spanners:
+    """The shard's spanners with `point` as a new last vertex, in the cell of the slots `mates`."""
+    old, longest, whole = shard.spanners
+    if not isinstance(old, PackedGraph):
+        return shard.spanners
+    points = shard.members.points
+    row = np.full(len(points), np.nan)
+    row[mates] = distances
+    longest = max(longest, float(distances.max(initial=0)))
+    forgiven = allowance(space.tolerance, longest) + old.coding.error * longest
+    nearest_first = mates[np.argsort(distances, kind="stable")]
+    graph, u, v = join(old.unpack(1), len(row), row, nearest_first, min(t, LARGEST_T), forgiven)
+    if u >= 0:
+        between = space.distance(points[u], points[v])
+        raise triangle_error(point, points[u], points[v], row[u], between, row[v])
+    return Spanners(pack(graph, old.coding), longest, whole and all_whole(distances))

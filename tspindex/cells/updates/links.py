@@ -1,0 +1,91 @@
+"""Giving a new object its links, and making up for those that a removed one takes along."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.updates.cells import Distances
+from tspindex.cells.updates.draft import Draft
+from tspindex.graph.adjacency import Edges
+from tspindex.links.store import Links
+from tspindex.links.triangles import broken_by_link
+from tspindex.metrics.axioms import allowance
+from tspindex.metrics.pairwise import Pairwise, all_whole
+
+# A search around a member, from its known distances, for so many neighbours in so many calls.
+# It returns what it has measured. Searches are a layer above, so the caller supplies it.
+Explore = Callable[[Snapshot, int, Distances, int, int], Distances]
+
+_NEAR_LANDMARKS = 3  # whose own links are a good place to start
+_CONSIDERED = 8  # of a removed object's nearest partners, the one with the fewest links gets more
+
+
+def link(draft: Draft, id: int, mates: Distances, landmarks: Distances, explore: Explore) -> None:
+    if not draft.shares.links:
+        return
+    near = np.argsort(landmarks[1], kind="stable")[:_NEAR_LANDMARKS]
+    ids, first = np.unique(np.append(mates[0], landmarks[0][near]), return_index=True)
+    known = ids, np.append(mates[1], landmarks[1][near])[first]
+    new = _explored(draft, id, known, explore)
+    _add(draft, id, np.append(known[0], new[0]), np.append(known[1], new[1]))
+
+
+def unlink(draft: Draft, id: int) -> np.ndarray:
+    """Count an object's links as gone, and return its partners, nearest first."""
+    links = draft.snapshot.links
+    if not links.size:
+        return np.empty(0, np.int64)
+    ids, _ = draft.snapshot.links_of(id)
+    draft.change(links=links._replace(lingering=links.lingering + len(ids)))
+    return ids
+
+
+def make_up_for(draft: Draft, partners: np.ndarray, explore: Explore) -> None:
+    """A link has two ends, so a delete takes twice the links that an insert brought. Without new
+    ones, an index under churn would end up with half of what a build gives it.
+    """
+    snapshot = draft.snapshot
+    if len(partners) and snapshot.links.size < 0.85 * draft.shares.links * snapshot.size:
+        each = {id: snapshot.links_of(id) for id in partners[:_CONSIDERED].tolist()}
+        poorest = min(each, key=lambda id: len(each[id][0]))
+        _add(draft, poorest, *_explored(draft, poorest, each[poorest], explore))
+    _settle_if_due(draft)
+
+
+def _explored(draft: Draft, id: int, known: Distances, explore: Explore) -> Distances:
+    new = explore(draft.snapshot, id, known, 2 * draft.shares.near, draft.shares.links)
+    draft.spend(len(new[0]))
+    return new
+
+
+def _add(draft: Draft, id: int, partners: np.ndarray, lengths: np.ndarray) -> None:
+    """Link an object to the nearest of these."""
+    _check_triangles(draft, id, partners, lengths)
+    nearest = np.lexsort((partners, lengths))[: draft.shares.links]
+    new = Edges(np.full(len(nearest), id), partners[nearest], lengths[nearest])
+    draft.change(links=draft.snapshot.links.plus(new))
+    if not all_whole(new.weight):
+        number, _ = draft.snapshot.locate(id)
+        shard = draft.snapshot.shards[number]
+        if shard.spanners.whole:
+            draft.replace_shard(number, shard.with_table(shard.members.table, whole=False))
+    _settle_if_due(draft)
+
+
+def _check_triangles(draft: Draft, id: int, partners: np.ndarray, lengths: np.ndarray) -> None:
+    if draft.space.native or not len(partners):
+        return
+    snapshot, order = draft.snapshot, np.argsort(partners)
+    spread = float(snapshot.ranges[:, 1].max(initial=0)) * snapshot.landmarks.unit
+    forgiven = allowance(draft.space.tolerance, max(spread, lengths.max()))
+    u, v = broken_by_link(snapshot.links, partners[order], lengths[order], forgiven)
+    if u >= 0:
+        points = snapshot.members_of(np.array([id, u, v])).points
+        raise Pairwise(draft.space, points).triangle_error(0, 1, 2)
+
+
+def _settle_if_due(draft: Draft) -> None:
+    if draft.snapshot.links.settling_is_due:
+        ids = draft.snapshot.ids
+        draft.change(links=Links.among(ids, draft.snapshot.links.pairs(ids)))

@@ -1,0 +1,130 @@
+"""Finding each object's near partners in rounds: propose pairs, predict them, measure the best."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex.graph.adjacency import Edges
+from tspindex.graph.partition import partition
+from tspindex.links.known import Known, first_occurrences
+from tspindex.links.prediction import Predictor
+from tspindex.links.proposals import NOWHERE, Proposals, Scene, propose
+
+_BLOCK = 512  # objects among which those alike by the landmarks are looked for
+_TRIAL_SHARE = 0.06  # of a round's calls, spent on random proposals so that failures are seen too
+_MOST_TRIALS = 1000
+_EVEN_ROUNDS = 3  # in which every object gets its turn, as the radii mean little as yet
+_SPARE = 3  # proposals kept for each that can be measured
+_LESSON = 20_000  # pairs of a batch to learn from
+_FARTHEST = 2.0**60  # in units, as in a landmark table
+
+Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Outcome(NamedTuple):
+    """The pairs that a round measured, and how many fell inside the radius of one of their ends."""
+
+    pairs: Edges
+    hits: int
+
+
+class Rounds:
+    """Each round adds to `known`. An object's radius is the distance to its k-th nearest partner,
+    and the aim is to find the pairs that shrink it.
+
+    `table[u, l]` is u's distance to landmark l, in multiples of `unit`. No pair is proposed whose
+    ends have the same entry in `homes`, or of which one has `NOWHERE`.
+    """
+
+    def __init__(
+        self, known: Known, table: np.ndarray, unit: float, homes: np.ndarray, k: int, seed: int
+    ) -> None:
+        self.known = known
+        self._table = table
+        self._unit = unit
+        self._homes = homes
+        self._k = k
+        self._random = np.random.default_rng([seed, len(known.partners)])
+        self._predictor = Predictor()
+
+    def run(self, calls: int, measure: Measure, evenly: bool = False) -> Outcome:
+        """One round of at most `calls` calls, shared `evenly` or spent where most is gained."""
+        n, blocks = len(self._homes), self._blocks()
+        self._predictor.age()
+        trials = min(int(_TRIAL_SHARE * calls), _MOST_TRIALS, n)
+        askers = np.zeros(n, np.bool_)
+        askers[self._random.choice(n, trials, replace=False)] = True
+        scene = self._scene()
+        at_random = self._propose(scene, blocks, askers, 1, self._random.random(n))
+        tried = self._measure_best(scene, at_random, -at_random.gains, trials, measure)
+
+        calls -= len(tried.u)
+        scene = scene._replace(known=self.known)
+        everyone, each = np.ones(n, np.bool_), math.ceil(_SPARE * calls / n) + 1
+        best = self._propose(scene, blocks, everyone, each, np.empty(0))
+        place = np.arange(each, dtype=np.float32)
+        order = (place if evenly else 0.01 * place) - best.gains * (0.001 if evenly else 1)
+        chosen = self._measure_best(scene, best, order, calls, measure)
+
+        pairs = Edges(*map(np.concatenate, zip(tried, chosen, strict=True)))
+        widest = np.maximum(scene.radii[pairs.u], scene.radii[pairs.v])
+        return Outcome(pairs, int((self._in_units(pairs.weight) < widest).sum()))
+
+    def _blocks(self) -> list[np.ndarray]:
+        """Cut anew each round, by a random third of the landmarks, or no link would cross a cut."""
+        n, landmarks = self._table.shape
+        some = self._random.permutation(landmarks)[: max(landmarks // 3, 2)]
+        return partition(np.ascontiguousarray(self._table[:, some].T), math.ceil(n / _BLOCK))
+
+    def _scene(self) -> Scene:
+        # An object with under k partners may find them as far away as a landmark, or farther.
+        radii = self._in_units(self.known.radii(self._k))
+        short = np.diff(self.known.starts) < self._k
+        radii[short] = self._table[short].max(axis=1, initial=0)
+        typical = float(np.median(radii[radii > 0])) if radii.any() else 1.0
+        tiny = max(0.03 * typical, 1e-30)
+        return Scene(self.known, self._table, self._homes, radii, self._unit, tiny)
+
+    def _propose(
+        self, scene: Scene, blocks: list[np.ndarray], asks: np.ndarray, each: int, dice: np.ndarray
+    ) -> Proposals:
+        n, weights = len(asks), self._predictor.weights
+        out, numbers = Proposals.room_for(n, each), np.zeros(n, np.int32)
+        asks = asks & (self._homes != NOWHERE) & (scene.radii > 0)
+        for block in blocks:
+            if len(askers := block[asks[block]]):
+                propose(scene, block, askers, weights, dice, numbers, out)
+        return out
+
+    def _measure_best(
+        self, scene: Scene, proposals: Proposals, order: np.ndarray, calls: int, measure: Measure
+    ) -> Edges:
+        """Measure the `calls` distinct pairs that come first in `order`, and learn from them."""
+        order, partners = order.ravel(), proposals.partners.ravel()
+        each, best = proposals.partners.shape[1], np.flatnonzero(order < np.inf)
+        if len(best) > 2 * calls:  # a pair is proposed by at most its two ends
+            best = best[order[best] <= np.partition(order[best], 2 * calls)[2 * calls]]
+        best = best[np.argsort(order[best], kind="stable")]
+        best = np.sort(best[first_occurrences(best // each, partners[best])][:calls])
+        u, v = (best // each).astype(np.int32), partners[best]
+        pairs = Edges(u, v, measure(u, v))
+        self.known = self.known.plus(pairs)
+        step = 1 + len(best) // _LESSON
+        clues = proposals.clues[u[::step], best[::step] % each]
+        self._predictor.learn(clues, np.log(self._in_units(pairs.weight[::step]) + scene.tiny))
+        return pairs
+
+    def _in_units(self, lengths: np.ndarray) -> np.ndarray:
+        return np.minimum(lengths, _FARTHEST * self._unit) / self._unit
+
+
+def schedule(calls: int, n: int) -> list[tuple[int, bool]]:
+    """The calls made by the end of each round of a build, and whether it shares them evenly.
+
+    More rounds learn more from each other, and take more time of our own.
+    """
+    count = math.ceil(1.2 * math.sqrt(calls / max(n, 1)))
+    even = min(_EVEN_ROUNDS, (count + 1) // 2)
+    return [(calls * (number + 1) // count, number < even) for number in range(count)]

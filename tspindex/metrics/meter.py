@@ -1,0 +1,103 @@
+"""The distance calls of one long job: spread over the workers, counted and shown."""
+
+import math
+from collections.abc import Callable, Generator
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from tspindex._workers import Reporter, run_tasks, worker_count
+from tspindex.metrics.space import Space
+
+_TASK_SECONDS = 1.0  # longer tasks waste less on transport; shorter ones move a progress bar
+_BLOCK_SECONDS = 0.05  # short enough for Ctrl-C to feel immediate
+_THREADS_PAY_SECONDS = 0.02
+
+
+class Meter:
+    """Measures pairs of `points`, by position. `advance` hears of the calls as they are made."""
+
+    def __init__(
+        self,
+        space: Space,
+        points: np.ndarray,
+        workers: int = 1,
+        advance: Callable[[int], None] = lambda calls: None,
+    ) -> None:
+        self.space = space
+        self.points = points
+        self.calls = 0
+        self._workers = workers
+        self._advance = advance
+        self._seconds_each = math.inf  # of a call, on one worker, lately
+
+    @property
+    def workers(self) -> int:
+        return worker_count(self._workers)
+
+    def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """The distance of each pair. Those that share a first should stand together."""
+        return self._spread(self.points[firsts], self.points[seconds])
+
+    def to_many(self, first: int, others: np.ndarray) -> np.ndarray:
+        return self._spread(self.points[first : first + 1], self.points[others])
+
+    def run(
+        self, function: Callable[..., Any], tasks: list[Any], sizes: list[int]
+    ) -> Generator[tuple[int, Any], None, None]:
+        """`run_tasks`, for tasks of so many calls. Each gets a `Reporter` as its last argument."""
+        reporters = [Reporter(self._advance, size) for size in sizes]
+        reporting = ((*task, reporter) for task, reporter in zip(tasks, reporters, strict=True))
+        workers = self._workers if len(tasks) > 1 else 1
+        try:
+            for number, result in run_tasks(function, reporting, workers, self.space.native):
+                reporters[number].finish()
+                yield number, result
+        finally:
+            for reporter in reporters:
+                reporter.cancel()
+
+    def count(self, calls: int) -> None:
+        """Add calls that were made elsewhere, or before an interruption."""
+        self.calls += calls
+        self._advance(calls)
+
+    def _spread(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        distances, started = np.empty(len(seconds)), perf_counter()
+        pieces = self._pieces(len(seconds))
+        tasks = [(self.space, firsts[p] if len(firsts) > 1 else firsts, seconds[p]) for p in pieces]
+        for number, part in self.run(_measure, tasks, [len(task[2]) for task in tasks]):
+            distances[pieces[number]] = part
+        if pieces:
+            busy = min(self.workers, len(pieces))
+            self._seconds_each = (perf_counter() - started) * busy / len(seconds)
+        self.calls += len(seconds)
+        return distances
+
+    def _pieces(self, pairs: int) -> list[slice]:
+        workers, seconds = self.workers, pairs * self._seconds_each
+        if workers == 1 or (self.space.native and seconds < _THREADS_PAY_SECONDS):
+            count = 1
+        else:
+            turns = seconds / (workers * _TASK_SECONDS) if seconds < math.inf else 2
+            count = workers * max(math.ceil(turns), 1)
+        count = min(count, pairs)
+        return [slice(pairs * i // count, pairs * (i + 1) // count) for i in range(count)]
+
+
+def _measure(
+    space: Space, firsts: np.ndarray, seconds: np.ndarray, advance: Callable[[int], None]
+) -> np.ndarray:
+    """One first goes with every second; more go with one each."""
+    distances, done, size = np.empty(len(seconds)), 0, 8
+    while done < len(seconds):
+        block, started = slice(done, done + size), perf_counter()
+        if len(firsts) == 1:
+            distances[block] = space.to_many(firsts[0], seconds[block])
+        else:
+            distances[block] = space.between(firsts[block], seconds[block])
+        advance(len(distances[block]))
+        done += size
+        size = 2 * size if perf_counter() - started < _BLOCK_SECONDS else max(size // 2, 1)
+    return distances
