@@ -18,6 +18,7 @@ from tspindex.cells.members import Members
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.updates import Update
+from tspindex.metrics.encoding import encode_queries, kept_query
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
 from tspindex.search.answer import Request
@@ -104,7 +105,8 @@ class Index(Queries):
 
     def nearest(self, query: Any) -> Iterator[Neighbor]:
         """All the objects, nearest first, found only as they are asked for."""
-        self._snapshot.space.encode([query] if len(self) else [])  # a bad query fails here
+        query = kept_query(self._snapshot.space, query)
+        encode_queries(self._snapshot.space, [query] if len(self) else [])  # a bad one fails here
         return nearest_first(lambda: self._snapshot, query, self._planner, self.optimize)
 
     def knn_graph(self, k: int) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from tspindex._collection import object_array, unpack
 from tspindex._collection.copies import ATOMS
 from tspindex._collection.tables import Rows
-from tspindex.cells.cell import Members
+from tspindex.cells.members import Members
 from tspindex.metrics.encoding import fit_and_encode, kept_copy
 from tspindex.metrics.prepared import preparation, prepared
 from tspindex.metrics.space import Space

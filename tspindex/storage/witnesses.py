@@ -63,7 +63,7 @@ def _edges(shard: Shard, slot: int) -> Iterator[Witness]:
         others, weights = graph.neighbours(slot)
         for arc in np.flatnonzero(shard.alive[others]):
             weight = float(weights[arc])
-            low = weight / (1 + graph.coding.error) - UNDERFLOW
+            low = max(weight / (1 + graph.coding.error) - UNDERFLOW, 0.0)
             yield Witness(points[slot], points[others[arc]], low, weight)
 
 
