@@ -3,7 +3,10 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
+from PIL import Image
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 from scipy import sparse
@@ -13,7 +16,7 @@ from sklearn.manifold import TSNE, Isomap
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from tspindex import Metric
+from tspindex import Index, Metric
 from tspindex.neighbors import KNeighborsTransformer, RadiusNeighborsTransformer
 
 MODES = ["distance", "connectivity"]
@@ -167,3 +170,117 @@ def test_index_options_reach_the_index():
 def test_bad_arguments_are_named(transformer, objects, message):
     with pytest.raises((TypeError, ValueError), match=message):
         transformer.set_params(metric="levenshtein").fit_transform(objects)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"p": 1},
+        {"metric": "minkowski", "p": 3},
+        {"metric_params": {"w": [1, 2, 0.5]}, "p": 1.5},
+        {"metric": lambda a, b, scale: scale * math.dist(a, b), "metric_params": {"scale": 3}},
+    ],
+)
+def test_metric_parameters_mean_what_they_do_in_scikit_learn(options):
+    vectors = np.random.default_rng(0).normal(size=(30, 3))
+    found = KNeighborsTransformer(**options).fit_transform(vectors)
+    expected = theirs.KNeighborsTransformer(**options).fit_transform(vectors)
+    np.testing.assert_allclose(found.toarray(), expected.toarray(), rtol=1e-12)
+
+
+def test_metric_parameters_reach_every_form_of_a_metric():
+    metric = Metric(
+        lambda a, b, unit: abs(a - b) / unit,
+        one_to_many=lambda a, others, unit: abs(a - np.array(others)) / unit,
+    )
+    transformer = RadiusNeighborsTransformer(metric=metric, metric_params={"unit": 4})
+    assert transformer.fit([0, 2, 9]).transform([1]).data.tolist() == [0.25, 0.25]
+
+
+def test_the_index_keeps_its_power_in_a_file(tmp_path):
+    KNeighborsTransformer(p=3).fit([[0, 0], [9, 9]]).index_.save(tmp_path / "cubes.tsp")
+    assert Index.load(tmp_path / "cubes.tsp").knn([1, 2]).distances == pytest.approx(9 ** (1 / 3))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"p": 0.5}, "p=0.5 is not a metric"),
+        ({"p": "2"}, "p='2'"),
+        ({"metric_params": {"w": [1, -1]}}, r"w=\[1, -1\]"),
+        ({"metric_params": {"w": [1]}}, "w has 1 weights, but the vectors have 2"),
+        ({"metric_params": {"V": 1}}, "takes the parameters p and w"),
+        ({"metric": "cosine", "metric_params": {"w": [1, 1]}}, "takes no parameters"),
+        ({"metric_params": 3}, "metric_params=3"),
+    ],
+)
+def test_bad_metric_parameters_are_named(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        KNeighborsTransformer(**options).fit([[0, 1], [2, 3]])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"metric": "cosine", "p": 1}, "p=1 has no effect"),
+        ({"p": 1, "metric_params": {"p": 3}}, "p=1 has no effect"),
+        ({"metric": "hamming"}, "3 times its own"),
+    ],
+)
+def test_what_a_user_of_scikit_learn_may_not_expect_gets_a_warning(options, message):
+    with pytest.warns(UserWarning, match=message):
+        KNeighborsTransformer(**options).fit([[0, 1, 1], [1, 1, 0]])
+
+
+BITS = np.random.default_rng(0).integers(2, size=(12, 6))
+COLUMNS = dict(zip("abcdef", BITS.T, strict=True))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("metric", ["manhattan", "jaccard", "tanimoto"])
+@pytest.mark.parametrize(
+    "X",
+    [
+        pd.DataFrame(COLUMNS),
+        pd.DataFrame(COLUMNS).convert_dtypes(),
+        pl.DataFrame(COLUMNS),
+        pa.table(COLUMNS),
+        pd.Series(list(BITS)),
+        pl.Series(BITS.tolist()),
+        BITS.tolist(),
+        np.ma.array(BITS),
+        BITS.reshape(12, 2, 3),
+        [Image.fromarray(np.uint8(image)) for image in BITS.reshape(12, 2, 3)],
+        [sparse.csr_array(row[None]) for row in BITS],
+        sparse.dok_array(BITS),
+        sparse.bsr_matrix(BITS, blocksize=(2, 2)),
+    ],
+    ids=lambda X: type(X).__name__,
+)
+def test_every_container_gives_the_same_graph(metric, X):
+    transformer = KNeighborsTransformer(metric=metric)
+    expected = entries(transformer.fit_transform(BITS))
+    assert entries(transformer.fit(X).transform(X)) == expected
+
+
+@pytest.mark.parametrize("metric", ["manhattan", "jaccard"])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame, pa.table])
+def test_reordered_columns_are_refused_as_scikit_learn_does(metric, frame):
+    transformer = KNeighborsTransformer(metric=metric).fit(frame(COLUMNS))
+    assert transformer.feature_names_in_.tolist() == list(COLUMNS)
+    with pytest.raises(ValueError, match="same order"):
+        transformer.transform(frame(dict(reversed(COLUMNS.items()))))
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        np.ma.masked_equal([[1, 2], [3, -999]], -999),
+        list(np.ma.masked_equal([[1, 2], [3, -999]], -999)),
+        pl.DataFrame({"x": [1, 3], "y": [2, None]}),
+        pd.DataFrame({"x": [1, 3], "y": [2, None]}).convert_dtypes(),
+    ],
+)
+def test_a_missing_value_is_refused(X):
+    with pytest.raises(ValueError, match="missing"):
+        KNeighborsTransformer().fit(X)

@@ -1,12 +1,17 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from tspindex._collection import unpack
 from tspindex.metrics.registry import resolve
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+COUNTS = np.array([[2, 0, 1, 0], [0, 1, 0, 2], [2, 0, 3, 0]])
 
 
 def matrix_of(collection):
@@ -38,7 +43,7 @@ def test_equals_scipy(form):
     [
         ("abba", "bc", 2 / 3),
         ({"a": 1, "b": 2}, ["a"], 1 / 2),
-        ([1, 1, 0], [1, 5, 0], 1 / 3),
+        ([1, 1, 0], [1, 5, 0, 5], 1 / 3),
         (range(4), (0.0, 1.0), 1 / 2),
         ({-1}, {-2}, 1),  # their hashes are equal
         (set(), [], 0),
@@ -70,8 +75,42 @@ def test_a_matrix_of_bits_fixes_how_rows_are_read():
         (7, TypeError, "hashable items, got 7"),
         ([[1], [2]], TypeError, r"got \[\[1\], \[2\]\]"),
         ([1.5, math.nan], ValueError, "NaN"),
+        ({"a", (1, (math.nan,))}, ValueError, "NaN"),
+        (["a", pd.NA], ValueError, "missing"),
+        ([pd.NaT], ValueError, "missing"),
     ],
 )
 def test_bad_sets_are_named(bad, error, message):
     with pytest.raises(error, match=message):
         matrix_of([bad])
+
+
+@pytest.mark.parametrize("first", [sparse.csr_array(COUNTS), sparse.lil_matrix(COUNTS)])
+@pytest.mark.parametrize("learnt", [{}, {"bit_rows": 0}], ids=["new", "format 1"])
+def test_a_dense_query_on_sparse_rows_marks_positions(first, learnt):
+    space = resolve("jaccard").restore(learnt).fit(unpack(first)[0])
+    space = resolve("jaccard").restore(space.learnt())
+    rows = [COUNTS[0], [1, 0, 1, 0], (0.5, 0, 7, 0), COUNTS[0] > 0]
+    lists_of_members = [[0, 2], np.array([2, 0]), {0, 2}]
+    assert set(space.encode(rows + lists_of_members)) == {frozenset({0, 2})}
+    with pytest.raises(ValueError, match="4 columns, got 3"):
+        space.encode([[1, 0, 1]])
+    with pytest.warns(UserWarning, match="all the positions"):
+        assert space.encode([np.arange(4)])[0] == {0, 1, 2, 3}
+
+
+def test_sparse_entries_that_are_zero_or_cancel_are_no_members():
+    row = sparse.coo_array(([0, 1, -1, 5], ([0] * 4, [0, 1, 1, 2])))
+    assert resolve("jaccard").encode([row])[0] == {2}
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.ndarray.tolist, pd.DataFrame, lambda m: m / 2])
+def test_a_matrix_of_counts_lists_values_and_says_so(form):
+    with pytest.warns(UserWarning, match="not the positions") as caught:
+        assert matrix_of(form(COUNTS))[0].tolist() == [0, 0, 0.5]
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("rows", [[[0, 1, 2], [1, 2, 3]], np.array([[4, 1, 2], [1, 2, 3]])])
+def test_lists_of_members_of_one_length_get_no_warning(rows):
+    assert matrix_of(rows)[0, 1] == 0.5

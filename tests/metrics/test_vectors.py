@@ -1,5 +1,5 @@
 import math
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from fractions import Fraction
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from tspindex._collection import unpack
 from tspindex.metrics.registry import resolve
+from tspindex.metrics.vectors import MinkowskiSpace
 
 METRICS = ["euclidean", "manhattan", "chebyshev", "angular", "cosine"]
 LAYOUTS = [np.asarray, sparse.csr_array, sparse.coo_matrix]
@@ -149,3 +150,50 @@ def test_objects_are_neither_changed_nor_aliased(layout):
 def test_bad_vectors_are_named(first, bad, error, message):
     with pytest.raises(error, match=message):
         resolve("euclidean").fit([first]).encode([first, bad])
+
+
+@pytest.mark.parametrize(
+    ("name", "same"),
+    [("l1", "cityblock"), ("cityblock", "cityblock"), ("l2", "euclidean"), ("minkowski", "euclidean")],
+)
+def test_scikit_learns_spellings(name, same):
+    assert between(name, [1, 2], [4, -2]) == cdist([[1, 2]], [[4, -2]], same).item()
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 3, 70, math.inf])
+@pytest.mark.parametrize("w", [None, [0, 1, 0.5, 2, 9]])
+@pytest.mark.parametrize(("layout", "scale"), [(np.asarray, 1e250), (sparse.csr_array, 1e-250)])
+def test_minkowski_equals_scipy_after_a_restore(p, w, layout, scale):
+    vectors = np.random.default_rng(0).integers(-2, 3, (12, 5))
+    objects = unpack(layout(vectors * scale))[0]
+    space = resolve("minkowski").restore(MinkowskiSpace("minkowski", p, w).fit(objects).learnt())
+    points = space.encode(objects)
+    expected = cdist(vectors, vectors, "minkowski", p=p, w=w) * scale
+    np.testing.assert_allclose(space.block(points, points), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS[:2])
+@pytest.mark.parametrize("scale", [1, 1e-300, 1e307])
+def test_jensen_shannon_equals_scipy(layout, scale):
+    rng = np.random.default_rng(0)
+    weights = rng.random((20, 23)) * (rng.random((20, 23)) < 0.6)
+    objects = unpack(layout(weights * scale))[0]
+    space = resolve("jensenshannon").fit(objects)
+    points = space.encode(objects)
+    expected = cdist(weights, weights, "jensenshannon")
+    np.testing.assert_allclose(space.block(points, points), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("gap", [2**-50, 2**-30, 2**-10, 0.124, 0.126, 0.5])
+def test_jensen_shannon_is_accurate_for_nearly_equal_rows(gap):
+    a, b = [1, 1, 2], [1 - 2 * gap, 1 + 2 * gap, 2]
+    with localcontext(prec=80):
+        pairs = [(Decimal(x), Decimal(y)) for x, y in zip(a + b, b + a, strict=True) if x]
+        expected = float((sum(x * (2 * x / (x + y)).ln() for x, y in pairs) / 8).sqrt())
+    assert between("jensenshannon", a, b) == pytest.approx(expected, rel=1e-13, abs=0)
+
+
+@pytest.mark.parametrize("bad", [[1, -1e-9], [0, 0], sparse.csr_array((1, 2))])
+def test_jensen_shannon_takes_only_weights(bad):
+    with pytest.raises(ValueError, match="none negative and not all zero"):
+        between("jensenshannon", [1, 2], bad)

@@ -11,12 +11,13 @@ from operator import or_, xor
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel, popcount
+from tspindex._jit import kernel, popcount
 from tspindex._memory import available_bytes
 from tspindex.metrics.scanning import BlockScanner, Candidates, replace_largest
 from tspindex.metrics.space import Scanner, Space
 
 _TILE = 128  # points: a tile of fingerprints still fits in the processor's first cache
+_CACHED_WORDS = 2**15  # as many as stay in the second cache from one query to the next
 _BLOCK_WORDS = 2**28  # a scan's work between two chances for Ctrl-C
 _BLOCK_ANSWERS = 2**24  # the most that one block can find, if every point is an answer
 _FEW_ROWS = 4  # fewer do not repay the packing of a block's columns
@@ -97,118 +98,99 @@ class _TileScanner(BlockScanner):
         size, width = words.shape
         words = np.pad(words, ((0, -size % _TILE), (0, 0)))
         self._tiles = words.reshape(-1, _TILE, width).transpose(0, 2, 1).copy()
-        self._ones = _ones(words) if relative else np.empty(0, np.int64)
+        self._ones = (_ones(words) if relative else np.empty(0, np.int64)).reshape(-1, _TILE)
         self.nbytes = self._tiles.nbytes + self._ones.nbytes
         super().__init__(size, min(_BLOCK_WORDS // width, _BLOCK_ANSWERS) // max(size, 1))
 
     def block(self, queries: np.ndarray) -> np.ndarray:
         """The distance from each query to each point."""
-        return _block(*self._asked(queries), self._tiles, self._ones)[:, : self._size].copy()
+        distances = _block(words_of(queries.tolist()), self._tiles, self._ones)
+        return distances[:, : self._size].copy()
 
     def _candidates(self, queries: np.ndarray, k: int, radius: float) -> Candidates:
         beyond = math.nextafter(radius, math.inf)
-        return _scan(*self._asked(queries), self._tiles, self._ones, self._size, k, beyond)
-
-    def _asked(self, queries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The queries' words at the points' width, and how many ones each has beyond that."""
-        given, width = words_of(queries.tolist()), self._tiles.shape[1]
-        words = np.zeros((len(given), width), np.uint64)
-        words[:, : given.shape[1]] = given[:, :width]
-        return words, _ones(given[:, width:])
+        return _scan(words_of(queries.tolist()), self._tiles, self._ones, self._size, k, beyond)
 
 
 def _ones(words: np.ndarray) -> np.ndarray:
     return np.bitwise_count(words).sum(axis=1, dtype=np.int64)
 
 
+# Below, `ones[t, j]` counts a point's ones if distances are relative, and is empty if they are not.
+
+
 @kernel
-def _block(
-    queries: np.ndarray, excess: np.ndarray, tiles: np.ndarray, ones: np.ndarray
-) -> np.ndarray:
+def _block(queries: np.ndarray, tiles: np.ndarray, ones: np.ndarray) -> np.ndarray:
     distances = np.empty((len(queries), len(tiles) * _TILE))
     counts = np.empty(_TILE, np.int64)
     for t in range(len(tiles)):
         for q in range(len(queries)):
-            _count_differences(queries, q, excess[q], tiles, t, counts)
-            own = excess[q] + _count_ones(queries, q)
-            for j in range(_TILE):
-                distances[q, t * _TILE + j] = _distance(counts[j], own, ones, t * _TILE + j)
+            _next_tile(queries[q], tiles, ones, t, t + 1, np.inf, counts, distances[q, t * _TILE :])
     return distances
 
 
 @kernel
 def _scan(
-    queries: np.ndarray,
-    excess: np.ndarray,
-    tiles: np.ndarray,
-    ones: np.ndarray,
-    size: int,
-    k: int,
-    beyond: float,
+    queries: np.ndarray, tiles: np.ndarray, ones: np.ndarray, size: int, k: int, beyond: float
 ) -> Candidates:
     """Each point that is, when its turn comes, among a query's `k` nearest below `beyond`."""
     heaps = np.full((len(queries), k if k < size else 1), beyond)
-    counts = np.empty(_TILE, np.int64)
-    owners, positions, distances = [0][:0], [0][:0], [0.0][:0]
-    for t in range(len(tiles)):
+    counts, tile = np.empty(_TILE, np.int64), np.empty(_TILE)
+    owners, positions, distances = [0][:0], [0][:0], [0.0][:0]  # empty lists, of known types
+    step = _CACHED_WORDS // (tiles.shape[1] * _TILE) + 1
+    for first in range(0, len(tiles), step):
+        end = min(first + step, len(tiles))
         for q in range(len(queries)):
-            fewest = _count_differences(queries, q, excess[q], tiles, t, counts)
-            if not len(ones) and fewest >= heaps[q, 0]:
-                continue
-            own = excess[q] + _count_ones(queries, q)
-            if len(ones) and not _any_share_below(heaps[q, 0], counts, own, ones, t):
-                continue
-            for position in range(t * _TILE, min((t + 1) * _TILE, size)):
-                distance = _distance(counts[position - t * _TILE], own, ones, position)
-                if distance < heaps[q, 0]:
-                    owners.append(q)
-                    positions.append(position)
-                    distances.append(distance)
-                    if k < size:
-                        replace_largest(heaps[q], distance)
+            query, heap = queries[q], heaps[q]
+            t = _next_tile(query, tiles, ones, first, end, heap[0], counts, tile)
+            while t < end:
+                for j in range(min(_TILE, size - t * _TILE)):
+                    if tile[j] < heap[0]:
+                        owners.append(q)
+                        positions.append(t * _TILE + j)
+                        distances.append(tile[j])
+                        if k < size:
+                            replace_largest(heap, tile[j])
+                t = _next_tile(query, tiles, ones, t + 1, end, heap[0], counts, tile)
     return np.array(owners), np.array(positions), np.array(distances)
 
 
-@inlined
-def _count_differences(
-    queries: np.ndarray, q: int, excess: int, tiles: np.ndarray, t: int, counts: np.ndarray
+@kernel
+def _next_tile(
+    query: np.ndarray,
+    tiles: np.ndarray,
+    ones: np.ndarray,
+    first: int,
+    end: int,
+    bar: float,
+    counts: np.ndarray,
+    distances: np.ndarray,
 ) -> int:
-    """Fill in the bits that differ between a query and each point of a tile; return the fewest."""
-    word = queries[q, 0]
-    for j in range(_TILE):
-        counts[j] = excess + popcount(word ^ tiles[t, 0, j])
-    for w in range(1, tiles.shape[1]):
-        word = queries[q, w]
+    """The first of these tiles with a point nearer than `bar`, its `distances` filled in; or `end`.
+
+    The query may have more words than the points, or fewer.
+    """
+    width, own, excess = tiles.shape[1], 0, 0
+    for w in range(len(query)):
+        own += popcount(query[w])
+        excess += popcount(query[w]) if w >= width else 0
+    for t in range(first, end):
+        if width == 1 and not len(ones):  # for most hashes: a look that writes nothing down
+            fewest = 64
+            for j in range(_TILE):
+                fewest = min(fewest, popcount(query[0] ^ tiles[t, 0, j]))
+            if fewest + excess >= bar:
+                continue
+        counts[:] = excess
+        for w in range(width):
+            word = query[w] if w < len(query) else np.uint64(0)
+            for j in range(_TILE):
+                counts[j] += popcount(word ^ tiles[t, w, j])
+        nearer = False
         for j in range(_TILE):
-            counts[j] += popcount(word ^ tiles[t, w, j])
-    fewest = counts[0]
-    for j in range(_TILE):
-        fewest = min(fewest, counts[j])
-    return fewest
-
-
-@inlined
-def _count_ones(queries: np.ndarray, q: int) -> int:
-    total = 0
-    for w in range(queries.shape[1]):
-        total += popcount(queries[q, w])
-    return total
-
-
-@inlined
-def _any_share_below(bar: float, counts: np.ndarray, own: int, ones: np.ndarray, t: int) -> bool:
-    found = False
-    for j in range(_TILE):
-        found |= _share(counts[j], own + ones[np.uint64(t * _TILE + j)]) < bar
-    return found
-
-
-@inlined
-def _distance(differing: int, own: int, ones: np.ndarray, position: int) -> float:
-    """A share if the points' `ones` were counted, and else the plain count."""
-    return _share(differing, own + ones[position]) if len(ones) else float(differing)
-
-
-@inlined
-def _share(differing: int, summed_ones: int) -> float:
-    return differing / max((summed_ones + differing) >> 1, 1)
+            either = max((own + ones[t, j] + counts[j]) >> 1, 1) if len(ones) else 1
+            distances[j] = counts[j] / either
+            nearer |= distances[j] < bar
+        if nearer:
+            return t
+    return end
