@@ -103,7 +103,9 @@ class _NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, B
     def _objects(self, X: Any, reset: bool) -> list[Any]:
         if kind_of(self.metric) == "vector" and _is_table(X):
             # The index refuses NaN itself, and names the row.
-            table = validate_data(self, X, accept_sparse=True, ensure_all_finite=False, reset=reset)
+            table = validate_data(
+                self, X, accept_sparse="csr", ensure_all_finite=False, reset=reset
+            )
             return unpack(table, "X")[0]
         objects = unpack(X, "X")[0]
         if len(getattr(X, "shape", ())) == 2:
@@ -233,10 +235,12 @@ def _is_table(X: Any) -> bool:
     """Whether `X` is for scikit-learn to read or refuse. It would misread images, masks, and rows
     of other types than its own.
     """
+    if is_sparse(X):
+        return True
     if isinstance(X, Iterator | Mapping) or is_masked(X):
         return False
     sides = len(getattr(X, "shape", ()))
-    if sides > 1 or is_sparse(X) or not isinstance(X, Iterable):
+    if sides > 1 or not isinstance(X, Iterable):
         return sides <= 2
     if all(map(np.isscalar, X)):
         return True

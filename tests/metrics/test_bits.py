@@ -117,7 +117,9 @@ def test_signs_and_sizes_of_hashes(a, b, expected):
     assert distances("bit_hamming", [a], [b]) == distances("bit_hamming", [b], [a]) == expected
 
 
-@pytest.mark.parametrize(("name", "width"), [("bit_hamming", 20), ("bit_hamming", 200), ("tanimoto", 70)])
+@pytest.mark.parametrize(
+    ("name", "width"), [("bit_hamming", 20), ("bit_hamming", 200), ("tanimoto", 70)]
+)
 def test_a_scan_of_many_tiles_equals_a_sort(name, width):
     rng = random.Random(0)
     size = 2 * bits._CACHED_WORDS + 77 if width == 20 else 1000

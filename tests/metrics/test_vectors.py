@@ -154,7 +154,12 @@ def test_bad_vectors_are_named(first, bad, error, message):
 
 @pytest.mark.parametrize(
     ("name", "same"),
-    [("l1", "cityblock"), ("cityblock", "cityblock"), ("l2", "euclidean"), ("minkowski", "euclidean")],
+    [
+        ("l1", "cityblock"),
+        ("cityblock", "cityblock"),
+        ("l2", "euclidean"),
+        ("minkowski", "euclidean"),
+    ],
 )
 def test_scikit_learns_spellings(name, same):
     assert between(name, [1, 2], [4, -2]) == cdist([[1, 2]], [[4, -2]], same).item()
