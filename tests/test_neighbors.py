@@ -247,6 +247,8 @@ COLUMNS = dict(zip("abcdef", BITS.T, strict=True))
         pa.table(COLUMNS),
         pd.Series(list(BITS)),
         pl.Series(BITS.tolist()),
+        pl.DataFrame({"bits": BITS.tolist()}),
+        pl.LazyFrame(COLUMNS),
         BITS.tolist(),
         np.ma.array(BITS),
         BITS.reshape(12, 2, 3),
@@ -281,6 +283,6 @@ def test_reordered_columns_are_refused_as_scikit_learn_does(metric, frame):
         pd.DataFrame({"x": [1, 3], "y": [2, None]}).convert_dtypes(),
     ],
 )
-def test_a_missing_value_is_refused(X):
-    with pytest.raises(ValueError, match="missing"):
+def test_a_missing_value_is_refused_with_its_row(X):
+    with pytest.raises(ValueError, match=r"(?=.*missing).*(row|object) 1"):
         KNeighborsTransformer().fit(X)

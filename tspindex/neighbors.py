@@ -239,9 +239,11 @@ def _is_table(X: Any) -> bool:
         return True
     if isinstance(X, Iterator | Mapping) or is_masked(X):
         return False
-    sides = len(getattr(X, "shape", ()))
-    if sides > 1 or not isinstance(X, Iterable):
-        return sides <= 2
+    sides = len(shape := getattr(X, "shape", ()))
+    if sides > 1:  # a frame's only column may hold whole vectors
+        return sides == 2 and not (shape[1] == 1 and hasattr(X, "columns"))
+    if not isinstance(X, Iterable):
+        return hasattr(X, "__array__")
     if all(map(np.isscalar, X)):
         return True
     plain = sides == 0 and all(type(row) in (list, tuple, np.ndarray) for row in X)

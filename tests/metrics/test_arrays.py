@@ -49,6 +49,7 @@ def point(name, obj, first=None):
         pa.array,
         pa.scalar,
         Tensor,
+        deque,
         np.ma.array,
         lambda row: pd.array(row, "Int64"),
         lambda row: pa.chunked_array([row[:1], row[1:]]),
@@ -66,9 +67,8 @@ def test_a_row_is_the_same_from_any_library(name, form):
     assert point(name, form(row), first=row) == point(name, row)
 
 
-@pytest.mark.parametrize("form", [deque, lambda row: dict(enumerate(row)).values()])
-def test_any_sequence_of_numbers_is_a_vector(form):
-    assert point("euclidean", form([3, 4])) == point("euclidean", [3, 4])
+def test_the_values_of_a_dict_are_a_vector():
+    assert point("euclidean", {"x": 3, "y": 4}.values()) == point("euclidean", [3, 4])
 
 
 def test_a_palette_image_is_read_by_colour():

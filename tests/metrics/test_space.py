@@ -121,6 +121,10 @@ class TestEveryMetric:
             assert twin.fit(objects_for(case)[:1]) is twin
             assert [twin.encode([obj])[0] for obj in objects_for(case)] == points.tolist()
 
+    def test_plain_objects_have_the_same_points(self, case):
+        space, points, _ = fitted(case)
+        assert space.encode(list(map(space.plain, objects_for(case)))).tolist() == points.tolist()
+
     def test_an_unfitted_space_takes_queries(self, case):
         space = resolve(case.split()[0])
         assert space.fit([]) is space

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._collection import is_sparse
+from tspindex._collection import is_missing, is_sparse
 from tspindex._errors import brief
 
 WIDEST_DENSE = 2**16  # a wider fingerprint is nearly all zeros, and is kept as a sparse row
@@ -53,16 +53,6 @@ def is_masked(obj: Any) -> bool:
         return isinstance(obj, np.ma.MaskedArray) and np.ma.is_masked(obj)
     nested = any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, obj)))
     return nested and any(map(np.ma.is_masked, obj))
-
-
-def is_missing(value: Any) -> bool:
-    """Whether `value` is None, or equals nothing, as NaN and the libraries' own blanks do."""
-    try:
-        return value is None or value is np.ma.masked or bool(value != value)
-    except TypeError:  # pandas' NA will not say
-        return True
-    except ValueError:  # an array
-        return False
 
 
 def missing_value(obj: Any) -> ValueError:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._collection import is_sparse, object_array
+from tspindex._collection import is_missing, is_sparse, object_array
 from tspindex._errors import brief
-from tspindex.metrics.arrays import WIDEST_DENSE, as_array, is_missing, is_numeric, missing_value
+from tspindex.metrics.arrays import WIDEST_DENSE, as_array, is_numeric, missing_value
 from tspindex.metrics.bits import BitSpace, holds_bits, number_of
 from tspindex.metrics.formulas import JACCARD
 from tspindex.metrics.layouts import sparse_point

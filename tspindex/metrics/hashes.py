@@ -8,9 +8,9 @@ from uuid import UUID
 
 import numpy as np
 
-from tspindex._collection import is_sparse, object_array
+from tspindex._collection import is_missing, is_sparse, object_array
 from tspindex._errors import brief, warn_caller
-from tspindex.metrics.arrays import as_array, is_missing, is_numeric, missing_value
+from tspindex.metrics.arrays import as_array, is_numeric, missing_value
 from tspindex.metrics.bits import BitSpace, holds_bits, number_of
 
 _HEXADECIMAL = re.compile(r"\s*(0[xX])?[0-9a-fA-F]+\s*")

@@ -1,6 +1,6 @@
 """Which set an object stands for: one that it lists, or one whose positions it marks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from numbers import Real
 from operator import eq
@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._collection import is_sparse
+from tspindex._collection import is_missing, is_sparse
 from tspindex._errors import brief, warn_caller
-from tspindex.metrics.arrays import as_array, is_bit_vector, is_masked, is_missing, missing_value
+from tspindex.metrics.arrays import as_array, is_bit_vector, is_masked, missing_value
 
 Row = Sequence[Any]
 
@@ -118,8 +118,8 @@ def _positions(obj: Any) -> frozenset:
 
 
 def _row(obj: Any) -> Row | None:
-    """The items of a list, a tuple or any library's array; of an image, its pixels."""
-    if isinstance(obj, set | frozenset | str | bytes | Iterator):
+    """The items of any library's sequence or array; of an image, its pixels."""
+    if isinstance(obj, set | frozenset | str | bytes | range | Mapping | Iterator):
         return None
     if is_masked(obj):
         raise missing_value(obj)
@@ -133,7 +133,8 @@ def _row(obj: Any) -> Row | None:
             return items if isinstance(items, list) else None
     if hasattr(obj, "__array__") and (array := np.asarray(obj)).ndim:
         return array.ravel().tolist()
-    return None
+    indexed = hasattr(obj, "__len__") and hasattr(obj, "__getitem__")
+    return list(obj) if indexed and not isinstance(obj, bytearray | Set) else None
 
 
 def _holds_numbers(row: Row) -> bool:
@@ -174,6 +175,6 @@ def _holds_nan(members: frozenset) -> bool:
         for item in items:
             if isinstance(item, tuple | frozenset):
                 waiting.append(item)
-            elif item is not None and is_missing(item):
+            elif item is not None and (is_missing(item) or item != item):
                 return True
     return False
