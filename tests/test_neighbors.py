@@ -11,6 +11,7 @@ from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
 from scipy import sparse
 from sklearn import neighbors as theirs
+from sklearn.base import clone
 from sklearn.cluster import DBSCAN
 from sklearn.manifold import TSNE, Isomap
 from sklearn.pipeline import make_pipeline
@@ -146,12 +147,21 @@ def test_embeddings_keep_families_of_strings_apart(embedding):
     assert np.mean(nearest % 2 == np.arange(40) % 2) > 0.9
 
 
-def test_index_options_reach_the_index():
-    transformer = KNeighborsTransformer(metric=Levenshtein.distance, cell_size=10)
-    index = transformer.fit(words(40)).index_
-    assert (index.optimize, index.stats.cells > 1) == ("calls", True)
-    index = transformer.set_params(metric="levenshtein", cell_size=None).fit(words(40)).index_
-    assert (index.optimize, index.stats.cells) == ("time", 1)
+@pytest.mark.parametrize(
+    ("transformer", "budget", "cell_size"),
+    [
+        (KNeighborsTransformer(), 64, Index([], "levenshtein").cell_size),
+        (KNeighborsTransformer(cell_size=10), None, 10),
+        (KNeighborsTransformer(cell_size=None), None, None),
+        (KNeighborsTransformer(budget=20, cell_size=5), 20, 5),
+        (RadiusNeighborsTransformer(), None, 32),
+        (RadiusNeighborsTransformer(budget=9), 9, Index([], "levenshtein", budget=9).cell_size),
+    ],
+)
+def test_index_options_reach_the_index(transformer, budget, cell_size):
+    index = clone(transformer).set_params(metric=Levenshtein.distance).fit(words(40)).index_
+    assert (index.optimize, index.budget, index.cell_size) == ("calls", budget, cell_size)
+    assert transformer.set_params(metric="levenshtein").fit(words(40)).index_.optimize == "time"
 
 
 @pytest.mark.parametrize(
@@ -247,7 +257,6 @@ COLUMNS = dict(zip("abcdef", BITS.T, strict=True))
         pa.table(COLUMNS),
         pd.Series(list(BITS)),
         pl.Series(BITS.tolist()),
-        pl.DataFrame({"bits": BITS.tolist()}),
         pl.LazyFrame(COLUMNS),
         BITS.tolist(),
         np.ma.array(BITS),

@@ -1,0 +1,117 @@
+"""What the two transformers share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from tspindex._arguments import one_of
+from tspindex.index import Index
+from tspindex.metrics.parameters import with_parameters
+from tspindex.metrics.registry import kind_of
+from tspindex.neighbors.inputs import objects_of, warn_if_a_share_is_expected
+
+Row = tuple[np.ndarray, np.ndarray]  # ids and distances, nearest first
+
+
+# The dataclass only writes `__init__`, in whose signature scikit-learn finds the parameters.
+@dataclass(kw_only=True, repr=False, eq=False)
+class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC):
+    """A subclass supplies `_search` and `_join`, and may extend the other private methods."""
+
+    mode: str = "distance"
+    metric: str | Callable[..., float] = "minkowski"
+    p: float = 2
+    metric_params: dict[str, Any] | None = None
+    budget: int | None = None
+    t: float = 1.5
+    builder: str = "incremental"
+    cell_size: int | str | None = "auto"
+    optimize: str = "auto"
+    workers: int = 1
+    seed: int = 0
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Index the objects `X`. `y` is there for pipelines."""
+        self._check_parameters()
+        optimize = one_of("optimize", self.optimize, ("auto", "time", "calls"))
+        if optimize == "auto":
+            optimize = "time" if isinstance(self.metric, str) else "calls"
+        objects = objects_of(X, self, reset=True)
+        if not objects:
+            raise ValueError(f"X has 0 samples, and {type(self).__name__} needs at least 1")
+        self.index_ = Index(
+            objects,
+            with_parameters(self.metric, self.p, self.metric_params),
+            t=self.t,
+            builder=self.builder,
+            budget=self.budget,
+            cell_size=self._cell_size(),
+            optimize=optimize,
+            workers=self.workers,
+            seed=self.seed,
+        )
+        if self.metric == "hamming":
+            warn_if_a_share_is_expected(objects)
+        self.n_samples_fit_ = self._n_features_out = len(objects)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """A CSR matrix with a row for each object of `X` and a column for each fitted object.
+
+        A row is sorted by (distance, column), and a distance of 0 is stored like any other.
+        """
+        check_is_fitted(self)
+        self._check_parameters()
+        return self._matrix(self._rows_for(objects_of(X, self, reset=False)))
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """`fit(X).transform(X)`, by a self-join that reuses the distances already found."""
+        self.fit(X)
+        return self._matrix(self._own_rows())
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = kind_of(self.metric) in ("vector", "set", "fingerprint")
+        tags.input_tags.string = kind_of(self.metric) != "vector"
+        tags.input_tags.positive_only = self.metric == "jensenshannon"
+        return tags
+
+    @abstractmethod
+    def _search(self, queries: list[Any]) -> list[Row]: ...
+
+    @abstractmethod
+    def _join(self) -> list[Row]:
+        """What `_search` would find for each fitted object."""
+
+    def _check_parameters(self) -> None:
+        one_of("mode", self.mode, ("distance", "connectivity"))
+
+    def _cell_size(self) -> Any:
+        return self.cell_size
+
+    def _rows_for(self, queries: list[Any]) -> list[Row]:
+        return self._search(queries)
+
+    def _own_rows(self) -> list[Row]:
+        if not getattr(self.metric, "tolerance", 0):
+            return self._join()
+        # Noise may put an object at a distance from itself, and make d(a, b) differ from d(b, a).
+        return self._search([self.index_[i] for i in range(self.n_samples_fit_)])
+
+    def _matrix(self, rows: Sequence[Row]) -> Any:
+        starts = np.cumsum([0, *(len(ids) for ids, _ in rows)])
+        columns = np.concatenate([np.empty(0, np.int64), *(ids for ids, _ in rows)])
+        values = np.concatenate([np.empty(0), *(distances for _, distances in rows)])
+        if self.mode == "connectivity":
+            values[:] = 1
+        # csr_matrix narrows the indices to the 32 bits that some estimators insist on.
+        matrix = sparse.csr_matrix((values, columns, starts), (len(rows), self.n_samples_fit_))
+        wants_array = get_config().get("sparse_interface") == "sparray"
+        return sparse.csr_array(matrix) if wants_array else matrix

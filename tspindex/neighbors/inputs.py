@@ -1,0 +1,57 @@
+"""A transformer's `X`, read by scikit-learn's rules where they apply and by `Index`'s elsewhere."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from tspindex._collection import is_sparse, unpack
+from tspindex._errors import warn_caller
+from tspindex.metrics.arrays import as_array, is_masked, is_numeric
+from tspindex.metrics.registry import kind_of
+
+
+def objects_of(X: Any, transformer: Any, reset: bool) -> list[Any]:
+    """Also notes the features of `X` on the transformer if `reset`, and else checks them."""
+    if kind_of(transformer.metric) == "vector" and _is_table(X):
+        # The index refuses NaN itself, and names the row.
+        X = validate_data(transformer, X, accept_sparse="csr", ensure_all_finite=False, reset=reset)
+    elif len(getattr(X, "shape", ())) == 2:
+        validate_data(transformer, X, skip_check_array=True, reset=reset)
+    elif reset:  # a list has no features, whatever an earlier fit had
+        vars(transformer).pop("n_features_in_", None)
+        vars(transformer).pop("feature_names_in_", None)
+    return unpack(X, "X")[0]
+
+
+def warn_if_a_share_is_expected(objects: list[Any]) -> None:
+    """scikit-learn's "hamming" takes only a matrix of numbers, and divides by its width."""
+    if isinstance(objects[0], str | bytes):
+        return
+    row = np.asarray(as_array(objects[0]))
+    if is_numeric(row) and row.ndim == 1 and all(len(obj) == len(row) for obj in objects):
+        warn_caller(
+            "metric='hamming' counts the positions that differ, where scikit-learn's gives their "
+            f"share. The neighbours are the same, but distances and radii are {len(row)} times "
+            "its own. For shares, pass metric=scipy.spatial.distance.hamming"
+        )
+
+
+def _is_table(X: Any) -> bool:
+    """Whether `X` is for scikit-learn to read or refuse. It would misread images, masks, and rows
+    of other types than its own.
+    """
+    if is_sparse(X):
+        return True
+    if isinstance(X, Iterator | Mapping) or is_masked(X):
+        return False
+    sides = len(shape := getattr(X, "shape", ()))
+    if sides > 1:  # a frame's only column may hold whole vectors
+        return sides == 2 and not (shape[1] == 1 and hasattr(X, "columns"))
+    if not isinstance(X, Iterable):
+        return hasattr(X, "__array__")
+    if all(map(np.isscalar, X)):
+        return True
+    plain = sides == 0 and all(type(row) in (list, tuple, np.ndarray) for row in X)
+    return plain and np.ndim(next(iter(X))) == 1
