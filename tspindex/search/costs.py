@@ -1,11 +1,15 @@
 """Running measurements of what the steps of a query cost on this machine and this data."""
 
+import math
 from dataclasses import dataclass, field
 
 _DECAY = 0.97
 _OUTLIER = 20
 
-_FIRST_SEARCHES = 4
+SKETCH, SEARCH, SCAN = "sketch", "search", "scan"  # the routes of a query
+
+_FIRST_QUERIES = 4
+_CLOSE_QUERIES = 16  # in a close race, since single queries vary far more than scans do
 _TRIAL = 32  # queries: enough to fill a scan's vector lanes
 _EXPLORATION = 0.02
 _SCAN_FAVOUR = 1.15  # in a close race the scan is the safer bet, as its times vary less
@@ -39,52 +43,68 @@ class Costs:
     check: Mean = field(default_factory=Mean)  # a distance with a cutoff, in a batch
     propagation: Mean = field(default_factory=Mean)  # one pivot's paths and bounds
     search: Mean = field(default_factory=Mean)  # a whole query through the index
+    sketch: Mean = field(default_factory=Mean)  # a whole query through the sketch's bounds
     races: dict[int, "Race"] = field(default_factory=dict)
 
-    def race(self, batch_size: int) -> "Race":
-        """Scans gain from batches and searches do not, so each size of batch has its own race."""
+    def race(self, batch_size: int, sketched: bool) -> "Race":
+        """Only scans gain from batches, so each size of batch has its own race."""
         size_class = batch_size.bit_length()
         if size_class not in self.races:
-            self.races[size_class] = Race(self.search, least_batch=2 ** (size_class - 1))
+            others = {SKETCH: self.sketch} if sketched else {}
+            self.races[size_class] = Race(others | {SEARCH: self.search}, 2 ** (size_class - 1))
         return self.races[size_class]
 
 
 class Race:
-    """The index against a native scan. The leader gets the queries, but for a small share of the
-    time that keeps the other's figure fresh.
+    """A native scan against the routes that take one query at a time. The leader gets the queries,
+    but for a small share of the time that keeps the others' figures fresh.
     """
 
-    def __init__(self, search: Mean, least_batch: int) -> None:
-        self.search = search
-        self.scan = Mean()
+    def __init__(self, others: dict[str, Mean], least_batch: int) -> None:
+        self.times = others | {SCAN: Mean()}
         self._least_trial = min(least_batch, _TRIAL)
         self._warm = False
-        self._spare = 0.0
+        self._spare = dict.fromkeys(self.times, 0.0)  # seconds that each may spend on a trial
 
     @property
-    def scan_leads(self) -> bool:
-        return 0 < self.scan.value < _SCAN_FAVOUR * self.search.value
+    def leader(self) -> str:
+        return min(self.times, key=self._handicapped)
 
-    def queries_to_scan(self, waiting: int) -> int:
-        """How many of the waiting queries to scan now. With none, search for the next."""
-        search, scan = self.search, self.scan
-        if search.samples < _FIRST_SEARCHES:
-            return 0
-        if self.scan_leads:
-            return 0 if self._spare > search.value else waiting
-        if not self._warm:
-            return 1
-        if waiting < self._least_trial:
-            return 0  # the tail of a batch would make the scan look slow
-        close = 0 < scan.value < 2 * search.value
-        trial = waiting if close else min(waiting, _TRIAL)
-        unsure = scan.samples < (3 if close or trial == 1 else 1)
-        return trial if unsure or self._spare > trial * scan.value else 0
+    def next_route(self, waiting: int) -> tuple[str, int]:
+        """A route, and how many of the waiting queries it gets."""
+        for route, time in self.times.items():
+            if route != SCAN and time.samples < _FIRST_QUERIES:
+                return route, 1
+        leader = self.leader
+        for route in reversed(self.times):
+            if route != leader and (count := self._trial(route, self.times[leader], waiting)):
+                return route, count
+        return leader, waiting if leader == SCAN else 1
 
-    def record(self, scanned: bool, seconds: float, queries: int) -> None:
-        if scanned and not self._warm:
+    def record(self, route: str, seconds: float, queries: int) -> None:
+        if route == SCAN and not self._warm:
             self._warm = True  # the first scan may have compiled something
             return
-        share = _EXPLORATION if scanned == self.scan_leads else -1
-        self._spare = max(self._spare + share * seconds, 0)
-        (self.scan if scanned else self.search).add(seconds, queries)
+        if route == self.leader:
+            share = _EXPLORATION * seconds / (len(self._spare) - 1)
+            self._spare = {other: spare + share for other, spare in self._spare.items()}
+        self._spare[route] = 0.0
+        self.times[route].add(seconds, queries)
+
+    def _handicapped(self, route: str) -> float:
+        return (self.times[route].value or math.inf) / (_SCAN_FAVOUR if route == SCAN else 1)
+
+    def _trial(self, route: str, best: Mean, waiting: int) -> int:
+        """How many queries a route that is behind should get now."""
+        time = self.times[route]
+        close = 0 < time.value < 2 * best.value
+        if route != SCAN:
+            count, samples = 1, _CLOSE_QUERIES if close else 1
+        elif not self._warm:
+            return 1
+        elif waiting < self._least_trial:
+            return 0  # the tail of a batch would make the scan look slow
+        else:
+            count = waiting if close else min(waiting, _TRIAL)
+            samples = 3 if close or count == 1 else 1
+        return count if time.samples < samples or self._spare[route] > count * time.value else 0

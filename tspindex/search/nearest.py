@@ -1,41 +1,74 @@
 """Neighbours one at a time, paying only for those that are asked for."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from tspindex.cells.snapshot import Snapshot
-from tspindex.search.answer import Answer, Match, Request
+from tspindex.metrics.encoding import encode_queries, kept_query
+from tspindex.search.answer import Answer, Request
 from tspindex.search.engine import Search
 from tspindex.search.planner import Planner
 from tspindex.search.results import Neighbor
+
+_GROWTH = 4  # of k, from one direct query to the next
 
 
 def nearest_first(
     current: Callable[[], Snapshot], query: Any, planner: Planner, optimize: str
 ) -> Iterator[Neighbor]:
-    """Follows updates: after one, it goes on in the new snapshot from where it had got to."""
-    last, passed = (-1.0, -1), set()
-    while True:
-        snapshot = current()
-        request = Request(k=1, where=lambda id: id not in passed)
-        for distance, id, c, slot in _in_order(snapshot, query, request, planner, optimize):
-            passed.add(id)
-            if (distance, id) > last:
-                last, members = (distance, id), snapshot.cells[c].members
-                yield Neighbor(id, distance, members.objects[slot], members.labels[slot])
+    """Reads the query now, so a bad one fails now and a later change to it has no effect."""
+    snapshot = current()
+    query = kept_query(snapshot.space, query)
+    points = encode_queries(snapshot.space, [query]) if snapshot.size else None
+    return _following_updates(current, query, points, planner, optimize)
+
+
+def _following_updates(
+    current: Callable[[], Snapshot],
+    query: Any,
+    points: np.ndarray | None,
+    planner: Planner,
+    optimize: str,
+) -> Iterator[Neighbor]:
+    """After an update, go on in the new snapshot from where the last had got to."""
+    last, passed = (-1.0, -1), set[int]()
+    while (snapshot := current()).size:
+        if points is None:  # the index was empty, and its space had not seen any object
+            points = encode_queries(snapshot.space, [query])
+        if planner.is_direct(snapshot, optimize):
+            neighbors = _by_growing_queries(snapshot, points, planner, optimize, len(passed))
+        else:
+            request = Request(k=1, where=lambda id: id not in passed)
+            neighbors = _by_one_search(snapshot, points[0], planner, optimize, request)
+        for neighbor in neighbors:
+            passed.add(neighbor.id)
+            if (neighbor.distance, neighbor.id) > last:
+                last = neighbor.distance, neighbor.id
+                yield neighbor
                 if current() is not snapshot:
                     break
         else:
             return
 
 
-def _in_order(
-    snapshot: Snapshot, query: Any, request: Request, planner: Planner, optimize: str
-) -> Iterator[Match]:
+def _by_growing_queries(
+    snapshot: Snapshot, points: np.ndarray, planner: Planner, optimize: str, passed: int
+) -> Iterator[Neighbor]:
+    """All the objects. The first query reaches a little beyond as many as have been `passed`."""
+    done, k = 0, passed + _GROWTH
+    while done < snapshot.size:
+        [answer] = planner.answer(snapshot, points, Request(k=k), optimize, workers=1)
+        yield from islice(answer, done, None)
+        done, k = len(answer), k * _GROWTH
+
+
+def _by_one_search(
+    snapshot: Snapshot, point: Any, planner: Planner, optimize: str, request: Request
+) -> Iterator[Neighbor]:
     """A series of k-NN searches that share one pool, each for the objects not yet yielded."""
-    if not snapshot.size:
-        return
-    [point] = snapshot.space.encode([query])
     policy = planner.policy(snapshot, request, optimize)
     search = Search(snapshot, point, request, policy, resumable=True)
     search.measure_first_landmarks()
@@ -45,7 +78,9 @@ def _in_order(
         certain, others = search.answer.split()
         if not certain:
             return
-        yield from certain
+        for match in certain:
+            members, at = snapshot.find(match.id)
+            yield Neighbor(match.id, match.distance, members.objects[at], members.labels[at])
         count += len(certain)
         # Growing steps keep the sifting for a complete iteration near n log n.
         search.answer = Answer(snapshot, Request(k=1 + count // 8))

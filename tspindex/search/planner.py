@@ -9,14 +9,17 @@ import numpy as np
 from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search.answer import Request
-from tspindex.search.costs import Costs
+from tspindex.search.costs import SCAN, SEARCH, SKETCH, Costs
+from tspindex.search.direct import answer_directly, scan_wanted
 from tspindex.search.engine import Search, load_kernels, loaded, search
 from tspindex.search.policy import Policy, TimePolicy
 from tspindex.search.results import Neighbors, gather
 from tspindex.search.scan import can_scan_natively, native_scan
+from tspindex.search.summary import Keeper, has_sketch, sketching_loaded
 
 _LARGEST_BATCH = 256
-_THREADS_PAY_SECONDS = 0.1
+_FEWEST_TO_SKETCH = 256
+_THREADS_PAY_SECONDS = {SEARCH: 0.1, SKETCH: 0.005, SCAN: 0.0}
 _KERNEL_LOADING_SECONDS = 0.5
 
 
@@ -25,11 +28,17 @@ class Planner:
 
     def __init__(self, from_file: bool = False) -> None:
         """An index `from_file` may get only a query or two, too few to load the kernels for."""
-        self._scan_first = _KERNEL_LOADING_SECONDS if from_file and not loaded.is_set() else 0.0
+        self._scan_first = _KERNEL_LOADING_SECONDS if from_file else 0.0
+        self._keeper = Keeper()
         self._costs: dict[tuple[int, float], Costs] = {}
         self._packing = 2e-7  # seconds per object to prepare a scan, until measured
         self._rent = 0.0  # seconds spent searching for want of a prepared scan
         self._rented: tuple[int, int] | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of the sketch or packed copy that queries have made."""
+        return self._keeper.nbytes
 
     def policy(self, snapshot: Snapshot, request: Request, optimize: str) -> Policy:
         if optimize == "calls" or request.max_calls:
@@ -41,29 +50,76 @@ class Planner:
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, optimize: str, workers: int
     ) -> list[Neighbors]:
         """The answer to each point of `queries`."""
-        if optimize == "calls" or not can_scan_natively(snapshot, request):
+        threads, answers = worker_count(workers), list[Neighbors]()
+        if not snapshot.bare and (optimize == "calls" or request.max_calls):
             return self._search_all(snapshot, queries, request, optimize, workers)
-        answers: list[Neighbors] = []
-        while self._scan_first > 0 and len(answers) < len(queries):
+        while len(answers) < len(queries) and self._scans_first(snapshot, request):
             started, batch = perf_counter(), queries[len(answers) : 2 * len(answers) + 1]
-            answers += native_scan(snapshot, batch, request, worker_count(workers))
+            answers += scan_wanted(snapshot, snapshot.ids, batch, request, threads)
             self._scan_first -= perf_counter() - started
-        costs = self._costs_of(request)
-        race = costs.race(min(len(queries), _LARGEST_BATCH))
+        if len(answers) == len(queries):
+            return answers
+        queries = queries[len(answers) :]
+        if self.is_direct(snapshot, optimize):
+            return answers + self._answer_directly(snapshot, queries, request, threads)
+        if can_scan_natively(snapshot, request):
+            return answers + self._race(snapshot, queries, request, workers)
+        return answers + self._search_all(snapshot, queries, request, optimize, workers)
+
+    def is_direct(self, snapshot: Snapshot, optimize: str) -> bool:
+        """Whether queries go by a route that no search could beat."""
+        if snapshot.bare:
+            return True
+        sketched = optimize == "time" and has_sketch(snapshot.space)
+        return sketched and self._keeper.summary_of(snapshot).search is not None
+
+    def _scans_first(self, snapshot: Snapshot, request: Request) -> bool:
+        """Whether a plain scan would finish before another route's kernels were even loaded."""
+        space = snapshot.space
+        if not space.has_scanner or request.max_calls:
+            return False
+        if snapshot.bare and has_sketch(space):
+            waiting = self._scan_first > 0 and not sketching_loaded.is_set()
+            return waiting or snapshot.size < _FEWEST_TO_SKETCH
+        return self._scan_first > 0 and not snapshot.bare and not loaded.is_set()
+
+    def _answer_directly(
+        self, snapshot: Snapshot, queries: np.ndarray, request: Request, threads: int
+    ) -> list[Neighbors]:
+        answers: list[Neighbors] = []
+        while len(answers) < len(queries):  # in parts, as the summary may be renewed between them
+            summary = self._keeper.summary_of(snapshot)
+            batch = queries[len(answers) : len(answers) + _LARGEST_BATCH * threads**2]
+            answers += answer_directly(snapshot, summary, batch, request, threads)
+        return answers
+
+    def _race(
+        self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
+    ) -> list[Neighbors]:
+        costs, threads, answers = self._costs_of(request), worker_count(workers), list[Neighbors]()
+        race = costs.race(min(len(queries), _LARGEST_BATCH), has_sketch(snapshot.space))
         while len(answers) < len(queries):
-            load_kernels(snapshot)
             batch = queries[len(answers) : len(answers) + _LARGEST_BATCH]
-            count = race.queries_to_scan(len(batch))
-            scanning = count > 0 and self._prepare_scan(snapshot, race.search.value)
-            long = not race.scan_leads and len(batch) * race.search.value > _THREADS_PAY_SECONDS
+            (route, count), leader = race.next_route(len(batch)), race.leader
+            seconds = race.times[leader].value
+            if route == SCAN and not self._prepare_scan(snapshot, seconds):
+                route, count = SEARCH if leader == SCAN else leader, 1
+            settled = route == leader and race.times[SCAN].samples
+            if threads > 1 and settled and len(batch) * seconds > _THREADS_PAY_SECONDS[route]:
+                count = len(batch)
+            summary = self._keeper.summary_of(snapshot) if route == SKETCH else None
+            if route == SEARCH:
+                load_kernels(snapshot)
             started = perf_counter()
-            if scanning:
-                new = native_scan(snapshot, batch[:count], request, worker_count(workers))
-            elif workers != 1 and long and race.scan.samples:
-                new = self._search_all(snapshot, batch, request, optimize, workers)
+            if summary:
+                new = answer_directly(snapshot, summary, batch[:count], request, threads)
+            elif route == SCAN:
+                new = native_scan(snapshot, batch[:count], request, threads)
+            elif count > 1:
+                new = self._search_all(snapshot, batch, request, "time", workers)
             else:
                 new = [_search_or_scan(snapshot, batch[:1], request, costs)]
-            race.record(scanning, perf_counter() - started, len(new))
+            race.record(route, perf_counter() - started, len(new))
             answers += new
         return answers
 
@@ -132,7 +188,8 @@ def _search_or_scan(
     snapshot: Snapshot, query: np.ndarray, request: Request, costs: Costs
 ) -> Neighbors:
     """Search for the one point in `query`, and change to a scan if too many candidates survive."""
-    scan_seconds = costs.race(1).scan.value if snapshot.scanner_is_ready else 0
+    race = costs.race(1, has_sketch(snapshot.space))
+    scan_seconds = race.times[SCAN].value if snapshot.scanner_is_ready else 0
     engine = Search(snapshot, query[0], request, TimePolicy(costs, scan_seconds or math.inf))
     engine.measure_first_landmarks()
     if engine.run():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex._errors import brief
-from tspindex.cells.cell import Members
+from tspindex.cells.members import Members
 
 _ROWS_SHOWN = 10
 
@@ -74,7 +74,11 @@ class Neighbors:
 
 
 def gather(
-    members: Members, positions: np.ndarray, distances: np.ndarray, calls: int, exact: bool = True
+    members: Members,
+    positions: np.ndarray | slice,
+    distances: np.ndarray,
+    calls: int,
+    exact: bool = True,
 ) -> Neighbors:
     objects, labels = members.objects[positions].tolist(), members.labels[positions].tolist()
     return Neighbors(members.ids[positions], distances, objects, labels, calls, exact)

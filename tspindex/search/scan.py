@@ -22,8 +22,8 @@ def native_scan(
 
 
 def plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Neighbors:
-    """Of a single cell, in growing batches whose cutoff is the radius so far."""
-    members, answer = snapshot.cells[0].members, Answer(snapshot, request)
+    """Of a single shard, in growing batches whose cutoff is the radius so far."""
+    members, answer = snapshot.shards[0].members, Answer(snapshot, request)
     wanted = members.ids
     if request.where:
         wanted = wanted[[bool(request.where(id)) for id in wanted.tolist()]]

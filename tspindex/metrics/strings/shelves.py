@@ -41,8 +41,9 @@ class Shelves(NamedTuple):
 
     @classmethod
     def of(cls, points: np.ndarray) -> "Shelves":
-        positions, later, originals = _distinct(points.tolist())
-        numbers, ends = flatten(points[positions].tolist())
+        listed = points.tolist()
+        positions, later, originals = _distinct(listed)
+        numbers, ends = flatten(points[positions].tolist() if len(later) else listed)
         lengths = np.diff(ends, prepend=0)
         order = np.argsort(lengths.astype(np.min_scalar_type(lengths.max())), kind="stable")
         alphabet, ranks = _ranked(numbers)
