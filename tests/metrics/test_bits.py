@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from tspindex import Index
 from tspindex._collection import unpack
-from tspindex.metrics import bits
+from tspindex.metrics import bits, buckets
 from tspindex.metrics.registry import resolve
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -137,6 +137,22 @@ def test_a_scan_of_many_tiles_equals_a_sort(name, width):
                 order = row.argsort(kind="stable")
                 assert np.array_equal(positions, order[row[order] <= radius][:k])
                 assert np.array_equal(found, row[positions])
+
+
+@pytest.mark.parametrize(("width", "radius"), [(32, 0), (64, 3.5), (64, 7), (200, 9)])
+def test_buckets_give_each_near_pair_once(width, radius, monkeypatch):
+    monkeypatch.setattr(buckets, "_BATCH", 1000)
+    rng = random.Random(0)
+    numbers = [rng.getrandbits(width) | 2**width for _ in range(700)]
+    while len(numbers) < 2000:
+        numbers.append(rng.choice(numbers) ^ 1 << rng.randrange(width) ^ 1 << rng.randrange(9))
+    space, points = resolve("bit_hamming"), np.array(numbers, object)
+    i, j, found = map(np.concatenate, zip(*space.pairs_within(points, radius, 1), strict=True))
+    matrix = space.block(points, points)
+    expected = np.argwhere(np.triu(matrix <= radius, 1)).tolist()
+    assert sorted(np.column_stack([i, j]).tolist()) == expected != []
+    assert np.array_equal(found, matrix[i, j])
+    assert space.pairs_within(points, width / 2, 1) is None
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,12 @@ def test_a_dense_query_on_sparse_rows_marks_positions(first, learnt):
         assert space.encode([np.arange(4)])[0] == {0, 1, 2, 3}
 
 
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_whole_matrix_is_not_one_set(form):
+    with pytest.raises(TypeError, match=r"got shape \(3, 4\)"):
+        resolve("jaccard").fit(unpack(form(COUNTS > 0))[0]).encode([form(COUNTS > 0)])
+
+
 def test_sparse_entries_that_are_zero_or_cancel_are_no_members():
     row = sparse.coo_array(([0, 1, -1, 5], ([0] * 4, [0, 1, 1, 2])))
     assert resolve("jaccard").encode([row])[0] == {2}

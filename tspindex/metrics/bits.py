@@ -152,7 +152,7 @@ def _scan(
                         if k < size:
                             replace_largest(heap, tile[j])
                 t = _next_tile(query, tiles, ones, t + 1, end, heap[0], counts, tile)
-    return np.array(owners), np.array(positions), np.array(distances)
+    return np.array(owners, np.int64), np.array(positions, np.int64), np.array(distances)
 
 
 @kernel

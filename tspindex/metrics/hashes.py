@@ -1,7 +1,8 @@
 """Perceptual and similarity hashes, compared by the number of bits that differ."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any, NamedTuple
 from uuid import UUID
@@ -11,9 +12,12 @@ import numpy as np
 from tspindex._collection import is_missing, is_sparse, object_array
 from tspindex._errors import brief, warn_caller
 from tspindex.metrics.arrays import as_array, is_numeric, missing_value
-from tspindex.metrics.bits import BitSpace, holds_bits, number_of
+from tspindex.metrics.bits import BitSpace, holds_bits, number_of, words_of
+from tspindex.metrics.buckets import pairs_in_buckets
+from tspindex.metrics.space import Pairs
 
 _HEXADECIMAL = re.compile(r"\s*(0[xX])?[0-9a-fA-F]+\s*")
+_FEW_HASHES = 2000  # a scan joins this many sooner than another kernel is loaded
 _TELLING = 8  # this many hashes do not all look alike by chance
 
 
@@ -66,6 +70,13 @@ class HashSpace(BitSpace):
 
     def plain(self, obj: Any) -> Any:
         return self._unwrap(obj)
+
+    def pairs_within(
+        self, points: np.ndarray, radius: float, workers: int
+    ) -> Iterator[Pairs] | None:
+        if len(points) < _FEW_HASHES or radius == math.inf:
+            return None
+        return pairs_in_buckets(words_of(points.tolist()), int(radius))
 
     def _point(self, obj: Any) -> int:
         value, habits = self._unwrap(obj), self._habits or _Habits()

@@ -1,5 +1,6 @@
 """Which set an object stands for: one that it lists, or one whose positions it marks."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from numbers import Real
@@ -43,9 +44,15 @@ class SetReader:
                 "not the positions of the non-zero ones. For positions, pass matrix != 0 or a "
                 "sparse matrix; to keep the values without this warning, pass sets"
             )
-        return SetReader(bit_rows, columns)
+        return SetReader(bit_rows, width if bit_rows else columns)
 
     def members(self, obj: Any) -> frozenset:
+        shape = getattr(obj, "shape", ())
+        if len(shape) > 1 and shape[0] > 1 and self.columns not in (None, math.prod(shape)):
+            raise TypeError(
+                "metric 'jaccard' takes one row as a set, or black-and-white images of one size, "
+                f"got shape {tuple(shape)}: {brief(obj)}"
+            )
         if _is_marks(obj):
             return _positions(obj)
         row = _row(obj)

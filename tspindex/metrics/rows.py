@@ -2,6 +2,7 @@
 
 import math
 import sys
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ class RowSpace(Space):
 
     def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         distances = np.empty(len(firsts))
-        step = _gathered(firsts[0]) if len(firsts) else 1
+        step = _gathered(sum(map(len, chain(firsts, seconds))) // max(len(firsts), 1))
         for start in range(0, len(firsts), step):
             part = slice(start, start + step)
             a, b = self.pack(firsts[part].tolist()), self.pack(seconds[part].tolist())
@@ -76,16 +77,16 @@ class RowSpace(Space):
     def _block(self, rows: list[bytes], columns: list[bytes]) -> np.ndarray:
         if not rows or not columns:
             return np.empty((len(rows), len(columns)))
-        packed, step = self.pack(rows), _gathered(columns[0])
+        packed, step = self.pack(rows), _gathered(len(columns[0]))
         if len(columns) <= step:
             return packed.block(self.formula, self.pack(columns))
         parts = (self.pack(columns[first : first + step]) for first in range(0, len(columns), step))
         return np.hstack([packed.block(self.formula, part) for part in parts])
 
 
-def _gathered(point: bytes) -> int:
-    """How many points like this one to copy side by side at a time."""
-    return _GATHER_BYTES // (len(point) + 64) + 1
+def _gathered(size: int) -> int:
+    """How many points of `size` bytes to copy side by side at a time."""
+    return _GATHER_BYTES // (size + 64) + 1
 
 
 class _RowScanner(BlockScanner):

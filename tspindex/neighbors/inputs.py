@@ -1,6 +1,7 @@
 """A transformer's `X`, read by scikit-learn's rules where they apply and by `Index`'s elsewhere."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn.utils.validation import validate_data
 
 from tspindex._collection import is_sparse, unpack
 from tspindex._errors import warn_caller
-from tspindex.metrics.arrays import as_array, is_masked, is_numeric
+from tspindex.metrics.arrays import is_masked
 from tspindex.metrics.registry import kind_of
 
 
@@ -27,10 +28,11 @@ def objects_of(X: Any, transformer: Any, reset: bool) -> list[Any]:
 
 def warn_if_a_share_is_expected(objects: list[Any]) -> None:
     """scikit-learn's "hamming" takes only a matrix of numbers, and divides by its width."""
-    if isinstance(objects[0], str | bytes):
-        return
-    row = np.asarray(as_array(objects[0]))
-    if is_numeric(row) and row.ndim == 1 and all(len(obj) == len(row) for obj in objects):
+    row = objects[0]
+    numbers = isinstance(row, list | tuple | np.ndarray) and all(
+        isinstance(value, Real | np.bool_) for value in row
+    )
+    if numbers and all(len(obj) == len(row) for obj in objects):
         warn_caller(
             "metric='hamming' counts the positions that differ, where scikit-learn's gives their "
             f"share. The neighbours are the same, but distances and radii are {len(row)} times "
