@@ -29,6 +29,8 @@ def unpack(collection: Any, name: str = "objects") -> tuple[list[Any], list[Any]
         return _sparse_rows(collection), None
     if isinstance(collection, Mapping):
         return unpack(collection.values(), name)[0], list(collection)
+    if isinstance(collection, Rows):
+        return collection, collection.labels
     if isinstance(collection, _STORES):
         return replayable(list(collection)), None
     if isinstance(collection, np.ndarray | memoryview):
