@@ -23,7 +23,10 @@ def number(name: str, value: Any, least: float, *, finite: bool = True) -> float
     if not value >= least or (finite and value == math.inf):
         kind = "finite number" if finite else "number"
         raise ValueError(f"{name} must be a {kind}, at least {least:g}, got {name}={value}")
-    return float(value if value == math.inf else min(value, sys.float_info.max))
+    try:
+        return float(value)
+    except OverflowError:  # an integer beyond any float
+        return sys.float_info.max
 
 
 def one_of(name: str, value: Any, known: Iterable[str]) -> str:

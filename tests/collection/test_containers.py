@@ -3,6 +3,7 @@
 import array
 import math
 import pickle
+import random
 from collections import deque
 
 import numpy as np
@@ -11,8 +12,6 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from Bio.Seq import MutableSeq, Seq
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from rapidfuzz.distance import Levenshtein
 from scipy import sparse
 
@@ -111,34 +110,39 @@ def jaccard(a, b):
     return len(set(a) ^ set(b)) / len(set(a) | set(b))
 
 
-def several(items):
-    return st.lists(items, min_size=2, max_size=6)
+def row(rng):
+    return [rng.randint(-9, 9) for _ in range(3)]
 
 
-ROWS = several(st.lists(st.integers(-9, 9), min_size=3, max_size=3))
-WORDS = several(st.text("abcd", min_size=1, max_size=5))
-TAGS = several(st.lists(st.sampled_from(["red", "fox", "jay", "NA"]), min_size=1, max_size=3))
+def word(rng):
+    return "".join(rng.choices("abcd", k=rng.randint(1, 5)))
+
+
+def tags(rng):
+    return rng.choices(["red", "fox", "jay", "NA"], k=rng.randint(1, 3))
+
+
 CASES = {
-    "vectors": (VECTORS, ROWS, "euclidean", math.dist),
-    "rows under a function": (DENSE, ROWS, math.dist, math.dist),
-    "sequences": (SEQUENCES, WORDS, "levenshtein", Levenshtein.distance),
-    "texts under a function": (TEXTS, WORDS, Levenshtein.distance, Levenshtein.distance),
-    "sets": (SETS, TAGS, "jaccard", jaccard),
+    "vectors": (VECTORS, row, "euclidean", math.dist),
+    "rows under a function": (DENSE, row, math.dist, math.dist),
+    "sequences": (SEQUENCES, word, "levenshtein", Levenshtein.distance),
+    "texts under a function": (TEXTS, word, Levenshtein.distance, Levenshtein.distance),
+    "sets": (SETS, tags, "jaccard", jaccard),
 }
 
 
-@pytest.mark.parametrize("case", CASES)
-@settings(max_examples=4)
-@given(st.data())
-def test_every_container_gives_the_answers_of_a_scan(scan, pairs, tmp_path, case, data):
-    containers, strategy, metric, oracle = CASES[case]
-    first, more, queries = (data.draw(strategy) for _ in range(3))
+@pytest.mark.parametrize(
+    ("case", "name"), [(case, name) for case in CASES for name in CASES[case][0]]
+)
+def test_every_container_gives_the_answers_of_a_scan(scan, pairs, tmp_path, case, name):
+    containers, draw, metric, oracle = CASES[case]
+    container, rng = containers[name], random.Random(case + name)
+    first, more, queries = ([draw(rng) for _ in range(rng.randint(2, 9))] for _ in range(3))
     expected = [scan(first + more, oracle, query) for query in queries]
-    for name, container in containers.items():
-        index = Index(container(first), metric)
-        index.extend(container(more))
-        needs_pickle = callable(metric) and name in ("array.array buffer", "Series buffer")
-        index.save(tmp_path / "index", allow_pickle=needs_pickle)
-        loaded = Index.load(tmp_path / "index", metric, allow_pickle=needs_pickle)
-        for each in (index, loaded, pickle.loads(pickle.dumps(loaded))):
-            assert list(map(pairs, each.knn_many(container(queries), 99))) == expected, name
+    index = Index(container(first), metric)
+    index.extend(container(more))
+    needs_pickle = callable(metric) and name in ("array.array buffer", "Series buffer")
+    index.save(tmp_path / "index", allow_pickle=needs_pickle)
+    loaded = Index.load(tmp_path / "index", metric, allow_pickle=needs_pickle)
+    for each in (index, loaded, pickle.loads(pickle.dumps(loaded))):
+        assert list(map(pairs, each.knn_many(container(queries), 99))) == expected

@@ -74,7 +74,7 @@ def test_a_table_with_times_is_saved_without_a_pickle(table, tmp_path):
         ({"name": ["anna", "otto", None]}, "tfidf"),
         ({"name": ["anna", "otto", None]}, lambda a, b: abs(len(a) - len(b))),
         ({"x": [1, 2, 3], "name": [1, 2, None]}, "euclidean"),
-        ({"x": [1, 2, 3], "name": [1, 2, math.nan]}, math.dist),
+        ({"x": [1, 2, 3], "name": [1.0, 2.0, math.nan]}, math.dist),
         ({"x": ["a", "b", "c"], "name": ["a", "b", None]}, "hamming"),
         ({"x": ["a", "b", "c"], "name": ["a", "b", None]}, "jaccard"),
         ({"name": [[1], [2], None]}, "jaccard"),
@@ -140,6 +140,13 @@ def test_columns_are_matched_by_name_everywhere(table, metric, tmp_path):
         assert [each[id].tolist() for id in added] == [[10, 50]] * 6
     scan = Scan(table({"lat": [10, 50], "lon": [50, 10]}), metric)
     assert scan.knn_many(table(turned))[0].ids == [0]
+
+
+def test_the_fields_of_records_are_the_columns_of_vectors():
+    records = np.array([(10, 50), (50, 10)], [("lat", "f4"), ("lon", "i8")])
+    index = Index(records, "euclidean")
+    assert [found.ids[0] for found in index.knn_many(records[["lon", "lat"]])] == [0, 1]
+    assert Index(records, lambda a, b: abs(a["lat"] - b["lat"]))[1] == records[1]
 
 
 @pytest.mark.filterwarnings("error")

@@ -68,3 +68,18 @@ def test_a_batch_of_the_wrong_length_is_refused():
 def test_bad_options_are_named(name, value, error):
     with pytest.raises(error, match=f"{name}={value}"):
         Metric(gap, **{name: value})
+
+
+def test_a_batch_of_pairs_is_checked_and_uses_one_to_many_for_each_run():
+    runs = []
+
+    def gaps(a, others):
+        runs.append(len(others))
+        return [abs(a - b) for b in others]
+
+    firsts, seconds = np.array([1, 1, 5, 1], object), np.array([2, 4, 0, 1], object)
+    for metric in (Metric(lambda a, b: abs(a - b)), Metric(math.dist, one_to_many=gaps)):
+        assert resolve(metric).between(firsts, seconds).tolist() == [1, 3, 5, 0]
+    assert runs == [2, 1, 1]
+    with pytest.raises(NotAMetricError, match="returned -5 for 5 and 0"):
+        resolve(lambda a, b: b - a).between(firsts, seconds)

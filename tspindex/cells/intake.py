@@ -8,10 +8,9 @@ import numpy as np
 
 from tspindex._collection import object_array, unpack
 from tspindex._collection.copies import ATOMS
-from tspindex._collection.tables import Rows
 from tspindex.cells.members import Members
 from tspindex.metrics.encoding import fit_and_encode, kept_copy
-from tspindex.metrics.prepared import preparation, prepared
+from tspindex.metrics.prepared import with_columns_of
 from tspindex.metrics.space import Space
 
 
@@ -31,19 +30,18 @@ def admit(
     space: Space, objects: list[Any], labels: Sequence[Any] | None, first_id: int = 0
 ) -> tuple[Space, Members]:
     """The space, fitted if these are its first objects, and the members, with no table yet."""
-    inner, folding, columns = preparation(space)
-    if not first_id and not columns and isinstance(objects, Rows):
-        space = prepared(inner, folding, objects.columns) if objects.columns else space
+    if not first_id:
+        space = with_columns_of(objects, space)
     space, objects, points = fit_and_encode(space, objects, first=not first_id)
     # A function's objects stay the user's own. Other points are made again from the saved objects.
     if space.name and not ATOMS.issuperset(map(type, objects)):
         objects = [kept_copy(space, obj) for obj in objects]
     n = len(objects)
     ids = np.arange(first_id, first_id + n, dtype=np.int64)
-    return space, Members(ids, *columns_of(objects, points, labels), np.empty((0, n), np.float32))
+    return space, Members(ids, *as_arrays(objects, points, labels), np.empty((0, n), np.float32))
 
 
-def columns_of(
+def as_arrays(
     objects: Sequence[Any], points: np.ndarray, labels: Sequence[Any] | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Objects, points and labels as arrays, of which none takes memory that it can do without."""

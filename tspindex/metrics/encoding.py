@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Hashable, Iterator, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -56,12 +57,19 @@ def kept_copy(space: Space, obj: Any) -> Any:
     kept = private_copy(obj)
     if isinstance(kept, np.ndarray):
         kept.flags.writeable = False
-    elif kept is obj and not isinstance(obj, Hashable):  # so it may well change
+    elif kept is obj and _may_change(space, obj):
         try:
             return copy.deepcopy(obj)
         except Exception:
             return space.plain(obj)
     return kept
+
+
+def _may_change(space: Space, obj: Any) -> bool:
+    """Being hashable is a fair sign that it cannot, but not among arrays of numbers or bits."""
+    if isinstance(obj, str | bytes | tuple | Number | np.generic):
+        return False
+    return not isinstance(obj, Hashable) or kind_of(space.name) in ("vector", "hash", "fingerprint")
 
 
 def as_read(space: Space, objects: Any, name: str) -> list[Any]:

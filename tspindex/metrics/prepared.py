@@ -9,6 +9,7 @@ from tspindex._collection.copies import ATOMS
 from tspindex._collection.tables import Names, Rows, named_row
 from tspindex._errors import brief, warn_caller
 from tspindex.metrics.folding import Folding
+from tspindex.metrics.registry import kind_of
 from tspindex.metrics.space import Space
 
 _NO_FOLDING = Folding()
@@ -25,6 +26,15 @@ def preparation(space: Space) -> tuple[Space, Folding, Names | None]:
     if isinstance(space, PreparedSpace):
         return space.inner, space.folding, space.columns
     return space, _NO_FOLDING, None
+
+
+def with_columns_of(objects: Sequence[Any], space: Space) -> Space:
+    """The space, made to remember the names of its first objects' columns if they have any."""
+    inner, folding, known = preparation(space)
+    columns = objects.columns if isinstance(objects, Rows) else None
+    if objects and isinstance(objects[0], np.void) and kind_of(space.name) == "vector":
+        columns = objects[0].dtype.names
+    return prepared(inner, folding, columns) if columns and not known else space
 
 
 class PreparedSpace(Space):

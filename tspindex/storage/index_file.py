@@ -11,7 +11,7 @@ from tspindex._arguments import one_of
 from tspindex._collection import object_array
 from tspindex._collection.tables import Names
 from tspindex._errors import IndexFileError
-from tspindex.cells.intake import columns_of
+from tspindex.cells.intake import as_arrays
 from tspindex.cells.snapshot import Snapshot
 from tspindex.metrics.custom import CustomSpace
 from tspindex.metrics.folding import Folding
@@ -82,7 +82,7 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
     with blaming(path) if is_saved else nullcontext():
         points = space.encode(objects) if objects else object_array(())
     with blaming(path):
-        snapshot = layout.assemble(space, header, sections, *columns_of(objects, points, labels))
+        snapshot = layout.assemble(space, header, sections, *as_arrays(objects, points, labels))
     if not is_saved:
         check_metric_agrees(space, witnesses_of(snapshot), path)
     return snapshot, optimize

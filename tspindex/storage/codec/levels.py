@@ -44,7 +44,7 @@ def encode(value: Any, *, allow_pickle: bool = False) -> bytes:
     out = Writer()
     out.size(1)  # one level
     out.size(1)  # of one value
-    out.integers([0])
+    out.zeros(1)
     out.byte(PICKLED)
     _write_pickled(out, [value], allow_pickle)
     return b"".join(out.chunks)
@@ -64,7 +64,10 @@ def _encode_levels(value: Any, allow_pickle: bool) -> bytes:
         out = Writer()
         membership, groups = _group(values)
         out.size(len(values))
-        out.integers(membership)
+        if len(groups) > 1:
+            out.integers(membership)
+        else:
+            out.zeros(len(values))
         for tag, members in groups:
             out.byte(tag)
             if tag in _MUTABLE:

@@ -49,6 +49,11 @@ class Writer:
         else:
             self.raw(np.array(values, f"<i{width}").tobytes())
 
+    def zeros(self, count: int) -> None:
+        """What `integers` writes for so many zeros."""
+        self.byte(1)
+        self.raw(bytes(count))
+
     def lengths(self, values: Iterable[Any]) -> None:
         self.integers(list(map(len, values)))
 
