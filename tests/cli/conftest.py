@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import pytest
 
 from tspindex.cli import main
+from tspindex.cli.layout import Layout
+from tspindex.cli.readers import Input
 
 
 @dataclass
@@ -61,3 +63,15 @@ def user_module(tmp_path):
     """Write `mine.py`, the module of a user's own metric."""
     yield (tmp_path / "mine.py").write_text
     sys.modules.pop("mine", None)
+
+
+@pytest.fixture
+def read_saved(tmp_path):
+    """Save a file and read it. `column` and `label` take names separated by spaces."""
+
+    def read_saved(name, content, shape=None, lossless=False, **flags):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        flags |= {flag: flags[flag].split() for flag in {"column", "label"} & set(flags)}
+        return Input(name, Layout(**flags)).read(shape, lossless=lossless)
+
+    return read_saved

@@ -69,7 +69,19 @@ def test_fasta_queries_go_by_their_identifiers(run):
     run("build - -o x", stdin=b">a\nAAAA\n>c\nCC\nCC\n")
     [row] = run("query x --queries - -k 1 -f jsonl", stdin=b">q one\nccca\n").rows
     assert (row["query"], row["label"], row["distance"]) == ("q", "c", 1)
-    assert "upper case" in run("query x ccca").err
+    assert found(run("query x cCca -k 1 -f jsonl")) == [(1, 1)]
+    run("add x ggTT")
+    assert Index.load("x")[2] == "GGTT"
+
+
+def test_an_index_remembers_what_to_ignore(run):
+    run("build - -o x --ignore-case --ignore-accents", stdin="Zoë\nZOEY\n".encode())
+    run("add x ZÖE")
+    rows = run("query x zoE -r 0 -f jsonl").rows
+    assert [(row["query"], row["object"]) for row in rows] == [("zoE", "Zoë"), ("zoE", "ZÖE")]
+    assert run("info x -f jsonl").rows[0]["ignore_accents"] is True
+    run("build - -o x", stdin=b"ZOE\n")
+    assert "upper case" in run("query x zoe").err
 
 
 def test_vectors_from_npy_and_as_text(run):
@@ -112,6 +124,40 @@ def test_flags_reach_the_index_and_info_shows_them(run, animals):
     assert info["builder"] == "recursive"
     assert any(Path("parts").iterdir())
     assert "metric\tindel\n" in run("info x").out
+
+
+def test_the_budget_limits_the_build_and_info_shows_it(run):
+    Path("numbers").write_text("\n".join(str(i**3) for i in range(200)))
+    run("build numbers -o x --budget 12")
+    [info] = run("info x -f jsonl").rows
+    assert (info["budget"], info["links"] > 0) == (12, True)
+    assert 0 < info["build_calls"] <= 12 * 200
+
+
+def test_documents_that_may_be_misread_get_a_word_of_warning(run):
+    run("build - -o x -m tfidf", stdin=b"knead the dough\noil the chain\n")
+    tea = b"boil the water\nwarm the pot\n"
+    assert "--input-format document" in run("query x --queries -", stdin=tea).err
+    assert not run("query x --queries - --input-format lines", stdin=tea).err
+    assert "no word that the index knows" in run("add x zebra").err
+
+
+def test_a_table_of_documents_shows_their_names_and_first_words(run):
+    name = "minutes-" * 9
+    Path("docs").mkdir()
+    for end in "ab":
+        Path("docs", name + end).write_text("Present:\n\n  Ann, Bob\n" + "and others " * 99)
+    run("build docs -o x")
+    row = run("pairs x -r 0.1 -f table").out.splitlines()[-1]
+    assert row.split()[2:4] == [f"{name}a", f"{name}b"]
+    assert row.count("Present: Ann, Bob and...") == 2
+    assert run("pairs x -r 0.1 -f jsonl").rows[0]["object_a"].count("others") == 99
+
+
+def test_added_texts_take_a_label_each_or_one_for_all(run, animals):
+    run("add animals.tsp dog pup --label D")
+    run("add animals.tsp elk emu --label E --label F")
+    assert list(map(Index.load("animals.tsp").label, range(6, 11))) == [None, "D", "D", "E", "F"]
 
 
 def test_pairs_equal_a_double_loop(run, animals):
@@ -165,6 +211,8 @@ def test_text_takes_the_form_of_the_objects_that_python_indexed(run, user_module
         ("build animals.txt -o no/folder -m mine:fails", "cannot write no/folder"),
         ("build animals.txt -o . -m mine:fails", "not a regular file"),
         ("build animals.txt", "--output"),
+        ("build animals.txt -o animals.tsp --budget 1", "the least that works"),
+        ("add animals.tsp a b c --label A --label B", "got 2 for 3"),
         ("query animals.tsp", "at least one TEXT"),
         ("query animals.tsp cat -k 0", "k=0"),
         ("query animals.tsp cat -k few", "-k"),

@@ -8,12 +8,14 @@ from sklearn.datasets import load_digits
 from tspindex import NotAMetricError
 from tspindex.baselines import AESA, Scan
 from tspindex.cli.comparison import digits, replay, trials
-from tspindex.cli.comparison.methods import draw_sample, recommend
+from tspindex.cli.comparison.advice import recommend
+from tspindex.cli.comparison.sample import draw_sample
 from tspindex.cli.comparison.trials import Race, Sample, Trial
 from tspindex.cli.layout import Layout
 from tspindex.cli.question import Question
 
 SCAN = Trial("scan", calls=1000, seconds=1.0, nbytes=0, build_calls=0, build_seconds=0)
+PLAIN = (False, False)
 SAMPLE = Sample([None] * 1000, [], "levenshtein", total=1000)
 
 
@@ -27,8 +29,10 @@ def points():
     np.save("points.npy", np.random.default_rng(0).uniform(size=(300, 2)))
 
 
-def spanner(t, seconds, calls=100):
-    return [Trial("spanner", calls, seconds, 1000 / t, 9000, 50, t, o) for o in ("time", "calls")]
+def spanner(budget, calls):
+    """Of 1,000 objects under a metric that takes a millisecond."""
+    costs = calls, calls / 1000, 10 * budget, 1000 * budget, budget
+    return [Trial("spanner", *costs, 1.5, goal, budget) for goal in ("time", "calls")]
 
 
 def test_every_method_is_measured_and_drawn(run, points):
@@ -38,7 +42,8 @@ def test_every_method_is_measured_and_drawn(run, points):
     tight, loose = rows["spanner", 1.1, "calls"], rows["spanner", 2, "calls"]
     assert len(rows) == 7
     assert scan["calls"] == 200
-    assert loose["bytes"] < tight["bytes"] < aesa["bytes"]
+    assert loose["bytes"] < tight["bytes"]
+    assert tight["build_calls"] <= 200 * tight["budget"] < aesa["build_calls"]
     assert tight["calls"] < 50
     repaid = tight["build_calls"] / (200 - tight["calls"])
     assert tight["break_even_calls"] == pytest.approx(repaid, abs=2)
@@ -46,41 +51,52 @@ def test_every_method_is_measured_and_drawn(run, points):
     assert all(name in Path("plot.svg").read_text() for name in ("LAESA", "t=1.1", "scan"))
 
 
-def test_the_table_comes_with_its_advice(run, points):
-    text = run("compare points.npy --sample 50 -t 1.5 -r 0.1 -f table").out
-    assert "50 of 300 objects, 30 queries for all within 0.1" in text
-    assert "Recommended" in text or "A scan is best" in text
+def test_budgets_are_tried_and_sketches_recommended_for_short_strings(run):
+    words = "\n".join(str(i**3) for i in range(130)).encode()
+    text = run("compare - -r 1 -f table", stdin=words).out
+    assert "104 of 130 objects, 26 queries for all within 1" in text
+    assert all(f"budget={budget} calls" in text for budget in (10, 24, 64))
+    assert "Recommended: no --budget. Under levenshtein, sketches" in text
 
 
 def test_queries_are_held_out_or_the_users_own():
     Path("words").write_text("\n".join(map(str, range(100))))
     Path("asked").write_text("x\ny")
-    sample = draw_sample("words", None, Layout(), None, 100, seed=0)
+    sample = draw_sample("words", None, Layout(), None, PLAIN, 100, seed=0)
     assert sorted(map(int, sample.objects + sample.queries)) == list(range(100))
-    assert sorted(draw_sample("words", "asked", Layout(), None, 100, seed=0).queries) == ["x", "y"]
+    assert sorted(draw_sample("words", "asked", Layout(), None, PLAIN, 100, seed=0).queries) == [
+        "x",
+        "y",
+    ]
 
 
 def test_a_slow_metric_gets_a_small_sample(user_module):
     user_module("import time\ndef distance(a, b):\n    time.sleep(0.005)\n    return a != b\n")
     Path("words").write_text("\n".join(map(str, range(1000))))
-    assert len(draw_sample("words", None, Layout(), "mine:distance", None, seed=0).objects) == 50
+    assert (
+        len(draw_sample("words", None, Layout(), "mine:distance", PLAIN, None, seed=0).objects)
+        == 50
+    )
 
 
-def test_the_smallest_of_the_fastest_spanners_is_recommended():
-    trials = [SCAN, *spanner(1.2, 0.48), *spanner(1.5, 0.5), *spanner(2, 0.9)]
-    advice = recommend(trials, SAMPLE)[0]
-    assert advice.startswith("Recommended: -t 1.5 --optimize time")
-    assert "after 100 queries" in advice
+def test_the_budget_with_the_least_total_cost_is_recommended():
+    trials = [SCAN, *spanner(10, 200), *spanner(64, 60), *spanner(70, 52), *spanner(200, 20)]
+    headline, _, few, some, many, *_ = recommend(trials, SAMPLE)
+    assert headline.startswith("Recommended: --budget 64 --optimize time, for about 1,000")
+    assert "after 69 queries" in headline  # 64,000 calls, at 940 saved a query
+    assert "100 queries: --budget 10 --optimize time, at 30.0%" in few
+    assert "--budget 64" in some
+    assert "10,000 queries: --budget 200" in many
 
 
 def test_a_scan_is_recommended_when_nothing_clearly_beats_it():
-    [advice] = recommend([SCAN, *spanner(1.5, 0.95, calls=990)], SAMPLE)
+    [advice] = recommend([SCAN, *spanner(64, 950)], SAMPLE)
     assert advice.startswith("A scan is best")
 
 
 def test_a_baseline_that_wins_is_named():
-    laesa = Trial("LAESA", 200, 0.1, 5000, 64000, 5)
-    assert "LAESA" in recommend([SCAN, laesa, *spanner(1.5, 0.5)], SAMPLE)[1]
+    laesa = Trial("LAESA", 100, 0.1, 5000, 64000, 64)
+    assert "LAESA" in " ".join(recommend([SCAN, laesa, *spanner(64, 500)], SAMPLE))
 
 
 def test_a_wrong_answer_stops_the_race():
@@ -109,9 +125,13 @@ def test_the_demo_shows_answers_and_costs(run):
     outcome = run("demo --size 60")
     assert outcome.status == 0
     assert outcome.out.count("query: ") == 3
-    rows = [line.split() for line in outcome.out.splitlines()]
-    assert ["scan", "60"] in [row[:2] for row in rows]
-    assert {"AESA", "spanner"} <= {row[0] for row in rows if row}
+    rows = {row[0]: row[1:] for row in map(str.split, outcome.out.splitlines()) if len(row) == 7}
+    assert rows["scan"][:3] == ["0", "6000", "6000"]
+    assert int(rows["AESA"][0]) == 60 * 59 // 2
+    assert int(rows["AESA"][4]) == 60 * 59
+    build, asked, total = map(int, rows["tspindex"][:3])
+    assert 0 < asked == total - build < 6000
+    assert [rows[name][-1] for name in ("tspindex", "AESA")] == ["counted", "computed"]
 
 
 def test_the_demo_metric_is_the_earth_movers_distance():

@@ -61,6 +61,12 @@ def test_tsv_has_one_line_a_row_and_escapes_that_can_be_undone(written):
     assert items == ["'=1+1", "'@x", "'-ing", *AWKWARD[3:]]
 
 
+def test_a_reader_of_tsv_that_knows_quotes_gets_each_item_whole(written):
+    items = ['"=1+1"', '"open', ' "x', '12" single']
+    _, *rows = csv.reader(io.StringIO(written(items, Format.tsv)), delimiter="\t")
+    assert [item for item, _ in rows] == items
+
+
 def test_the_table_shows_markup_as_text_and_shortens_long_items(written):
     text = written([*AWKWARD, "x" * 500], Format.table)
     assert all(item in text for item in ["=1+1", "[red]x", ":cat:", r"a\tb", r"\x1b[2J", "x..."])

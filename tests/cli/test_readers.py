@@ -1,5 +1,7 @@
 import gzip
 import io
+import json
+import tracemalloc
 import unicodedata
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import pytest
 
 from tspindex.cli.layout import Kind, Layout
 from tspindex.cli.messages import InputError
-from tspindex.cli.readers import read, source
+from tspindex.cli.readers import Input, source
 
 
 def gzipped(content, *level):
@@ -31,6 +33,13 @@ SAMPLES = {
         IDS,
     ),
     "genes.fasta": (">a café\nACGT\nacg\n>b\nTT GA\n", {}, ["ACGTACG", "TTGA"], ["a", "b"]),
+    "reads.fastq": (
+        "@a café\nACg\n+\n@+I\n@b\nTT\nGA\n+b\n+I\n@I\n",
+        {},
+        ["ACG", "TTGA"],
+        ["a", "b"],
+    ),
+    "array.json": (json.dumps(NAMES, indent=1, ensure_ascii=False) + "\n", {}, NAMES, None),
 }
 SAVED_AS = {
     "clean": str.encode,
@@ -52,11 +61,6 @@ SAVED_AS = {
 }
 
 
-def read_saved(name, content, **flags):
-    Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return read(name, Layout(**flags))
-
-
 def npy(array):
     np.save(stream := io.BytesIO(), array)
     return stream.getvalue()
@@ -64,14 +68,14 @@ def npy(array):
 
 @pytest.mark.parametrize("way", SAVED_AS)
 @pytest.mark.parametrize("name", SAMPLES)
-def test_a_file_reads_the_same_however_it_was_saved(name, way):
+def test_a_file_reads_the_same_however_it_was_saved(read_saved, name, way):
     text, flags, objects, labels = SAMPLES[name]
     records = read_saved(name, SAVED_AS[way](text), **flags)
     assert (records.objects, records.labels) == (objects, labels)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_the_kind_is_told_from_the_content_when_the_name_is_no_help(name):
+def test_the_kind_is_told_from_the_content_when_the_name_is_no_help(read_saved, name):
     text, flags, objects, _ = SAMPLES[name]
     assert read_saved("data", text, **flags).objects == objects
 
@@ -94,7 +98,7 @@ def test_the_kind_is_told_from_the_content_when_the_name_is_no_help(name):
         TABLE.replace("Cork", '"Cork,\nIreland"'),
     ],
 )
-def test_tables_as_spreadsheets_write_them(text):
+def test_tables_as_spreadsheets_write_them(read_saved, text):
     records = read_saved("table.csv", text, **BY_NAME)
     assert (records.objects, records.labels) == (NAMES, IDS)
 
@@ -115,10 +119,22 @@ def test_tables_as_spreadsheets_write_them(text):
         ("t.json", '[\n "a",\n "b"\n]\n', {}, ["a", "b"]),
         ("t.jsonl", '[{"x": "a"}, {"x": "b"}]', {}, ["a", "b"]),
         ("t.jsonl", '{\n "x": "a"\n}\n{\n "x": "b"\n}\n', {}, ["a", "b"]),
+        ("t", '["a", "b"]', {}, ["a", "b"]),
+        ("t", '[["a"], ["b"]]', {}, [["a"], ["b"]]),
+        ("t", '["a"]\n["b"]', {}, ['["a"]', '["b"]']),
+        ("t", "[1] Lee [ed.]", {}, ["[1] Lee [ed.]"]),
+        ("t", "[1, 2]", {"shape": "vector"}, [pytest.approx([1, 2])]),
+        ("t", '["a", "b"]', {"shape": "set"}, ['["a", "b"]']),
+        ("t.json", '["a"]\n["b"]', {}, [["a"], ["b"]]),
+        ("t.csv", "a,b,c\nx,,z\n", {"column": "c b a"}, ["z x"]),
+        ("t.jsonl", '{"a": "x", "b": 7}', {"column": "a b"}, ["x 7"]),
+        ("t.jsonl", '{"a": "x", "b": 7}', {"shape": "any"}, [{"a": "x", "b": 7}]),
+        ("t.jsonl", '{"a": "x", "b": 7}', {"shape": "any", "label": "b"}, ["x"]),
+        ("t.fq", "@a\n\n+\n\n@b\nAC\n+\nII\n", {}, ["AC"]),
         ("t.txt", "мир\n".encode("cp1251"), {"encoding": "cp1251"}, ["мир"]),
     ],
 )
-def test_other_layouts(name, text, flags, objects):
+def test_other_layouts(read_saved, name, text, flags, objects):
     assert read_saved(name, text, **flags).objects == objects
 
 
@@ -126,7 +142,7 @@ def test_other_layouts(name, text, flags, objects):
     ("text", "metric"),
     [('"a"', "levenshtein"), ("[1, 2.5]", "euclidean"), ('["a"]', "jaccard"), ("[[1]]", None)],
 )
-def test_json_values_choose_the_metric(text, metric):
+def test_json_values_choose_the_metric(read_saved, text, metric):
     assert read_saved("t.jsonl", text).metric == metric
 
 
@@ -139,7 +155,7 @@ def test_json_values_choose_the_metric(text, metric):
         ("t.jsonl", '{"a": "x"}\n\n{"a": null}', {}, "1 record with no value, starting at line 3"),
     ],
 )
-def test_nothing_is_assumed_or_dropped_in_silence(name, content, flags, note, capsys):
+def test_nothing_is_assumed_or_dropped_in_silence(read_saved, name, content, flags, note, capsys):
     read_saved(name, content, **flags)
     assert note in capsys.readouterr().err
 
@@ -174,6 +190,10 @@ def test_nothing_is_assumed_or_dropped_in_silence(name, content, flags, note, ca
         ("t.fasta", ">a\n>b\nAC\n", {}, "line 1: 'a' has no sequence"),
         ("t.fasta", ">a\nAC>b\nAC\n", {}, "line 2: '>' cannot"),
         ("t.fasta", ">a\nAC\n", {"column": "x"}, "--column does not apply"),
+        ("t.fq", "@a\nACGT\n+\nII\n", {}, "line 1: this read has 4 letters"),
+        ("t.fq", "@a\nAC\n", {}, "ends before"),
+        ("t.fq", "@a\nAC\n+\nII\nAC\n", {}, "line 5: a FASTQ read starts"),
+        ("t", '[\n"a",\n"b"', {}, "cut short"),
         ("t.npy", "text", {}, "not a .npy file"),
         ("t.npy", npy(np.array([{}])), {}, "real numbers, not object"),
         ("t.npy", npy(np.ones((2, 2, 2))), {}, r"shape is \(2, 2, 2\)"),
@@ -181,13 +201,13 @@ def test_nothing_is_assumed_or_dropped_in_silence(name, content, flags, note, ca
         ("t.npy", npy([[1, 2], [np.nan, 3]]), {}, "row 1"),
     ],
 )
-def test_a_bad_file_is_refused_with_its_name_and_the_cause(name, content, flags, cause):
+def test_a_bad_file_is_refused_with_its_name_and_the_cause(read_saved, name, content, flags, cause):
     with pytest.raises(InputError, match=f"^{name}: .*{cause}"):
         read_saved(name, content, **flags)
 
 
 @pytest.mark.parametrize("dtype", ["<f8", ">f4", "u1"])
-def test_vectors_in_any_order_of_bytes_and_axes(dtype):
+def test_vectors_in_any_order_of_bytes_and_axes(read_saved, dtype):
     matrix = np.asfortranarray(np.arange(6).reshape(3, 2).astype(dtype))
     records = read_saved("t.npy.gz", gzipped(npy(matrix)))
     assert np.array_equal(records.objects, matrix)
@@ -202,7 +222,7 @@ def test_a_folder_gives_its_text_files_and_names_the_rest(capsys):
     Path("docs/deep/loop").symlink_to("..")
     Path("docs/empty.txt").touch()
     Path("docs/film.mp4").write_bytes(bytes(10_000))
-    records = read("docs", Layout())
+    records = Input("docs", Layout()).read()
     assert records.objects == ["one\ntwo", "three"]
     assert records.labels == ["b.txt", "deep/a.rst.gz"]
     assert "'empty.txt', 'film.mp4'" in capsys.readouterr().err
@@ -223,13 +243,39 @@ def test_a_folder_gives_its_text_files_and_names_the_rest(capsys):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_limits(limit, name, content, cause, monkeypatch):
+def test_limits(read_saved, limit, name, content, cause, monkeypatch):
     monkeypatch.setattr(source, limit, 1000)
     with pytest.raises(InputError, match=cause):
         read_saved(name, content)
 
 
-def test_a_gzip_bomb_is_refused_long_before_its_end():
+def test_a_gzip_bomb_is_refused_long_before_its_end(read_saved):
     bomb = gzipped(b"a" * 2**24) * 1000  # 16 GiB
     with pytest.raises(InputError, match="line 1 passes the limit of 32 MiB"):
         read_saved("bomb.gz", bomb)
+
+
+@pytest.mark.parametrize("name", ["t.json", "t"])
+def test_an_array_may_be_larger_than_one_value(read_saved, name, monkeypatch):
+    monkeypatch.setattr(source, "MAX_RECORD", 1000)
+    assert read_saved(name, json.dumps(NAMES * 100)).objects == NAMES * 100
+    with pytest.raises(InputError, match="the value at line 1 passes"):
+        read_saved(name, json.dumps(["a" * 2000]))
+
+
+def test_the_encoding_of_a_folder_is_for_the_files_that_need_one():
+    Path("docs").mkdir()
+    Path("docs/a").write_bytes("café".encode())
+    Path("docs/b").write_bytes("мир".encode("cp1251"))
+    Path("docs/c.png").write_bytes(b"\x89PNG\x01\x02\x98")
+    assert Input("docs", Layout(encoding="cp1251")).read().objects == ["café", "мир"]
+
+
+def test_a_table_is_read_in_a_few_times_its_size(read_saved):
+    table = "id,name,city\n" + "".join(f"{i},Ann Lee {i},Springfield\n" for i in range(10_000))
+    tracemalloc.start()
+    try:
+        read_saved("t.csv", table.encode(), column="name")
+        assert tracemalloc.get_traced_memory()[1] < 8 * len(table)
+    finally:
+        tracemalloc.stop()

@@ -7,10 +7,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from tspindex.cli.messages import explain, say
+from tspindex.cli.messages import Failure, MissingFlag, explain, is_closed_output, report, say
 
 __all__ = ["main"]
 
+_USAGE = 2
 _INTERRUPTED = 130
 
 
@@ -26,13 +27,26 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: say("warning", str(message))
             status = app([*arguments] or ["--help"], prog_name="tspindex", standalone_mode=False)
         sys.stdout.flush()
-    except BrokenPipeError:
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except Failure as failure:
+        return _report(failure.error)
+    except Exception as error:
+        if not hasattr(error, "format_message"):
+            return _report(error)
+        say("error", error.format_message())  # a usage error; its class varies with typer's version
+        return _USAGE
+    return status or 0
+
+
+def _report(error: BaseException) -> int:
+    if is_closed_output(error):
         # Python flushes once more as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except KeyboardInterrupt:
-        return _INTERRUPTED
-    except Exception as error:
-        say("error", explain(error))
-        return getattr(error, "exit_code", 1)
-    return status or 0
+    say("error", explain(error))
+    if isinstance(error, MissingFlag):
+        for line in error.details:
+            report(line)
+        return _USAGE
+    return 1

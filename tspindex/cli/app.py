@@ -1,18 +1,23 @@
 """The commands, put together for typer."""
 
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
 
 from tspindex.cli.commands.add import add
 from tspindex.cli.commands.build import build
 from tspindex.cli.commands.compare import compare
+from tspindex.cli.commands.dedupe import dedupe
 from tspindex.cli.commands.demo import demo
 from tspindex.cli.commands.info import info
+from tspindex.cli.commands.match import match
 from tspindex.cli.commands.pairs import pairs
 from tspindex.cli.commands.query import query
 from tspindex.cli.commands.remove import remove
 from tspindex.cli.flags import with_layout_flags
+from tspindex.cli.messages import Failure
 
 # Plain help: typer's rich help takes as long to import as all the rest.
 app = Typer(
@@ -20,8 +25,6 @@ app = Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (build, query, pairs, add, remove, info, compare, demo):
-    app.command()(with_layout_flags(command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,3 +42,20 @@ def tspindex(
     ] = False,
 ) -> None:
     """Exact similarity search in any metric space, with very few distance calls."""
+
+
+def _reporting(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def run(**given: Any) -> None:
+        try:
+            command(**given)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # even a metric that calls sys.exit(0) has failed
+            raise Failure(error) from None
+
+    return run
+
+
+for command in (dedupe, match, build, query, pairs, add, remove, info, compare, demo):
+    app.command()(_reporting(with_layout_flags(command)))

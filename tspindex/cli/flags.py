@@ -22,8 +22,8 @@ Input = Annotated[
     str,
     Argument(
         metavar="INPUT",
-        help="A word list, CSV, TSV, JSON Lines, FASTA or .npy file, gzipped or not; "
-        "a folder of documents; or - for standard input.",
+        help="A word list, CSV, TSV, Excel, Parquet, JSON, FASTA, FASTQ or .npy file, gzipped or "
+        "not; a folder of documents; or - for standard input.",
     ),
 ]
 IndexFile = Annotated[Path, Argument(metavar="FILE", help="An index saved by 'build'.")]
@@ -34,8 +34,8 @@ NewMetric = Annotated[
         "--metric",
         "-m",
         metavar="NAME",
-        help="A name such as levenshtein, euclidean, cosine, jaccard, tfidf, lsa or shingles; "
-        "or module:function. The default suits the kind of input.",
+        help="A name such as levenshtein, relative_levenshtein, euclidean, cosine, jaccard, tfidf "
+        "or bit_hamming; or module:function. The default suits the kind of input.",
     ),
 ]
 SavedMetric = Annotated[
@@ -49,12 +49,19 @@ K = Annotated[int | None, Option("--k", "-k", help="Matches per query: 5, or all
 Radius = Annotated[
     float | None, Option("--radius", "-r", help="Only matches at most this far away.")
 ]
+IgnoreCase = Annotated[bool, Option("--ignore-case", help="Compare text as if in lower case.")]
+IgnoreAccents = Annotated[
+    bool, Option("--ignore-accents", help="Compare text without its accents.")
+]
 Builder = Annotated[str | None, Option(metavar="NAME", help="The spanner's algorithm.")]
 CellSize = Annotated[
     str | None,
-    Option(metavar="N|none", help="The most objects in one spanner; 'none' is one for all."),
+    Option(
+        metavar="N|none",
+        help="The most objects in a cell; 'none' is one cell. By default, by the budget.",
+    ),
 ]
-Workers = Annotated[int, Option("--workers", "-j", help="How many cores to use.")]
+Workers = Annotated[int, Option("--workers", "-j", help="How many cores to use; -1 for all.")]
 Seed = Annotated[int, Option(help="The seed of every random choice.")]
 Progress = Annotated[
     bool | None,

@@ -1,16 +1,22 @@
 """From what was typed or read to the arguments of `Index`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from tspindex import Index
-from tspindex.cli.layout import Layout
-from tspindex.cli.messages import InputError, say
-from tspindex.cli.metrics import parse_metric, shaped
-from tspindex.cli.readers import read
+from tspindex._errors import brief
+from tspindex.cli.layout import Kind, Layout
+from tspindex.cli.messages import InputError, counted, say
+from tspindex.cli.readers import Input
+from tspindex.cli.readers.cells import makes_vectors
 from tspindex.cli.readers.decoding import normalised
-from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.records import Records, Shape
+from tspindex.cli.shapes import shape_of, shaped
+from tspindex.metrics.folding import Folding
+from tspindex.metrics.prepared import preparation
 
 _PEEKED = 20
 
@@ -18,36 +24,34 @@ _PEEKED = 20
 def index_settings(**flags: Any) -> dict[str, Any]:
     """The flags that were given, as keywords. The rest keep the defaults of `Index`."""
     settings = {name: value for name, value in flags.items() if value is not None}
-    if (size := settings.get("cell_size")) is not None:
+    if (size := settings.pop("cell_size", "auto")).lower() != "auto":
         if not size.isdecimal() and size.lower() != "none":
-            raise InputError(f"--cell-size must be a whole number or 'none', got {size!r}")
+            raise InputError(f"--cell-size must be a whole number, 'none' or 'auto', got {size!r}")
         settings["cell_size"] = int(size) if size.isdecimal() else None
     return settings
 
 
-def collection(source: str, layout: Layout, metric_flag: str | None) -> tuple[Records, Any]:
-    """The records to index, and their metric."""
-    metric = None if metric_flag is None else parse_metric(metric_flag)
-    records = read(source, layout)
-    metric = records.metric if metric is None else metric
-    if metric is None:
-        raise InputError(f"{source} holds neither texts, vectors nor sets: choose a --metric")
+def collection(source: Input, metric: Any) -> tuple[Records, Any]:
+    """The records to index, and their metric: the given one, or else the input's default."""
+    records = source.read(shape_of(metric))
+    metric = chosen_metric(metric, records, source)
     return replace(records, objects=shaped(records.objects, metric)), metric
 
 
-def typed_or_read(
-    texts: list[str] | None, source: str | None, layout: Layout, flag: str
-) -> Records:
-    """The objects on the command line, then those of the input that `flag` names."""
-    typed = [argument(text) for text in texts or []]
-    if source is None:
-        if not typed:
-            raise InputError(f"give at least one TEXT, or {flag} INPUT")
-        layout.allow_only(because=f"there is no {flag} to read")
-        return Records(typed)
-    records = read(source, layout)
-    labels = records.labels and [None] * len(typed) + records.labels
-    return Records(typed + records.objects, labels)
+def chosen_metric(metric: Any, records: Records, source: Input) -> Any:
+    if metric is None and records.metric is None:
+        raise InputError(f"{source.name} holds neither texts, vectors nor sets: choose a --metric")
+    return records.metric if metric is None else metric
+
+
+def folding_for(metric: Any, ignore_case: bool, ignore_accents: bool, *sources: Input) -> Folding:
+    """What does not count in a comparison. Beside a file of sequences, all text is upper-cased."""
+    shape = shape_of(metric)
+    if makes_vectors(shape, cells=2) and (ignore_case or ignore_accents):
+        flag = "--ignore-case" if ignore_case else "--ignore-accents"
+        raise InputError(f"{flag} does not apply: {metric} compares no text")
+    upper = any(source.kind(shape) in (Kind.fasta, Kind.fastq) for source in sources)
+    return Folding(ignore_case, ignore_accents, upper)
 
 
 def argument(text: str) -> str:
@@ -63,10 +67,70 @@ def names_a_file(text: Any) -> bool:
     return isinstance(text, str) and (text == "-" or ("." in text and os.path.isfile(text)))
 
 
-def like_those_in(index: Index, values: list[Any]) -> list[Any]:
-    """`values` in the form of the objects that `index` holds."""
-    held = [index[id_] for id_ in index.ids[:_PEEKED]]
-    upper_case = held and all(isinstance(obj, str) and obj.isupper() for obj in held)
-    if upper_case and any(isinstance(value, str) and value.islower() for value in values):
-        say("note", "the index seems to be in upper case, as FASTA is; lower case will not match")
-    return shaped(values, index.metric, held[0] if held else None)
+class Newcomers:
+    """Queries or new objects for a saved index: those typed, then those of the input `path`.
+
+    The input is taken in at once, but parsed only when the index shows what to look for in it.
+    """
+
+    def __init__(
+        self, texts: list[str] | None, path: str | None, layout: Layout, flag: str
+    ) -> None:
+        self._typed = [argument(text) for text in texts or []]
+        if path is None and not self._typed:
+            raise InputError(f"give at least one TEXT, or {flag} INPUT")
+        if path is None:
+            layout.allow_only((), f"there is no {flag} to read")
+        self._source = None if path is None else Input(path, layout)
+        self._kind_is_given = layout.input_format is not None
+
+    def for_index(self, index: Index) -> tuple[Records, list[Any]]:
+        """The records as they were given, and their objects in the form of the indexed ones."""
+        held = [index[id_] for id_ in islice(index, _PEEKED)]
+        like = held[0] if held else None
+        _, folding, axes = preparation(index._snapshot.space)
+        records = self._records(shape_of(index.metric, like), axes)
+        objects = shaped(records.objects, index.metric, like)
+        if folding.upper:
+            objects = list(map(Folding(upper=True), objects))
+        elif not folding.ignore_case and _all_upper(held) and any(map(_is_lower, objects)):
+            say("note", "the index seems to be in upper case; lower case will not match")
+        if held and (unknown := wordless(index, objects)):
+            say(
+                "warning",
+                f"{counted(len(unknown), 'text')} such as {brief(objects[unknown[0]])}: no word "
+                "that the index knows. All such texts are at distance 0 from each other; "
+                "build the index again to learn their words",
+            )
+        return records, objects
+
+    def _records(self, shape: Shape, axes: Sequence[str] | None) -> Records:
+        if self._source is None:
+            return Records(self._typed)
+        records = self._source.read(shape).along(axes)
+        as_lines = self._source.kind(shape) is Kind.lines and not self._kind_is_given
+        if shape == "text" and as_lines and len(records.objects) > 1:
+            say(
+                "note",
+                f"{self._source.name}: each of its {len(records.objects):,} lines is taken for a "
+                "document; if the whole is one, pass --input-format document",
+            )
+        labels = records.labels and [None] * len(self._typed) + records.labels
+        return Records(self._typed + records.objects, labels)
+
+
+def _all_upper(objects: list[Any]) -> bool:
+    return bool(objects) and all(isinstance(obj, str) and obj.isupper() for obj in objects)
+
+
+def _is_lower(obj: Any) -> bool:
+    return isinstance(obj, str) and obj.islower()
+
+
+def wordless(index: Any, texts: list[Any]) -> list[int]:
+    """The positions of the texts in which a metric on documents finds no word that it knows."""
+    space = index._snapshot.space
+    if shape_of(space.name) != "text":
+        return []
+    nothing, *points = space.encode(["", *texts])
+    return [i for i, point in enumerate(points) if point == nothing]

@@ -1,8 +1,9 @@
 """How an input is to be read."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Collection
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -13,8 +14,11 @@ class Kind(StrEnum):
     lines = "lines"
     csv = "csv"
     tsv = "tsv"
+    xlsx = "xlsx"
+    parquet = "parquet"
     jsonl = "jsonl"
     fasta = "fasta"
+    fastq = "fastq"
     npy = "npy"
     document = "document"
 
@@ -23,15 +27,22 @@ class Kind(StrEnum):
 class Layout:
     """What the user has said about a file. Each field is a flag; what is unset is detected."""
 
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="A column (name or number) or JSON field to compare. Repeat it to join several.",
+        ),
+    ] = None
+    label: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="The column or field that holds the labels."),
+    ] = None
     input_format: Annotated[
         Kind | None, Option(help="The kind of input. By default, detected.")
     ] = None
-    column: Annotated[
-        str | None,
-        Option(metavar="NAME", help="The column (name or number) or JSON field to read."),
-    ] = None
-    label: Annotated[
-        str | None, Option(metavar="NAME", help="The column or field that holds the labels.")
+    sheet: Annotated[
+        str | None, Option(metavar="NAME", help="A workbook's sheet. By default, the first.")
     ] = None
     encoding: Annotated[
         str | None, Option(metavar="NAME", help="For text that is not Unicode.")
@@ -41,8 +52,26 @@ class Layout:
     ] = None
     no_header: Annotated[bool, Option("--no-header", help="The table's first row is data.")] = False
 
-    def allow_only(self, *used: str, because: str) -> None:
+    @property
+    def label_column(self) -> str | None:
+        if self.label and len(self.label) > 1:
+            raise InputError(f"--label takes one column, got {' and '.join(map(repr, self.label))}")
+        return self.label[0] if self.label else None
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that were asked for by name, which the header must therefore hold."""
+        asked = (*(self.column or ()), *(self.label or ()))
+        return [name for name in asked if name and not name.isdecimal()]
+
+    def allow_only(self, used: Collection[str], because: str) -> None:
         """Refuse a flag that would have no effect."""
-        for field in fields(self):
-            if field.name not in used and getattr(self, field.name) != field.default:
-                raise InputError(f"--{field.name.replace('_', '-')} does not apply: {because}")
+        for name, default in self._defaults(but=used).items():
+            if getattr(self, name) != default:
+                raise InputError(f"--{name.replace('_', '-')} does not apply: {because}")
+
+    def only(self, used: Collection[str]) -> "Layout":
+        return replace(self, **self._defaults(but=used))
+
+    def _defaults(self, but: Collection[str]) -> dict[str, Any]:
+        return {field.name: field.default for field in fields(self) if field.name not in but}

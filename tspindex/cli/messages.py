@@ -3,16 +3,33 @@
 import re
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 
 # Control codes, line separators, overrides of the writing direction and lone surrogates.
 UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 _PACKAGE = Path(__file__).parents[1]
+_PLACE = re.compile(r'File "(.+)", line (\d+)')
 
 
 class InputError(ValueError):
     """A file or an argument that cannot be used. The message names the cause and the remedy."""
+
+
+class Failure(Exception):
+    """Carries a command's error past typer, which would swallow EOFError and some others."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+
+class MissingFlag(InputError):
+    """A usage error, whose `details` are further lines that help to choose the flag's value."""
+
+    def __init__(self, message: str, details: Sequence[str]) -> None:
+        super().__init__(message)
+        self.details = details
 
 
 def printable(text: str) -> str:
@@ -33,16 +50,32 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     """The one line that stands in for a traceback."""
-    if hasattr(error, "format_message"):  # a usage error; its class varies with typer's version
-        return str(error.format_message())
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    file, line = _origin(error)
+    ours = _PACKAGE in Path(file).parents
     if isinstance(error, MemoryError):
         return str(error) or "out of memory"
-    origin = traceback.extract_tb(error.__traceback__)[-1]
-    if isinstance(error, ValueError | TypeError) and _PACKAGE in Path(origin.filename).parents:
+    if isinstance(error, OSError) and error.strerror and (ours or error.filename):
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, ValueError | TypeError) and ours:
         return str(error)
-    # Most likely from the user's own metric, so the place is worth more than the message.
-    return f"{type(error).__name__}: {error} ({origin.filename}, line {origin.lineno})"
+    # Most likely from the user's own metric, so the place is worth as much as the message.
+    return f"{type(error).__name__}: {error} ({file}, line {line})"
+
+
+def is_closed_output(error: BaseException) -> bool:
+    """Whether the reader of our results has gone, and not a pipe of the user's own metric."""
+    return (
+        isinstance(error, BrokenPipeError) and _PACKAGE / "cli" in Path(_origin(error)[0]).parents
+    )
+
+
+def _origin(error: BaseException) -> tuple[str, int]:
+    """Where an error was raised, even if in a worker process, which sends its traceback as text."""
+    if type(error.__cause__).__name__.endswith("RemoteTraceback"):
+        places = _PLACE.findall(str(error.__cause__))
+        if places:
+            return places[-1][0], int(places[-1][1])
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    return frame.filename, frame.lineno or 0

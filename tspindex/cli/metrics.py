@@ -1,37 +1,30 @@
-"""The `--metric` flag, and giving what was read or typed the shape that the metric takes."""
+"""The `--metric` flag: a name, or exactly the function that the user has named."""
 
 import importlib
-import json
-import re
+import importlib.util
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-import numpy as np
-
-from tspindex._collection import is_sparse
 from tspindex._errors import brief
-from tspindex.cli.messages import InputError
+from tspindex.cli.messages import InputError, say
 from tspindex.metrics.registry import resolve
-from tspindex.metrics.vectors import VECTOR_METRICS
 
 
-def parse_metric(flag: str) -> Any:
+def parse_metric(flag: str | None) -> Any:
     """A name as it is, once known to be good; or the function that `module:function` names."""
+    if flag is None:
+        return None
     if ":" not in flag:
         resolve(flag)
         return flag
     module, _, attributes = flag.rpartition(":")
-    folder = Path.cwd()
-    if module.endswith(".py"):
-        folder, module = Path(module).resolve().parent, Path(module).stem
-    if not module or module.startswith(".") or not attributes:
+    is_path = module.endswith(".py")
+    if not module or (module.startswith(".") and not is_path) or not attributes:
         raise InputError(f"--metric must be a name or module:function, got {flag!r}")
-    # Last, so that a stray file in that folder cannot stand in for a library.
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
     try:
-        function: Any = importlib.import_module(module)
+        function: Any = _from_file(Path(module)) if is_path else _from_name(module, attributes)
         for attribute in attributes.split("."):
             function = getattr(function, attribute)
     except (ImportError, AttributeError, SyntaxError) as error:
@@ -41,45 +34,50 @@ def parse_metric(flag: str) -> Any:
     return function
 
 
-def shaped(values: list[Any], metric: Any, like: Any = None) -> list[Any]:
-    """`values` in the form of the indexed object `like`, or else in the one that `metric` takes."""
-    name = metric if isinstance(metric, str) else None
-    if name in VECTOR_METRICS:
-        return [_vector(value) for value in values]
-    if isinstance(like, set | frozenset) or (name == "jaccard" and not isinstance(like, str)):
-        return [_set(value) for value in values]
-    if like is None or isinstance(like, str) or is_sparse(like):
-        return values
-    if isinstance(like, bytes):
-        return [value.encode() if isinstance(value, str) else value for value in values]
-    if isinstance(like, np.ndarray):
-        return [_vector(value) for value in values]
-    parsed = [_json(value, like) if isinstance(value, str) else value for value in values]
-    as_tuples = isinstance(like, tuple)
-    return [tuple(value) if as_tuples and isinstance(value, list) else value for value in parsed]
+def _from_name(module: str, attributes: str) -> ModuleType:
+    """A module in the current folder that mentions the function, or else an installed one."""
+    _search_last(Path.cwd())
+    local = Path(*module.split(".")).with_suffix(".py")
+    mentioned = local.is_file() and attributes.split(".")[0].encode() in local.read_bytes()
+    if not mentioned or _would_import(module, local):
+        return importlib.import_module(module)
+    say("note", f"--metric: using ./{local}, not the installed module {module}")
+    return _run(local)
 
 
-def _vector(value: Any) -> np.ndarray:
-    if isinstance(value, np.ndarray):
-        return value
-    numbers = re.split(r"\s*[,;]\s*|\s+", value.strip("[]() ")) if isinstance(value, str) else value
+def _from_file(file: Path) -> ModuleType:
+    if not file.is_file():
+        raise ImportError(f"there is no file {file}")
+    _search_last(file.resolve().parent)
+    stem = file.resolve().stem
+    return importlib.import_module(stem) if _would_import(stem, file) else _run(file)
+
+
+def _search_last(folder: Path) -> None:
+    """Last, so that a stray file in that folder cannot stand in for a library."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+
+
+def _would_import(module: str, file: Path) -> bool:
+    """Whether importing that name gives this very file, here and in worker processes."""
     try:
-        return np.array(numbers, dtype=np.float64, ndmin=1)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"expected a vector such as 1,2.5,3, got {brief(value)}") from None
+        spec = importlib.util.find_spec(module)
+    except (ImportError, ValueError):
+        return False
+    return bool(spec and spec.origin and Path(spec.origin).resolve() == file.resolve())
 
 
-def _set(value: Any) -> frozenset[Any]:
-    if isinstance(value, str):
-        value = _json(value, ["a", "b"]) if value.startswith("[") else value.split()
+def _run(file: Path) -> ModuleType:
+    """A file whose name belongs to another module, under a name that nothing can import.
+
+    Worker processes are therefore sent its functions themselves, not a name to look up.
+    """
+    module = ModuleType(str(file))
+    module.__file__ = str(file.resolve())
+    sys.modules[module.__name__] = module  # dataclasses look for it while it runs
     try:
-        return frozenset(value.tolist() if isinstance(value, np.ndarray) else value)
-    except TypeError:
-        raise InputError(f"expected a list of words or numbers, got {brief(value)}") from None
-
-
-def _json(text: str, like: Any) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        raise InputError(f"expected JSON like {brief(like)}, got {brief(text)}") from None
+        exec(compile(file.read_bytes(), module.__file__, "exec"), vars(module))
+    finally:
+        del sys.modules[module.__name__]
+    return module

@@ -1,24 +1,20 @@
-"""Rows of results on standard output, in formats that keep every item mere text."""
+"""Rows of results on standard output."""
 
-import csv
 import io
-import json
-import math
-import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from itertools import chain, islice
+from itertools import chain, count, islice
 from typing import Any
 
-from tspindex.cli.messages import UNPRINTABLE, printable
+from tspindex.cli.formats import Delimited, JsonLines, plain, text_of
+from tspindex.cli.messages import counted, printable, say
 
 Rows = Iterable[Sequence[Any]]
 
 _TABLE_ROWS = 1000  # rich lays out a whole table at once, so a long result comes as several
 _TABLE_CELL = 60
-_FORMULA = re.compile(r"\s*[=+\-@]")
-_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+_BATCH_ROWS = 2**14
 
 
 class Format(StrEnum):
@@ -32,17 +28,45 @@ class Format(StrEnum):
         return cls.table if sys.stdout.isatty() else cls.tsv
 
 
-def write(columns: Sequence[str], rows: Rows, form: Format | None) -> None:
-    """Write `rows` as they come."""
-    form = form or Format.default()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        if form is Format.table:
-            sys.stdout.reconfigure(errors="backslashreplace")
-        else:
-            sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+class Name(str):
+    """Text that a table shows whole and on one line, at the expense of its other columns."""
+
+
+def write(
+    columns: Sequence[str], rows: Rows, form: Format | None, *, verbatim: bool = False
+) -> None:
+    """Write `rows` as they come. `verbatim` rows are a user's own records, on their way back."""
     rows = iter(rows)
-    first = list(islice(rows, 1))  # a search that fails at once should not leave a header behind
-    _WRITERS[form](columns, ([_plain(value) for value in row] for row in chain(first, rows)))
+    rows = chain(list(islice(rows, 1)), rows)  # a search that fails at once leaves no header behind
+    speller = _start(columns, form, verbatim)
+    if speller is None:
+        return _write_table(columns, rows, verbatim)
+    cell, line = speller.cell, speller.line
+    for row in rows:
+        sys.stdout.write(line(list(map(cell, count(), row))))
+    if speller.escaped:
+        cells = counted(speller.escaped, "cell")
+        say("warning", f"spelled out the terminal codes in {cells}; --format jsonl keeps them")
+
+
+def write_coded(columns: dict[str, tuple[Sequence[Any], Any]], form: Format | None) -> None:
+    """Write columns that are each given as its distinct values, and which of them each row has.
+
+    A value is spelled only once, which makes millions of rows quick.
+    """
+    import numpy as np
+
+    speller = _start(list(columns), form, verbatim=False)
+    if speller is None:
+        cells = (map(values.__getitem__, codes) for values, codes in columns.values())
+        return _write_table(list(columns), zip(*cells, strict=True), verbatim=False)
+    spelled = [
+        (np.array([speller.cell(i, value) for value in values], object), codes)
+        for i, (values, codes) in enumerate(columns.values())
+    ]
+    for start in range(0, len(spelled[0][1]), _BATCH_ROWS):
+        batch = (texts[codes[start : start + _BATCH_ROWS]].tolist() for texts, codes in spelled)
+        sys.stdout.write("".join(map(speller.line, zip(*batch, strict=True))))
 
 
 def write_record(record: dict[str, Any], form: Format | None) -> None:
@@ -53,88 +77,62 @@ def write_record(record: dict[str, Any], form: Format | None) -> None:
         write(["field", "value"], record.items(), form)
 
 
-def _write_jsonl(columns: Sequence[str], rows: Rows) -> None:
-    for row in rows:
-        line = json.dumps(dict(zip(columns, row, strict=True)), ensure_ascii=False)
-        print(UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", line))
+def excerpt(value: Any, length: int) -> str:
+    """The start of an object on one line."""
+    return _cut(" ".join(text_of(plain(value))[: 20 * length].split()), length)
 
 
-def _write_tsv(columns: Sequence[str], rows: Rows) -> None:
-    print(*columns, sep="\t")
-    for row in rows:
-        print("\t".join(printable(_cell(value).replace("\\", "\\\\")) for value in row))
+def _start(
+    columns: Sequence[str], form: Format | None, verbatim: bool
+) -> Delimited | JsonLines | None:
+    """Prepare the output, and return what spells its rows. A table is left to rich."""
+    form = form or Format.default()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        if form is Format.table:
+            sys.stdout.reconfigure(errors="backslashreplace")
+        else:
+            sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    if form is Format.table:
+        return None
+    if form is Format.jsonl:
+        return JsonLines(columns, verbatim)
+    delimiter = "," if form is Format.csv else "\t"
+    speller = Delimited(columns, delimiter, verbatim and not sys.stdout.isatty())
+    sys.stdout.write(speller.header())
+    return speller
 
 
-def _write_csv(columns: Sequence[str], rows: Rows) -> None:
-    def quotable(match: re.Match[str]) -> str:
-        return match[0] if match[0] in "\t\n" else printable(match[0])
-
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows([UNPRINTABLE.sub(quotable, _cell(value)) for value in row] for row in rows)
-
-
-def _write_table(columns: Sequence[str], rows: Rows) -> None:
+def _write_table(columns: Sequence[str], rows: Rows, verbatim: bool) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    console, rows = Console(width=None if sys.stdout.isatty() else 1000), iter(rows)
-    while page := list(islice(rows, _TABLE_ROWS)):
+    width = None if sys.stdout.isatty() else (_TABLE_CELL + 2) * max(len(columns), 16)
+    console, rows = Console(width=width), iter(rows)
+    while page := [[plain(value) for value in row] for row in islice(rows, _TABLE_ROWS)]:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        filled = [i for i in range(len(columns)) if any(row[i] is not None for row in page)]
-        for i in filled:
+        shown = [i for i in range(len(columns)) if verbatim or any(r[i] is not None for r in page)]
+        for i in shown:
             numeric = any(isinstance(row[i], int | float) for row in page)
-            table.add_column(columns[i], justify="right" if numeric else "left", overflow="fold")
+            named = any(isinstance(row[i], Name) for row in page)
+            table.add_column(
+                Text("\n".join(map(printable, columns[i].split("\n")))),
+                justify="right" if numeric else "left",
+                overflow="fold",
+                no_wrap=named and max(len(text_of(row[i])) for row in page) < console.width // 4,
+            )
         for row in page:
-            table.add_row(*(Text(_glimpse(row[i])) for i in filled))
-        console.print(table)
-
-
-_WRITERS: dict[Format, Callable[[Sequence[str], Rows], None]] = {
-    Format.table: _write_table,
-    Format.tsv: _write_tsv,
-    Format.csv: _write_csv,
-    Format.jsonl: _write_jsonl,
-}
-
-
-def _plain(value: Any) -> Any:
-    """Any object that an index file can hold, in the types of JSON."""
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, float):
-        if not math.isfinite(value):
-            return None
-        return int(value) if value.is_integer() and abs(value) < 2**53 else value
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(_plain, value), key=repr)
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, bytes | bytearray):
-        return value.decode(errors="backslashreplace")
-    if hasattr(value, "tocoo"):
-        entries = value.tocoo()
-        return _plain(dict(zip(entries.col.tolist(), entries.data.tolist(), strict=True)))
-    return _plain(value.tolist()) if hasattr(value, "tolist") else str(value)
-
-
-def _text(value: Any) -> str:
-    if value is None:
-        return ""
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-def _cell(value: Any) -> str:
-    """The text of `value`, behind an apostrophe if a spreadsheet would run it as a formula."""
-    text = _text(value)
-    runs = isinstance(value, str) and _FORMULA.match(text) and not _NUMBER.fullmatch(text)
-    return f"'{text}" if runs else text
+            table.add_row(*(Text(_glimpse(row[i])) for i in shown))
+        with console.capture() as laid_out:
+            console.print(table)
+        sys.stdout.write(laid_out.get())
 
 
 def _glimpse(value: Any) -> str:
-    text = f"{value:.6g}" if isinstance(value, float) else _text(value)
-    return printable(text if len(text) <= _TABLE_CELL else text[: _TABLE_CELL - 3] + "...")
+    text = f"{value:.6g}" if isinstance(value, float) else text_of(value)
+    return printable(text if isinstance(value, Name) else _cut(text, _TABLE_CELL))
+
+
+def _cut(text: str, length: int) -> str:
+    return text if len(text) <= length else text[: length - 3] + "..."

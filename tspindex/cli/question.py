@@ -1,6 +1,5 @@
 """What is asked about each query, and asking it of many."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
@@ -51,9 +50,7 @@ class Question:
     ) -> Iterator[Neighbors]:
         """Answers in batches: large ones are faster, small ones print sooner and hold less."""
         done, size, inexact = 0, 16 * worker_count(index.workers), 0
-        # A bar would be torn by results that scroll past it on the same screen.
-        show = False if progress is None and sys.stdout.isatty() else progress
-        with progress_bar("Searching", len(queries), show) as advance:
+        with progress_bar("Searching", len(queries), progress) as advance:
             while batch := queries[done : done + size]:
                 started = perf_counter()
                 answers = self.ask(index, batch)

@@ -1,5 +1,6 @@
 """`tspindex add`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Option
@@ -19,7 +20,10 @@ def add(
     *,
     layout: Layout,
 ) -> None:
-    """Add objects to an index, and print their ids."""
+    """Add objects to an index, and print their ids.
+
+    With no --input, --label is the label itself: one for each TEXT, or one for all.
+    """
     from tspindex.cli import files, inputs
 
     for text in filter(inputs.names_a_file, texts or []):
@@ -27,9 +31,23 @@ def add(
             f"{text} is a file: add its content with --input {text}, "
             "or the name itself through --input - (standard input)"
         )
+    labels = None
+    if texts and source is None and layout.label:
+        labels, layout = _one_each(layout.label, len(texts)), replace(layout, label=None)
     # Read before locking: a slow pipe must not hold up the other writers.
-    records = inputs.typed_or_read(texts, source, layout, "--input")
+    new = inputs.Newcomers(texts, source, layout, "--input")
     with files.editing(file, metric) as index:
-        ids = index.extend(inputs.like_those_in(index, records.objects), labels=records.labels)
+        records, objects = new.for_index(index)
+        ids = index.extend(objects, labels=labels or records.labels)
     report(f"added {counted(len(ids), 'object')}; {file} now holds {len(index):,}")
     print(*ids, sep="\n")
+
+
+def _one_each(labels: list[str], count: int) -> list[str]:
+    from tspindex.cli.inputs import argument
+
+    if len(labels) not in (1, count):
+        raise InputError(
+            f"give one --label for each TEXT or one for all, got {len(labels)} for {count}"
+        )
+    return list(map(argument, labels)) * (count // len(labels))

@@ -14,6 +14,16 @@ def build(
     source: flags.Input,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to save it.")],
     metric: flags.NewMetric = None,
+    ignore_case: flags.IgnoreCase = False,
+    ignore_accents: flags.IgnoreAccents = False,
+    budget: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="The most distance calls an object that the build may make; by default 64. "
+            "More makes queries cheaper.",
+        ),
+    ] = None,
     t: Annotated[
         float | None, Option("--t", "-t", help="The stretch: larger saves memory and costs calls.")
     ] = None,
@@ -25,7 +35,7 @@ def build(
     workers: flags.Workers = 1,
     seed: flags.Seed = 0,
     checkpoint: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep finished cells here, and resume from them.")
+        Path | None, Option(metavar="DIR", help="Keep finished steps here, and resume from them.")
     ] = None,
     progress: flags.Progress = None,
     *,
@@ -34,8 +44,13 @@ def build(
     """Index a file or a folder, and save the index."""
     from tspindex import Index
     from tspindex.cli import files, inputs
+    from tspindex.cli.metrics import parse_metric
+    from tspindex.cli.readers import Input
+    from tspindex.metrics.prepared import prepared
+    from tspindex.metrics.registry import resolve
 
     settings = inputs.index_settings(
+        budget=budget,
         t=t,
         builder=builder,
         cell_size=cell_size,
@@ -46,8 +61,14 @@ def build(
         progress=progress,
     )
     files.check_writable(output, source)
-    records, chosen = inputs.collection(source, layout, metric)
-    index = Index(records.objects, chosen, labels=records.labels, **settings)
+    function = parse_metric(metric)
+    content = Input(source, layout)
+    records, chosen = inputs.collection(content, function)
+    folding = inputs.folding_for(chosen, ignore_case, ignore_accents, content)
+    space = prepared(resolve(chosen), folding, records.axes)
+    objects, labels = records.objects, records.labels
+    del content, records  # the file's text is not needed while the index is built
+    index = Index(objects, space, labels=labels, **settings)
     files.replace(output, index)
     report(
         f"indexed {counted(len(index), 'object')} under {metric or chosen} with "

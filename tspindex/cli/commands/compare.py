@@ -12,12 +12,18 @@ from tspindex.cli.layout import Layout
 def compare(
     source: flags.Input,
     metric: flags.NewMetric = None,
+    ignore_case: flags.IgnoreCase = False,
+    ignore_accents: flags.IgnoreAccents = False,
     queries: flags.Queries = None,
     k: flags.K = None,
     radius: flags.Radius = None,
+    budget: Annotated[
+        list[int] | None,
+        Option(metavar="N", help="A budget to try, in place of 10, 24, 64 and 200. Repeatable."),
+    ] = None,
     t: Annotated[
         list[float] | None,
-        Option("--t", "-t", help="A stretch to try, in place of 1.2, 1.5 and 2. Repeatable."),
+        Option("--t", "-t", help="A stretch to try. Repeatable."),
     ] = None,
     sample: Annotated[
         int | None, Option(min=2, help="Objects to index. By default, what a minute allows.")
@@ -33,17 +39,19 @@ def compare(
     *,
     layout: Layout,
 ) -> None:
-    """Find which method and settings suit your data."""
+    """Find which method and budget suit your data."""
     from tspindex.cli import inputs
     from tspindex.cli.comparison import methods
     from tspindex.cli.comparison.plot import check_drawable, draw
+    from tspindex.cli.comparison.sample import draw_sample
     from tspindex.cli.question import Question
 
     question = Question(k, radius)
     settings = inputs.index_settings(builder=builder, cell_size=cell_size, seed=seed)
+    builds = methods.builds_to_try(budget, t, settings)
     if plot:
         check_drawable(plot, source)
-    data = methods.draw_sample(source, queries, layout, metric, sample, seed)
-    trials = methods.compare(data, question, t, settings, form, progress)
+    data = draw_sample(source, queries, layout, metric, (ignore_case, ignore_accents), sample, seed)
+    trials = methods.compare(data, question, builds, form, progress)
     if plot:
         draw(trials, plot)

@@ -5,7 +5,10 @@ from typing import Annotated
 from typer import Option
 
 from tspindex.cli import flags
-from tspindex.cli.output import write
+from tspindex.cli.output import Format, Name, excerpt, write_coded
+
+_EXCERPT = 24  # characters of a document, two of which fit on a line beside their names
+_LONGEST_RECORD = 200  # characters; a longer text is a document or a sequence
 
 
 def pairs(
@@ -19,6 +22,7 @@ def pairs(
     import numpy as np
 
     from tspindex.cli import files
+    from tspindex.cli.shapes import shape_of
 
     index = files.load(file, metric)
     index.workers = workers
@@ -26,10 +30,26 @@ def pairs(
     once = graph.row < graph.col
     a, b, distances = graph.row[once], graph.col[once], graph.data[once]
     order = np.lexsort((b, a, distances))
-    rows = (
-        (i, j, index.label(i), index.label(j), index[i], index[j], distance)
-        for i, j, distance in zip(
-            a[order].tolist(), b[order].tolist(), distances[order], strict=True
-        )
-    )
-    write(["id_a", "id_b", "label_a", "label_b", "object_a", "object_b", "distance"], rows, form)
+    paired = np.zeros(graph.shape[0], bool)
+    paired[a] = paired[b] = True
+    ids, places = np.flatnonzero(paired), paired.cumsum() - 1
+    members = index._snapshot.members
+    positions = members.ids.searchsorted(ids)
+    labels, objects = members.labels[positions].tolist(), members.objects[positions].tolist()
+    if (form or Format.default()) is Format.table and (
+        shape_of(index.metric) == "text" or any(map(_is_document, objects))
+    ):
+        labels = [Name(label) if isinstance(label, str) else label for label in labels]
+        objects = [excerpt(obj, _EXCERPT) for obj in objects]
+    sides = {"a": places[a[order]], "b": places[b[order]]}
+    columns = {
+        f"{name}_{side}": (values, codes)
+        for name, values in (("id", ids.tolist()), ("label", labels), ("object", objects))
+        for side, codes in sides.items()
+    }
+    distinct, codes = np.unique(distances[order], return_inverse=True)
+    write_coded({**columns, "distance": (distinct.tolist(), codes)}, form)
+
+
+def _is_document(obj: object) -> bool:
+    return isinstance(obj, str) and (len(obj) > _LONGEST_RECORD or "\n" in obj)

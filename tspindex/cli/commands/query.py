@@ -1,5 +1,6 @@
 """`tspindex query`."""
 
+import sys
 from typing import Annotated
 
 from typer import Argument, Option
@@ -32,14 +33,17 @@ def query(
     from tspindex.cli.question import Question
 
     question = Question(k, radius, max_calls)
-    records = inputs.typed_or_read(texts, queries, layout, "--queries")
+    asked = inputs.Newcomers(texts, queries, layout, "--queries")
     index = files.load(file, metric)
     index.workers = workers
     if optimize:
         index.optimize = optimize.value
+    records, objects = asked.for_index(index)
     if inputs.names_a_file(first := records.objects[0]):
         say("note", f"searching for the text {first!r}; to read that input, pass --queries {first}")
-    answers = question.answers(index, inputs.like_those_in(index, records.objects), progress)
+    if progress is None and sys.stdout.isatty():
+        progress = False  # a bar would be torn by results that scroll past it
+    answers = question.answers(index, objects, progress)
     labels = records.labels or [None] * len(records.objects)
     names = [
         obj if label is None else label for obj, label in zip(records.objects, labels, strict=True)

@@ -23,7 +23,7 @@ def draw(trials: list[Trial], file: Path) -> None:
     from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
     scan, *others = trials
-    baselines = [trial for trial in others if trial.t is None]
+    baselines = [trial for trial in others if trial.optimize is None]
     spanners = [trial for trial in others if trial.optimize == "calls"]
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log")
@@ -33,8 +33,9 @@ def draw(trials: list[Trial], file: Path) -> None:
             [each.nbytes for each in group], [each.calls for each in group], style, label=label
         )
         for trial in group:
-            name = trial.method if trial.t is None else f"t={trial.t:g}"
-            axes.annotate(name, (trial.nbytes, trial.calls), (5, 5), textcoords="offset points")
+            axes.annotate(
+                trial.setting, (trial.nbytes, trial.calls), (5, 5), textcoords="offset points"
+            )
     for axis, unit in ((axes.xaxis, "B"), (axes.yaxis, "")):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(EngFormatter(unit))

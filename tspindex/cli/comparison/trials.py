@@ -1,10 +1,11 @@
-"""Several methods measured on the same objects and queries, for `compare` and `demo`."""
+"""Several methods measured on the same objects and queries."""
 
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from functools import cache
 from time import perf_counter
 from typing import Any
 
@@ -15,8 +16,12 @@ from tspindex._errors import brief
 from tspindex.baselines import Scan
 from tspindex.cli.comparison.replay import Replay
 from tspindex.cli.question import Question
+from tspindex.metrics.registry import kind_of
+
+SKETCHES = "sketches"
 
 _WARM_UP_OBJECTS = 40
+_LINKED_OBJECTS = 300  # enough for a default build to make links
 _TIMING_NOISE = 0.1
 _TIMING_SECONDS = 0.3  # a quicker pass over the queries is repeated, and the best one counts
 
@@ -41,10 +46,28 @@ class Trial:
     build_seconds: float
     t: float | None = None
     optimize: str | None = None
+    budget: int | None = None
+    t_is_chosen: bool = False
+
+    @property
+    def setting(self) -> str:
+        """What tells it from the other builds."""
+        return self._spelled("budget=", "t=") or self.method
 
     @property
     def name(self) -> str:
-        return self.method if self.t is None else f"t={self.t:g} {self.optimize}"
+        return self.method if self.t is None else f"{self.setting} {self.optimize}"
+
+    @property
+    def flags(self) -> str:
+        """Of `tspindex build`."""
+        return f"{self._spelled('--budget ', '-t ')} --optimize {self.optimize}"
+
+    def total_calls(self, queries: int) -> float:
+        return self.build_calls + queries * self.calls
+
+    def total_seconds(self, queries: int) -> float:
+        return self.build_seconds + queries * self.seconds
 
     def break_even_time(self, scan: "Trial") -> int | None:
         """The number of queries after which the build has paid for itself, if it ever does."""
@@ -55,6 +78,10 @@ class Trial:
     def break_even_calls(self, scan: "Trial") -> int | None:
         return _repaid(self.build_calls - scan.build_calls, scan.calls - self.calls)
 
+    def _spelled(self, budget: str, t: str) -> str:
+        chosen = [(budget, self.budget), (t, self.t if self.t_is_chosen else None)]
+        return " ".join(f"{name}{value:g}" for name, value in chosen if value is not None)
+
 
 def _repaid(outlay: float, saving: float) -> int | None:
     return max(math.ceil(outlay / saving), 0) if saving > 0 else None
@@ -63,8 +90,7 @@ def _repaid(outlay: float, saving: float) -> int | None:
 class Race:
     """Runs trials, and checks every answer against the scan's."""
 
-    def __init__(self, sample: Sample, question: Question, progress: bool | None = False) -> None:
-        self._progress = progress
+    def __init__(self, sample: Sample, question: Question) -> None:
         self._sample = sample
         self._question = question
         self._metric, self._replay = sample.metric, None
@@ -79,12 +105,21 @@ class Race:
     def baseline(self, kind: type) -> Trial:
         return self._measure(kind.__name__, *self._build(kind, progress=False))
 
-    def spanner(self, t: float, **settings: Any) -> Iterator[Trial]:
+    def spanner(self, **settings: Any) -> Iterator[Trial]:
         """A trial for each value of `optimize`, from one build."""
-        index, seconds = self._build(Index, t=t, progress=self._progress, **settings)
+        load_build_kernels()
+        index, seconds = self._build(Index, optimize="calls", progress=False, **settings)
+        built = {"t": index.t, "budget": index.budget, "t_is_chosen": "t" in settings}
         for optimize in ("time", "calls"):
             index.optimize = optimize
-            yield self._measure("spanner", index, seconds, t=t, optimize=optimize)
+            yield self._measure("spanner", index, seconds, optimize=optimize, **built)
+
+    def sketches(self) -> Iterator[Trial]:
+        """The default build, if these are strings that it leaves to sketches alone."""
+        if isinstance(self._metric, str) and kind_of(self._metric) == "string":
+            index, seconds = self._build(Index, progress=False)
+            if index._snapshot.bare:
+                yield self._measure(SKETCHES, index, seconds, optimize="time")
 
     def _build(self, kind: Callable[..., Any], **settings: Any) -> tuple[Any, float]:
         objects, metric, replay = self._sample.objects, self._metric, self._replay
@@ -123,6 +158,13 @@ class Race:
                     f"{method} and the scan disagree on {brief(query)}, so the distance is "
                     "probably not a metric: test it with tspindex.check_metric"
                 )
+
+
+@cache
+def load_build_kernels() -> None:
+    """By a build under a trivial metric, so that timing a real one does not time the compiler."""
+    numbers = np.random.default_rng(0).uniform(size=_LINKED_OBJECTS).tolist()
+    Index(numbers, lambda a, b: abs(a - b), optimize="calls", progress=False).knn(0.5)
 
 
 def rounded(value: float) -> float:

@@ -1,80 +1,161 @@
-"""Users' files, as people really save them, turned into objects and labels."""
+"""Users' files, as people really save them, turned into objects and labels: one file a format."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from tspindex.cli.layout import Kind, Layout
 from tspindex.cli.messages import InputError
-from tspindex.cli.readers.decoding import decode
-from tspindex.cli.readers.folders import read_folder
-from tspindex.cli.readers.jsonl import looks_like_jsonl, read_jsonl
-from tspindex.cli.readers.lines import looks_like_fasta, read_fasta, read_lines
-from tspindex.cli.readers.records import Records
-from tspindex.cli.readers.source import NPY_MAGIC, STDIN, check_record, read_bytes
-from tspindex.cli.readers.tables import read_table
-from tspindex.cli.readers.vectors import read_npy
+from tspindex.cli.readers import source
+from tspindex.cli.readers.cells import makes_vectors
+from tspindex.cli.readers.columns import loosely
+from tspindex.cli.readers.decoding import decode, normalised, unless_utf8
+from tspindex.cli.readers.delimited import DELIMITERS, read_delimited
+from tspindex.cli.readers.documents import read_document, read_folder
+from tspindex.cli.readers.fasta import looks_like_fasta, read_fasta
+from tspindex.cli.readers.fastq import looks_like_fastq, read_fastq
+from tspindex.cli.readers.jsonl import looks_like_json, read_json
+from tspindex.cli.readers.lines import is_heading, read_lines
+from tspindex.cli.readers.npy import read_npy
+from tspindex.cli.readers.parquet import read_parquet
+from tspindex.cli.readers.records import Reading, Records, Shape
+from tspindex.cli.readers.workbooks import read_workbook
 
 _SUFFIXES = {
     ".csv": Kind.csv,
     ".npy": Kind.npy,
     **dict.fromkeys((".tsv", ".tab"), Kind.tsv),
+    **dict.fromkeys((".xlsx", ".xlsm", ".xlsb", ".ods"), Kind.xlsx),
+    **dict.fromkeys((".parquet", ".pq"), Kind.parquet),
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), Kind.jsonl),
     **dict.fromkeys((".fasta", ".fa", ".fna", ".faa", ".ffn", ".fas"), Kind.fasta),
+    **dict.fromkeys((".fastq", ".fq"), Kind.fastq),
 }
+_MAGIC = {
+    source.NPY_MAGIC: Kind.npy,
+    source.PARQUET_MAGIC: Kind.parquet,
+    source.ZIP_MAGIC: Kind.xlsx,
+    source.OFFICE_MAGIC: Kind.xlsx,
+}
+_BINARY_READERS = {Kind.npy: read_npy, Kind.parquet: read_parquet, Kind.xlsx: read_workbook}
+_TEXT_READERS = {
+    Kind.lines: read_lines,
+    Kind.fasta: read_fasta,
+    Kind.fastq: read_fastq,
+    Kind.document: read_document,
+}
+# The flags that each kind can use, beside --input-format.
+_FLAGS = {
+    **dict.fromkeys(_TEXT_READERS, ("encoding",)),
+    **dict.fromkeys(
+        (Kind.csv, Kind.tsv), ("column", "label", "no_header", "encoding", "delimiter")
+    ),
+    Kind.xlsx: ("column", "label", "no_header", "sheet"),
+    Kind.parquet: ("column", "label"),
+    Kind.jsonl: ("column", "label", "encoding"),
+    Kind.npy: (),
+}
+_HEADED = (Kind.csv, Kind.tsv, Kind.xlsx, Kind.parquet)
+_HEAD = 2**20
+_PANDAS_HEADER = re.compile(r",0,1|0,1(,2,3|(,2)?$)")
 
 
-def read(path: str, layout: Layout) -> Records:
-    """The records of a file, a folder or "-". There is at least one."""
-    name = "standard input" if path == STDIN else path
-    try:
+class Input:
+    """A file, a folder or "-", whose content has been taken in but not yet parsed.
+
+    If it is `one_of_two` inputs that share the flags, some of those may be meant for the other.
+    """
+
+    def __init__(self, path: str, layout: Layout, *, one_of_two: bool = False) -> None:
+        self.name = "standard input" if path == source.STDIN else path
+        self._layout, self._one_of_two = layout, one_of_two
+        self._suffix = Path(path.lower().removesuffix(".gz")).suffix
+        self._kind = layout.input_format or _SUFFIXES.get(self._suffix)
+        with self._blamed():
+            self._content = self._take_in(path)
+
+    def kind(self, shape: Shape) -> Kind | None:
+        """What it is read as for a metric of that shape. A folder has no kind."""
+        if self._kind or not isinstance(self._content, str):
+            return self._kind
+        head = normalised(self._content[:_HEAD])
+        if looks_like_json(self._content, shape):
+            return Kind.jsonl
+        if looks_like_fasta(head):
+            return Kind.fasta
+        if looks_like_fastq(head):
+            return Kind.fastq
+        return Kind.csv if self._is_table(head, shape) else Kind.lines
+
+    def flags(self, shape: Shape) -> tuple[str, ...]:
+        """The fields of `Layout` that have an effect on it."""
+        kind = self.kind(shape)
+        return ("encoding",) if kind is None else ("input_format", *_FLAGS[kind])
+
+    def read(self, shape: Shape = None, *, lossless: bool = False) -> Records:
+        """Its records. There is at least one, unless a lossless reading finds only a header."""
+        kind, flags = self.kind(shape), self.flags(shape)
+        with self._blamed():
+            if not self._one_of_two:
+                self._layout.allow_only(flags, f"the input is read as {kind or 'a folder'}")
+            reading = Reading(
+                self.name, self._layout.only(flags), shape, lossless, self._one_of_two
+            )
+            records = self._parse(kind, reading)
+            if not records.objects and not (lossless and kind in _HEADED and records.columns):
+                raise InputError("there is nothing in it to read")
+        return records
+
+    def _take_in(self, path: str) -> Path | bytes | str:
         if not path:
             raise InputError("the input's name is empty")
-        if path != STDIN and Path(path).is_dir():
-            layout.allow_only("encoding", because="this is a folder of documents")
-            records = read_folder(Path(path), layout.encoding)
-        else:
-            records = _read_file(path, layout, name)
-        if not records.objects:
-            raise InputError("there is nothing in it to read")
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    return records
+        if path != source.STDIN and Path(path).is_dir():
+            self._kind = None
+            return Path(path)
+        data, encoding = source.read_bytes(path), self._layout.encoding
+        marked = (kind for magic, kind in _MAGIC.items() if data.startswith(magic))
+        self._kind = next(marked, self._kind)
+        if self._kind in _BINARY_READERS:
+            return data
+        text = decode(
+            data, unless_utf8(data, encoding) if self._one_of_two else encoding, self.name
+        )
+        return text if self._kind is Kind.document else _unfenced(text)
 
+    def _is_table(self, head: str, shape: Shape) -> bool:
+        layout, first_line = self._layout, head.lstrip().partition("\n")[0]
+        delimited = any(mark in first_line for mark in layout.delimiter or DELIMITERS)
+        if self._one_of_two and not delimited and layout.names:
+            return all(loosely(name) in loosely(head[: 2**12]) for name in layout.names)
+        if layout.column or layout.label or layout.delimiter or layout.no_header:
+            return True
+        if not (delimited and makes_vectors(shape, cells=2)) or first_line[0] == "#":
+            return False
+        return is_heading(first_line) or bool(_PANDAS_HEADER.match(first_line))
 
-def _read_file(path: str, layout: Layout, name: str) -> Records:
-    suffix = Path(path.lower().removesuffix(".gz")).suffix
-    kind = layout.input_format or _SUFFIXES.get(suffix)
-    data = read_bytes(path)
-    if kind is Kind.npy or data.startswith(NPY_MAGIC):
-        layout.allow_only("input_format", because="this is a .npy file")
-        return read_npy(data)
-    text = decode(data, layout.encoding, name)
-    if kind is not Kind.document:
-        text = _unfenced(text)
-    kind = kind or _detect(text, layout)
-    if kind in (Kind.csv, Kind.tsv):
-        return read_table(text, layout, "," if kind is Kind.csv else "\t", name)
-    if kind is Kind.jsonl:
-        layout.allow_only("input_format", "encoding", "column", "label", because="this is JSON")
-        return read_jsonl(text, layout, name, one_array=suffix == ".json")
-    layout.allow_only("input_format", "encoding", because=f"the input is read as {kind}")
-    if kind is Kind.document:
-        check_record(len(text), "the document")
-        return Records([text.strip()] if text.strip() else [], [Path(name).name], "tfidf")
-    return read_fasta(text) if kind is Kind.fasta else read_lines(text)
+    def _parse(self, kind: Kind | None, reading: Reading) -> Records:
+        content = self._content
+        if kind is None or isinstance(content, Path):
+            return read_folder(Path(self.name), reading)
+        if isinstance(content, bytes):
+            return _BINARY_READERS[kind](content, reading)
+        if kind in (Kind.csv, Kind.tsv):
+            return read_delimited(content, reading, "," if kind is Kind.csv else "\t")
+        if kind is Kind.jsonl:
+            return read_json(content, reading, one_array=self._suffix == ".json" or not self._kind)
+        return _TEXT_READERS[kind](content, reading)
+
+    @contextmanager
+    def _blamed(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
 
 def _unfenced(text: str) -> str:
     """Without the Markdown fence that comes along when data is copied from a page or a chat."""
-    if text.startswith("```") and (body := text.rstrip()).endswith("\n```"):
+    if text.startswith("```") and (body := normalised(text).rstrip()).endswith("\n```"):
         return body[body.index("\n") : -3]
     return text
-
-
-def _detect(text: str, layout: Layout) -> Kind:
-    if looks_like_jsonl(text):
-        return Kind.jsonl
-    if looks_like_fasta(text):
-        return Kind.fasta
-    if layout.column or layout.label or layout.delimiter or layout.no_header:
-        return Kind.csv
-    return Kind.lines

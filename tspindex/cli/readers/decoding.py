@@ -1,9 +1,11 @@
 """From bytes to text that no longer shows which system saved it."""
 
 import codecs
+import io
 import re
 import unicodedata
-from itertools import islice
+from collections.abc import Iterator
+from itertools import chain, islice
 
 from tspindex.cli.messages import InputError, say
 from tspindex.cli.readers.source import NotText
@@ -17,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _SAMPLE = 2**16
+_LINE_END = re.compile(r"\r?\n|\r")
 _CONTROL_BYTES = re.compile(rb"[\x00-\x06\x10-\x19]")
 # What other code pages, and UTF-8 mixed in, look like when they are read as Windows-1252.
 _NOT_WESTERN = re.compile(
@@ -24,7 +27,7 @@ _NOT_WESTERN = re.compile(
     [À-ÿ]{4} | \b[À-ÿ]{3}\b                 # another alphabet
     | [a-z][À-ÖØ-ÞŠŒŽŸ]                     # a capital after a small letter
     | [A-Za-z][¡-¬¯±µ¶¸¼-¿ƒ†‡ˆ‰˜‚³¹][a-z]   # a symbol inside a word
-    | [¡-¿]{3} | [²³¹µ¶¼-¾][À-ÿ]{2}         # a two-byte code page
+    | [¡-¿]{3} | [²³¹µ¶¼-¾][À-ÿ]{2} | [¡-ÿ]{6} # a two-byte code page
     | (?:[‚ƒ†‡ˆ‰Š‹ŒŽ‘-”•–—˜™š›œžŸ]\S){3}    # Shift JIS
     | [ÂÃ][\xa0-¿] | â€                     # UTF-8
     """,  # noqa: RUF001
@@ -33,19 +36,55 @@ _NOT_WESTERN = re.compile(
 
 
 def decode(data: bytes, encoding: str | None, name: str) -> str:
-    """The normalised text, with LF line ends and no byte-order marks."""
+    """The text, without byte-order marks."""
     encoding = _marked(data) or encoding
     text = _decode_as(data, encoding) if encoding else _decode_unmarked(data, name)
     if "\x00" in text.rstrip("\x00"):
         raise NotText("this is not text: it holds NUL bytes. If it is UTF-16, pass --encoding")
     # Files joined with `cat` have marks in the middle, and DOS tools end a file with Ctrl-Z.
-    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    return normalised(re.sub(r"\r+\n?", _line_ends, text) if "\r" in text else text)
+    return text.rstrip("\x00\x1a").lstrip("\ufeff").replace("\n\ufeff", "\n")
+
+
+def unless_utf8(data: bytes, encoding: str | None) -> str | None:
+    """The encoding of one file among several: `encoding` is for those that are not UTF-8."""
+    if encoding is None:
+        return None
+    _decode_as(b"\x00" * 4, encoding)  # a misspelt name is an error even if no file needs it
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return encoding
+    # UTF-16 and ISO-2022 can be valid UTF-8, but full of control codes.
+    return encoding if _CONTROL_BYTES.search(data) or b"\x1b$" in data else None
 
 
 def normalised(text: str) -> str:
-    """Without the differences that no reader sees: decomposed accents and no-break spaces."""
-    return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    """Without differences that nobody sees: line ends, decomposed accents, no-break spaces."""
+    text = with_plain_line_ends(text)
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "")).replace("\xa0", " ")
+
+
+def with_plain_line_ends(text: str) -> str:
+    return re.sub(r"\r+\n?", _line_ends, text) if "\r" in text else text
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """The lines with their ends, a piece at a time, because StringIO takes 4 bytes a character.
+
+    Not `splitlines`, which also breaks at form feeds and other characters that items may hold.
+    """
+    return chain.from_iterable(io.StringIO(piece, newline="") for piece in _pieces(text))
+
+
+def _pieces(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        line_end = _LINE_END.search(text, start + _SAMPLE)
+        end = line_end.end() if line_end else len(text)
+        yield text[start:end]
+        start = end
 
 
 def _line_ends(match: re.Match[str]) -> str:
@@ -63,6 +102,8 @@ def _decode_as(data: bytes, encoding: str) -> str:
     except LookupError:
         raise InputError(f"--encoding {encoding} is not a text encoding") from None
     except UnicodeDecodeError as error:
+        if _CONTROL_BYTES.search(data[:_SAMPLE]) and not encoding.lower().startswith("utf"):
+            raise NotText(f"this is binary data, not text in {encoding}") from None
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"line {line} is not valid {encoding}: {error.reason}") from None
 

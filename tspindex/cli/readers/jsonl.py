@@ -1,47 +1,101 @@
-"""JSON Lines: texts, vectors or sets, bare or in a field of each record."""
+"""JSON Lines, or one JSON array: texts, vectors or sets, bare or in the fields of records."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from tspindex._errors import brief
-from tspindex.cli.layout import Layout
+from tspindex.cli.formats import ABSENT
 from tspindex.cli.messages import InputError
-from tspindex.cli.readers.columns import listed, matching, without_blanks
-from tspindex.cli.readers.decoding import normalised
-from tspindex.cli.readers.records import Records
-from tspindex.cli.readers.source import check_record
+from tspindex.cli.readers.cells import BITS, combined, makes_vectors, tidy
+from tspindex.cli.readers.columns import listed, matching
+from tspindex.cli.readers.decoding import normalised, with_plain_line_ends
+from tspindex.cli.readers.numbers import flattened, read_vectors, split_vector
+from tspindex.cli.readers.records import Reading, Records, Row, Rows, Shape, collect
+from tspindex.cli.readers.source import check_count, check_record
+
+Values = Callable[[], Iterator[tuple[int, Any]]]  # each with the line that it starts on
 
 _GAP = re.compile(r"[\s\x1e,]*")
-_START = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
+_RECORD = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
+_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_ARRAY = re.compile(rf"\s*\[\s*(\[\s*[-\d\"]|\[\s*\]|({_STRING}|[-\d][\d.eE+-]*|null)\s*[,\]])")
+_FIRST_LINE = re.compile(r"\s*([^\r\n]*)")
+_WORDS_AFTER = re.compile(r"\]\s*[^\s,\]]")
+_ANY_STRING = re.compile(_STRING)
 
 
-def looks_like_jsonl(text: str) -> bool:
-    return bool(_START.match(text))
+def looks_like_json(text: str, shape: Shape) -> bool:
+    """Whether `text` holds JSON records or is one array. An array on each line is read as lines."""
+    if _RECORD.match(text):
+        return True
+    if not (_ARRAY.match(text) and (first_line := _FIRST_LINE.match(text))):
+        return False
+    marks = _ANY_STRING.sub("", first_line[1]).rstrip()
+    if marks.count("[") > marks.count("]"):
+        return True
+    is_all = marks.endswith("]") and not _WORDS_AFTER.search(marks)  # unlike "[1] Smith [ed.]"
+    return is_all and bool(_GAP.fullmatch(text, first_line.end())) and not _is_one(marks, shape)
 
 
-def read_jsonl(text: str, layout: Layout, name: str, *, one_array: bool) -> Records:
+def read_json(text: str, reading: Reading, *, one_array: bool) -> Records:
     """With `one_array`, a file that is a single array holds its records in it."""
-    values = list(_values(text))
-    array = values[0][1] if len(values) == 1 else None
-    if isinstance(array, list) and (one_array or (array and isinstance(array[0], dict))):
-        values = list(_values(text.replace("[", " ", 1).rstrip(" \t\n,").removesuffix("]")))
-    if layout.column is None and not any(isinstance(value, dict) for _, value in values):
-        layout.allow_only("input_format", "encoding", because="the records have no fields")
-        rows = [(line, _tidy(value), None) for line, value in values]
-    else:
-        rows = _pick_fields(values, layout)
-    return without_blanks(rows, layout.label is not None, _default_metric(rows), name)
+    text = with_plain_line_ends(text) if reading.lossless else normalised(text)
+    unwrap = (one_array or bool(_RECORD.match(text))) and _is_single_array(text)
+
+    def values() -> Iterator[tuple[int, Any]]:
+        return _values(text, unwrap)
+
+    if next(values(), None) is None:
+        return Records([])
+    names = _field_names(values, reading)
+    if names is not None:
+        return _read_fields(values, names, reading)
+    reading.layout.allow_only(("input_format", "encoding"), "the records have no fields")
+    objects = _objects(lambda: ((line, [value]) for line, value in values()), 1, reading)
+    entries = ((line, obj, None) for (line, _), obj in zip(values(), objects, strict=True))
+    return collect(
+        entries, reading, ["object"], lambda: ([value] for _, value in values()), labelled=False
+    )
 
 
-def _values(text: str) -> Iterator[tuple[int, Any]]:
-    """Each value with the line that it starts on. One may span lines, as `jq` prints them."""
+def _is_one(marks: str, shape: Shape) -> bool:
+    """Whether an array, less its strings, is the one vector or set that the metric expects."""
+    if marks.count("[") > 1:
+        return False
+    numbers = set(re.findall(r"[-\d.]+", marks))
+    if shape in BITS:
+        return bool(numbers) and numbers <= {"0", "1"}
+    return shape == "set" or (shape == "vector" and bool(numbers))
+
+
+def _is_single_array(text: str) -> bool:
+    if not re.match(r"\s*\[", text):
+        return False
+    try:
+        for _ in _values(text, unwrap=True):
+            pass
+    except _MoreFollows:
+        return False
+    return True
+
+
+class _MoreFollows(Exception):
+    """The array that was unwrapped is only the first of several values."""
+
+
+def _values(text: str, unwrap: bool) -> Iterator[tuple[int, Any]]:
+    """One value at a time, or with `unwrap` one item of the array. A value may span lines."""
     decoder = json.JSONDecoder()
-    line, start, end = 1, 0, 0
+    line, start, end, count = 1, 0, text.index("[") + 1 if unwrap else 0, 0
     while (gap := _GAP.match(text, end)) and gap.end() < len(text):
         line += text.count("\n", start, gap.end())
         start = gap.end()
+        if unwrap and text[start] == "]":
+            if not _GAP.fullmatch(text, start + 1):
+                raise _MoreFollows
+            return
         try:
             value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
@@ -51,24 +105,66 @@ def _values(text: str) -> Iterator[tuple[int, Any]]:
         except (RecursionError, ValueError):
             raise InputError(f"line {line}: nested too deeply, or a number too long") from None
         check_record(end - start, f"the value at line {line}")
+        check_count(count := count + 1, "values")
         yield line, value
+    if unwrap:
+        raise InputError(f"line {line}: the JSON array is cut short, with no closing bracket")
 
 
-def _pick_fields(values: list[tuple[int, Any]], layout: Layout) -> list[tuple[int, Any, Any]]:
-    for line, value in values:
-        if not isinstance(value, dict):
-            raise InputError(f"line {line}: expected a record with fields, got {brief(value)}")
-    if not values:
-        return []
-    names = list(dict.fromkeys(key for _, record in values for key in record))
-    labels = [] if layout.label is None else _spellings(layout.label, names)
-    if layout.column is not None:
-        columns = _spellings(layout.column, names)
+def _field_names(values: Values, reading: Reading) -> list[str] | None:
+    """Every field that any record has, or None if the values are no records."""
+    names, records, stray = dict[str, Any](), False, None
+    for line, value in values():
+        if isinstance(value, dict):
+            names.update(value)
+            records = True
+        elif stray is None:
+            stray = f"line {line}: expected a record with fields, got {brief(value)}"
+    if stray and (records or reading.layout.column):
+        raise InputError(stray)
+    return list(names) if records else None
+
+
+def _read_fields(values: Values, names: list[str], reading: Reading) -> Records:
+    layout, shape = reading.layout, reading.shape
+    label_flag = reading.label_among(names)
+    label = [] if label_flag is None else _spellings(label_flag, names)
+    others = [[name] for name in names if name not in label]
+    chosen = [_spellings(wanted, names) for wanted in layout.column or ()] or others
+
+    def picked() -> Iterator[Row]:
+        return ((line, [_field(record, name) for name in chosen]) for line, record in values())
+
+    def rows() -> Iterator[list[Any]]:
+        return ([record.get(name, ABSENT) for name in names] for _, record in values())
+
+    objects: Iterable[Any]
+    if not layout.column and (shape == "record" or (shape == "any" and len(others) != 1)):
+        objects = (record for _, record in values())
+    elif layout.column or len(others) == 1 or (others and makes_vectors(shape, len(others))):
+        objects = _objects(picked, len(chosen), reading)
     else:
-        columns = [name for name in names if name not in labels]
-        if len(columns) != 1:
-            raise InputError(f"choose a field with --column: {listed(names)}")
-    return [(line, _field(record, columns), _field(record, labels)) for line, record in values]
+        raise InputError(
+            f"choose a field with --column: {listed(names)}. Repeat it to join several"
+        )
+    entries = (
+        (line, obj, tidy(_field(record, label)))
+        for (line, record), obj in zip(values(), objects, strict=True)
+    )
+    sources = [spellings[0] for spellings in chosen]
+    return collect(entries, reading, names, rows, labelled=bool(label), chosen=sources)
+
+
+def _objects(picked: Rows, width: int, reading: Reading) -> Iterable[Any]:
+    if not makes_vectors(reading.shape, width):
+        return (combined(cells, reading.shape) for _, cells in picked())
+
+    def numbers() -> Iterator[Row]:
+        for line, cells in picked():
+            whole = width == 1 and isinstance(cells[0], str)
+            yield line, split_vector(cells[0]) if whole else flattened(cells)
+
+    return read_vectors(numbers, reading, european=False)
 
 
 def _spellings(wanted: str, names: list[str]) -> list[str]:
@@ -78,31 +174,4 @@ def _spellings(wanted: str, names: list[str]) -> list[str]:
 
 
 def _field(record: dict[str, Any], spellings: list[str]) -> Any:
-    return next((_tidy(record[name]) for name in spellings if name in record), None)
-
-
-def _tidy(value: Any) -> Any:
-    if isinstance(value, list):
-        return [normalised(item) if isinstance(item, str) else item for item in value]
-    if isinstance(value, str):
-        return normalised(value.strip())
-    return value if value == value else None  # Python writes a missing value as NaN
-
-
-def _default_metric(rows: list[tuple[int, Any, Any]]) -> str | None:
-    present = [(line, value) for line, value, _ in rows if value not in (None, "", [])]
-    if not present:
-        return None
-    first_line, first = present[0]
-    for line, value in present:
-        if isinstance(value, str) != isinstance(first, str):
-            raise InputError(
-                f"line {line} has {brief(value)} but line {first_line} has {brief(first)}: "
-                "make them all text, or none"
-            )
-    if isinstance(first, str):
-        return "levenshtein"
-    if not isinstance(first, list):
-        return None
-    types = set(map(type, first))  # the metric will name any later value that does not fit
-    return "euclidean" if types <= {int, float} else "jaccard" if types == {str} else None
+    return next((record[name] for name in spellings if name in record), None)

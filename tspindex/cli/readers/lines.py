@@ -1,50 +1,55 @@
-"""Word lists and FASTA."""
+"""Word lists, and vectors written one to a line."""
 
-import re
+from collections.abc import Iterator
+from itertools import dropwhile, takewhile
 
-from tspindex._errors import brief
-from tspindex.cli.messages import InputError
-from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.cells import as_text
+from tspindex.cli.readers.decoding import lines_of
+from tspindex.cli.readers.headers import fewer_names
+from tspindex.cli.readers.numbers import is_number, read_vectors, split_vector
+from tspindex.cli.readers.records import Reading, Records, Row, collect
 from tspindex.cli.readers.source import check_record
 
-_FASTA_START = re.compile(r"(\s*[;#].*\n)*\s*>.*\n\s*[A-Za-z*.\- \t\d]+(\n|$)")
-_NOT_RESIDUE = re.compile(r"[^A-Za-z*.\-?~]")
-_SPACING = re.compile(r"[\s\d]+")  # a sequence pasted from GenBank has blocks and positions
 
-
-def read_lines(text: str) -> Records:
-    # Not splitlines(), which also breaks at form feeds and other characters that items may hold.
-    items = [item for line in text.split("\n") if (item := line.strip())]
+def read_lines(text: str, reading: Reading) -> Records:
+    if reading.shape == "vector":
+        return _read_vectors(text, reading)
+    items = [item for line in lines_of(text) if (item := as_text(line))]
     check_record(max(map(len, items), default=0), "a line")
-    return Records(items, metric="levenshtein")
+
+    def rows() -> Iterator[list[str]]:
+        return ([line.rstrip("\r\n")] for line in lines_of(text) if as_text(line))
+
+    return Records(items, None, "levenshtein", ["object"], rows)
 
 
-def looks_like_fasta(text: str) -> bool:
-    return bool(_FASTA_START.match(text))
+def is_heading(line: str) -> bool:
+    """Whether a line above vectors is a comment, or holds only the names of columns."""
+    return line.startswith("#") or not any(map(is_number, split_vector(line)))
 
 
-def read_fasta(text: str) -> Records:
-    """Upper-case sequences, each labelled with its identifier: the header's first word."""
-    entries: list[tuple[int, str, list[str]]] = []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if line.startswith(">"):
-            entries.append((number, "".join(line[1:].split()[:1]), []))
-        elif line and not line.startswith((";", "#")):
-            if not entries:
-                raise InputError(f"line {number}: FASTA starts with '>', not with {brief(line)}")
-            entries[-1][2].append(_residues(line, number))
-    sequences = ["".join(parts).upper() for _, _, parts in entries]
-    for (number, name, _), sequence in zip(entries, sequences, strict=True):
-        if not sequence:
-            raise InputError(f"line {number}: {brief(name)} has no sequence")
-        check_record(len(sequence), f"the sequence at line {number}")
-    return Records(sequences, [name or None for _, name, _ in entries], "levenshtein")
+def _read_vectors(text: str, reading: Reading) -> Records:
+    def filled() -> Iterator[tuple[int, str]]:
+        return ((number, line) for number, line in enumerate(lines_of(text), 1) if as_text(line))
 
+    below = dropwhile(lambda numbered: is_heading(as_text(numbered[1])), filled())
+    start, sample = next(below, (0, ""))
 
-def _residues(line: str, number: int) -> str:
-    if line.isascii() and line.isalpha():
-        return line
-    residues = _SPACING.sub("", line)
-    if stray := _NOT_RESIDUE.search(residues):
-        raise InputError(f"line {number}: {stray[0]!r} cannot be part of a sequence")
-    return residues
+    def lines() -> Iterator[tuple[int, str]]:
+        return ((number, line.rstrip("\r\n")) for number, line in filled() if number >= start)
+
+    def cells() -> Iterator[Row]:
+        for number, line in lines():
+            check_record(len(line), f"line {number}")
+            yield number, split_vector(as_text(line))
+
+    vectors = read_vectors(cells, reading, european=";" in sample)
+    if heading := [as_text(line) for _, line in takewhile(lambda pair: pair[0] < start, filled())]:
+        names, numbers = split_vector(heading[-1]), split_vector(as_text(sample))
+        if len(names) < len(numbers) == sample.count(",") + 1 and heading[-1][0] != "#":
+            raise fewer_names(heading[-1], f"the line above line {start}")
+        reading.note(f"the vectors start at line {start}; skipped the heading above it")
+    entries = ((line[0], vector, None) for line, vector in zip(lines(), vectors, strict=True))
+    return collect(
+        entries, reading, ["object"], lambda: ([line] for _, line in lines()), labelled=False
+    )

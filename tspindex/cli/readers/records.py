@@ -1,11 +1,118 @@
-"""What every reader returns."""
+"""What every reader is asked, and what it returns."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from tspindex._errors import brief
+from tspindex.cli.layout import Layout
+from tspindex.cli.messages import InputError, counted, say
+from tspindex.cli.readers.columns import loosely, matching
+from tspindex.metrics.registry import Kind as NamedShape
+
+# What the metric compares. A user's function takes "any" object, or a "record" if its index holds
+# whole records. None leaves the choice of a metric to the input.
+Shape = NamedShape | Literal["any", "record"] | None
+
+Row = tuple[int, list[Any]]  # where it starts in the file, and its cells
+Rows = Callable[[], Iterable[Row]]  # walks them anew each time, so that none is held in memory
+
+
+@dataclass(frozen=True)
+class Reading:
+    name: str  # of the input, for messages
+    layout: Layout
+    shape: Shape = None
+    lossless: bool = False  # every record is kept, to be printed again
+    one_of_two: bool = False  # --label may name a column of the other input only
+    unit: str = "line"  # what the positions in the file are called
+
+    def label_among(self, names: Sequence[str]) -> str | None:
+        """What --label says, unless it is meant for the other input."""
+        label = self.layout.label_column
+        lacking = label is not None and not label.isdecimal() and not matching(label, names)
+        return None if self.one_of_two and lacking else label
+
+    def note(self, message: str) -> None:
+        say("note", f"{self.name}: {message}")
 
 
 @dataclass(frozen=True)
 class Records:
+    """In a lossless reading, the object of a record with nothing to compare is None, and `rows`
+    gives each record's own cells under `columns`, just as the file has them.
+    """
+
     objects: list[Any]
     labels: list[Any] | None = None
     metric: str | None = None  # the default for this kind of input, if there is one
+    columns: Sequence[str] = ()
+    rows: Callable[[], Iterable[Sequence[Any]]] = tuple
+    axes: tuple[str, ...] | None = (
+        None  # the names of a vector's numbers, unless --column chose them
+    )
+
+    def along(self, axes: Sequence[str] | None) -> "Records":
+        """With each vector's numbers in the order of `axes`, if they have those same names."""
+        ours, theirs = (list(map(loosely, names or ())) for names in (self.axes, axes))
+        if ours == theirs or sorted(ours) != sorted(set(theirs)):
+            return self
+        order = list(map(ours.index, theirs))
+        vectors = [vector if vector is None else vector[order] for vector in self.objects]
+        return replace(self, objects=vectors, axes=tuple(axes or ()))
+
+
+def collect(
+    entries: Iterable[tuple[int, Any, Any]],
+    reading: Reading,
+    columns: Sequence[str],
+    rows: Callable[[], Iterable[Sequence[Any]]],
+    *,
+    labelled: bool,
+    chosen: Sequence[str] = (),
+) -> Records:
+    """The records of `(position, object, label)` entries. An empty object is None or "".
+
+    `chosen` names the columns that the objects were made from.
+    """
+    objects, labels, blanks = list[Any](), list[Any](), list[int]()
+    first: Any = None
+    for position, obj, label in entries:
+        if obj is None or (isinstance(obj, str) and not obj):
+            blanks.append(position)
+            if not reading.lossless:
+                continue
+            obj = None
+        elif first is None:
+            first, first_position = obj, position
+        elif isinstance(obj, str) != isinstance(first, str):
+            raise InputError(
+                f"{reading.unit} {position} has {brief(obj)} but {reading.unit} {first_position} "
+                f"has {brief(first)}: make them all text, or none"
+            )
+        objects.append(obj)
+        if labelled:
+            labels.append(None if label == "" else label)
+    if blanks and not reading.lossless:
+        skipped = counted(len(blanks), "record")
+        reading.note(f"skipped {skipped} with no value, starting at {reading.unit} {blanks[0]}")
+    one_each = isinstance(first, np.ndarray) and len(first) == len(chosen) > 1
+    axes = tuple(chosen) if one_each and not reading.layout.column else None
+    metric = _default_metric(objects)
+    return Records(objects, labels if labelled else None, metric, columns, rows, axes)
+
+
+def _default_metric(objects: list[Any]) -> str | None:
+    first = next((obj for obj in objects if obj is not None and not _is_empty_list(obj)), "")
+    if isinstance(first, str):
+        return "levenshtein"
+    if not isinstance(first, list):
+        return None
+    types = set(map(type, first))  # the metric will name any later value that does not fit
+    return "euclidean" if types <= {int, float} else "jaccard" if types == {str} else None
+
+
+def _is_empty_list(obj: Any) -> bool:
+    return isinstance(obj, list) and not obj

@@ -1,175 +1,164 @@
-"""One column of a CSV or TSV file. Every cell stays text: "NA" and "007" are what they say."""
+"""What all tables share, whatever their format: from rows to records.
 
-import csv
-import io
-import re
-from collections import Counter
-from collections.abc import Iterator
-from itertools import islice, pairwise
-from typing import NamedTuple
+A cell that is text stays text: "NA" and "007" are what they say.
+"""
 
-from tspindex.cli.layout import Layout
-from tspindex.cli.messages import InputError, say
-from tspindex.cli.readers import source
-from tspindex.cli.readers.columns import listed, matching, without_blanks
-from tspindex.cli.readers.records import Records
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
-_DELIMITERS = ",;\t|"
-_NO_DELIMITER = "\x00"  # decoded text never holds it, so each line is one cell
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
-_HEAD_ROWS = 100
+from tspindex.cli.messages import InputError
+from tspindex.cli.readers.cells import BITS, as_text, combined, makes_vectors
+from tspindex.cli.readers.columns import listed, matching
+from tspindex.cli.readers.headers import (
+    check_not_title,
+    find_header,
+    head_of,
+    starts_with_numbers,
+    usual_width,
+)
+from tspindex.cli.readers.numbers import flattened, is_number, read_vectors, split_vector
+from tspindex.cli.readers.records import Reading, Records, Row, Rows, collect
 
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
-
-    def cell(self, position: int | None) -> str:
-        return self.cells[position] if position is not None and position < len(self.cells) else ""
+_ROW_NUMBERS = ("Unnamed: 0", "__index_level_0__")  # as pandas calls them
 
 
-def read_table(text: str, layout: Layout, usual_delimiter: str, name: str) -> Records:
-    csv.field_size_limit(source.MAX_RECORD)
-    delimiter = _given_delimiter(layout.delimiter)
-    if hint := _EXCEL_HINT.match(text):
-        text, delimiter = text[hint.end() :], delimiter or hint[1]
-    rows = _all_rows(text, delimiter or _detect_delimiter(text, layout, usual_delimiter))
-    if not rows:
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    body: Rows  # each as wide as the header
+    european: bool = False  # whether a comma in a number would be a decimal comma
+
+
+def read_rows(rows: Rows, reading: Reading, *, european: bool = False) -> Records:
+    """The records of rows that may have a title and a header among them."""
+    layout, head = reading.layout, head_of(rows())
+    if not head:
         return Records([])
-    if layout.no_header:
-        names = [str(i + 1) for i in range(_usual_width(rows))]
-    else:
-        start = _find_header(rows[:_HEAD_ROWS], layout)
-        header, names = rows[start], rows[start].cells
-        # Exports joined end to end repeat their header.
-        rows = [row for row in rows[start + 1 :] if row.cells != names or header.filled == 1]
-        if not _wanted_names(layout):
-            _check_not_title(header, rows)
-    _check_widths(rows, len(names))
-    label = None if layout.label is None else _position(layout.label, names)
-    if layout.column is None:
-        column = _only_column(names, rows, label)
-    else:
-        column = _position(layout.column, names)
-    if not layout.no_header and not _wanted_names(layout):
-        advice = "if it is data, pass --no-header"
-        say("note", f"{name}: took line {header.line} ({listed(names)}) for the header; {advice}")
-    values = [(row.line, row.cell(column), row.cell(label)) for row in rows]
-    return without_blanks(values, label is not None, "levenshtein", name)
-
-
-def _given_delimiter(flag: str | None) -> str | None:
-    delimiter = "\t" if flag in ("tab", "\\t") else flag
-    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
-        raise InputError(f"--delimiter must be one character or 'tab', got {flag!r}")
-    return delimiter
-
-
-def _rows(text: str, delimiter: str, *, strict: bool, quoted: bool = True) -> Iterator[Row]:
-    """The rows that are not blank, with their cells trimmed."""
-    reader = csv.reader(
-        io.StringIO(text),
-        delimiter=delimiter,
-        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-        skipinitialspace=True,
-        strict=strict,
-    )
-    line = 1
-    try:
-        for cells in reader:
-            row = Row(line, [cell.strip() for cell in cells])
-            if any(row.cells):
-                yield row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if "field limit" in str(error):
-            source.check_record(source.MAX_RECORD + 1, f"the cell at line {line}")
-        raise InputError(
-            f"line {line}: a quoted cell is not closed properly; write a quote inside one as two"
-        ) from None
-
-
-def _all_rows(text: str, delimiter: str) -> list[Row]:
-    try:
-        return list(_rows(text, delimiter, strict=True))
-    except InputError:
-        if delimiter == "\t":  # Unix tools write TSV with no quoting, so a quote is just a quote
-            return list(_rows(text, delimiter, strict=True, quoted=False))
-        # Blanks after a closing quote are harmless, and cells are trimmed anyway.
-        trimmed = re.sub(rf'"[ \t]+(?={re.escape(delimiter)}|\n|$)', '"', text)
-        return list(_rows(trimmed, delimiter, strict=True))
-
-
-def _detect_delimiter(text: str, layout: Layout, usual: str) -> str:
-    """The delimiter that splits the header, and the most rows into as many cells as it has."""
-    sample = text[: 2**20]
-    fits = {}
-    for delimiter in dict.fromkeys(usual + _DELIMITERS + _NO_DELIMITER):
-        head = list(islice(_rows(sample, delimiter, strict=False), _HEAD_ROWS))
-        if not head:
-            continue
-        start = 0 if layout.no_header else _find_header(head, layout)
-        names, body = head[start].cells, head[start:]
-        if len(names) == 1 and delimiter != _NO_DELIMITER:
-            continue
-        named = sum(bool(matching(wanted, names)) for wanted in _wanted_names(layout))
-        even = sum(len(row.cells) == len(names) for row in body) / len(head)
-        # Any text fits one column, so that wins only if the rest are ragged or lack the names.
-        fits[delimiter] = (named, 0.5 if delimiter == _NO_DELIMITER else even)
-    return max(fits, key=fits.__getitem__, default=usual)
-
-
-def _find_header(head: list[Row], layout: Layout) -> int:
-    """The position of the header, below any title or notes."""
-    width = _usual_width(head)
-    if wanted := _wanted_names(layout):
-        named = [i for i, row in enumerate(head) if all(matching(w, row.cells) for w in wanted)]
-        if named:
-            # A title may be the column's own name, but it fills one cell only.
-            return next((i for i in named[:2] if head[i].filled > 1), named[0])
-    if width == 1:
-        return 0
-    fullest = max(row.filled for row in head)
-    for i, row in enumerate(head):
-        is_title = fullest > 1 and row.filled == 1 and row.cells[0]
-        if not is_title and (len(row.cells) >= width or row.filled >= fullest - 1):
-            return i
-    return 0
-
-
-def _usual_width(rows: list[Row]) -> int:
-    widths = Counter(len(row.cells) for row in rows)
-    return max(widths, key=lambda width: (widths[width], width))
-
-
-def _wanted_names(layout: Layout) -> list[str]:
-    return [name for name in (layout.column, layout.label) if name and not name.isdecimal()]
-
-
-def _check_not_title(header: Row, rows: list[Row]) -> None:
-    """Above a single column, only a "#" or a blank line hints that the header is yet to come."""
-    if len(header.cells) > 1 or len(rows) < 2:
-        return
-    lines = [row.line for row in (header, *rows[:3])]
-    gaps = [below - above for above, below in pairwise(lines)]
-    if header.cells[0].startswith("#") or max(gaps[:2]) > gaps[-1]:
-        raise InputError(
-            f"line {header.line} ({listed(header.cells)}) may be a title or the header: "
-            "name the column with --column, or pass --no-header"
+    start = find_header(head, layout)
+    top, where = head[start], f"{reading.unit} {head[start].line}"
+    if layout.no_header or starts_with_numbers(head, start, reading):
+        first_line = top.line if start else 0
+        width = usual_width(row for row in rows() if len(row[1]) > 1 or as_text(row[1]))
+        header = [str(i + 1) for i in range(width)]
+        body = _body(rows, first_line, len(header), reading)
+        return read_table(Table(header, body, european), reading, named=False)
+    if not layout.names:
+        check_not_title(head[start:], reading)
+    cells = next(cells for line, cells in rows() if line == top.line)
+    header = [cell if isinstance(cell, str) else as_text(cell) for cell in cells]
+    body = _body(rows, top.line + 1, len(header), reading)
+    records = read_table(Table(header, body, european), reading)
+    if not layout.names:
+        reading.note(
+            f"took {where} ({listed(top.cells)}) for the header; if it is data, pass --no-header"
         )
+    if start and reading.lossless:
+        reading.note(f"left out what stands above the header at {where}")
+    return records
 
 
-def _check_widths(rows: list[Row], width: int) -> None:
-    for row in rows:
-        if any(row.cells[width:]):
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cells but the table has {width} columns: "
-                "quote any cell that holds the delimiter, or pass --delimiter"
+def read_table(table: Table, reading: Reading, *, named: bool = True) -> Records:
+    """The records of a table. Unless it is `named`, its header only numbers the columns."""
+    names, shape = list(map(as_text, table.header)), reading.shape or "string"
+    used = _used_columns(table, names if named else [""] * len(names))
+    wanted = reading.label_among(names)
+    label = None if wanted is None else _position(wanted, names)
+    chosen = _chosen_columns(names, [i for i in used if i != label], reading)
+    repeats = names if named and sum(map(bool, names)) > 1 else None
+
+    def data() -> Iterator[Row]:
+        return _without_filler(table.body(), repeats, reading.lossless)
+
+    def picked() -> Iterator[Row]:
+        return ((line, [cells[i] for i in chosen]) for line, cells in data())
+
+    def own_cells() -> Iterator[list[Any]]:
+        return ([cells[i] for i in used] for _, cells in table.body())
+
+    entries: Iterable[tuple[int, Any, Any]]
+    if makes_vectors(shape, len(chosen)):
+        vectors = _vectors(picked, len(chosen), reading, table.european)
+        entries = (
+            (line, vector, label is not None and as_text(cells[label]))
+            for (line, cells), vector in zip(data(), vectors, strict=True)
+        )
+    else:
+        entries = (
+            (
+                line,
+                combined([cells[i] for i in chosen], shape),
+                label is not None and as_text(cells[label]),
             )
+            for line, cells in data()
+        )
+    columns = [table.header[i] for i in used]
+    sources = [names[i] for i in chosen] if named else []
+    return collect(entries, reading, columns, own_cells, labelled=label is not None, chosen=sources)
+
+
+def _body(rows: Rows, first_line: int, width: int, reading: Reading) -> Rows:
+    def body() -> Iterator[Row]:
+        for line, cells in rows():
+            if line < first_line:
+                continue
+            if len(cells) != width:
+                if any(map(as_text, cells[width:])):
+                    raise InputError(
+                        f"{reading.unit} {line} has {len(cells)} cells but the table has {width} "
+                        "columns: quote any cell that holds the delimiter, or pass --delimiter"
+                    )
+                if len(cells) == 1 and not as_text(cells[0]):
+                    continue  # a line of spaces
+                cells = cells[:width] + [""] * (width - len(cells))
+            yield line, cells
+
+    return body
+
+
+def _without_filler(rows: Iterable[Row], header: list[str] | None, lossless: bool) -> Iterator[Row]:
+    """Empty rows and repeats of the header, as in exports joined end to end, are no data.
+
+    A lossless reading keeps their places, with nothing to compare.
+    """
+    openings = {"", header[0] if header else ""}
+    for line, cells in rows:
+        if as_text(cells[0]) in openings:
+            texts = list(map(as_text, cells))
+            if texts == header or not any(texts):
+                if not lossless:
+                    continue
+                cells = [None] * len(cells)
+        yield line, cells
+
+
+def _used_columns(table: Table, names: list[str]) -> list[int]:
+    """All but those with neither a name nor a value, as a separator at each line's end makes."""
+    unused = {i for i, name in enumerate(names) if not name}
+    for _, cells in table.body() if unused else ():
+        unused = {i for i in unused if not as_text(cells[i])}
+        if not unused:
+            break
+    return [i for i in range(len(names)) if i not in unused]
+
+
+def _chosen_columns(names: list[str], others: list[int], reading: Reading) -> list[int]:
+    if reading.layout.column:
+        return [_position(wanted, names) for wanted in reading.layout.column]
+    if len(others) == 1:
+        return others
+    if not others or reading.shape not in ("vector", *BITS):
+        raise InputError(
+            f"choose a column with --column: {listed(names)}. Repeat it to join several"
+        )
+    row_names = [i for i in others if names[i] in _ROW_NUMBERS or (i == 0 and not names[i])]
+    for i in row_names:
+        reading.note(
+            f"left column {i + 1} out of the vector: it has no name, like the row numbers that "
+            "pandas and R write. To include it, choose the columns with --column"
+        )
+    return [i for i in others if i not in row_names]
 
 
 def _position(wanted: str, names: list[str]) -> int:
@@ -184,9 +173,21 @@ def _position(wanted: str, names: list[str]) -> int:
     raise InputError(f"there is no column {wanted!r}; the columns are {listed(names)}")
 
 
-def _only_column(names: list[str], rows: list[Row], label: int | None) -> int:
-    used = [i for i, name in enumerate(names) if name or any(row.cell(i) for row in rows)]
-    others = [i for i in used if i != label]
-    if len(others) != 1:
-        raise InputError(f"choose a column with --column: {listed(names)}")
-    return others[0]
+def _vectors(picked: Rows, width: int, reading: Reading, european: bool) -> list[Any]:
+    """Several columns hold a number each. A single one may hold whole vectors."""
+
+    def numbers(cells: list[Any]) -> list[Any]:
+        if width > 1 or not isinstance(cell := cells[0], str):
+            return flattened(cells)
+        return [cell] if european and is_number(as_text(cell)) else split_vector(as_text(cell))
+
+    vectors = read_vectors(
+        lambda: ((line, numbers(cells)) for line, cells in picked()), reading, european=european
+    )
+    for _, cells in islice(picked(), width == 1):
+        if is_number(text := as_text(cells[0])) and (count := len(numbers(cells))) > 1:
+            reading.note(
+                f"read {text!r} as {count} numbers; if it is one, with a decimal comma or a "
+                "thousands separator, save it with a decimal point and no separator"
+            )
+    return vectors

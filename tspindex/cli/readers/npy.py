@@ -8,12 +8,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from tspindex.cli.messages import InputError
-from tspindex.cli.readers.records import Records
-from tspindex.cli.readers.source import MAX_LINES, check_record
+from tspindex.cli.readers.records import Reading, Records
+from tspindex.cli.readers.source import check_count, check_record
 
 
-def read_npy(data: bytes) -> Records:
-    """The rows of a matrix of numbers. A one-dimensional array is a single vector."""
+def read_npy(data: bytes, reading: Reading) -> Records:
+    """The rows of a matrix of numbers. A one-dimensional array is one vector, or else hashes."""
     stream = io.BytesIO(data)
     try:
         oldest = npy.read_magic(stream) == (1, 0)
@@ -28,12 +28,17 @@ def read_npy(data: bytes) -> Records:
         raise InputError(f"the array must have one vector a row, but its shape is {shape}")
     if math.prod(shape) * dtype.itemsize > len(data) - stream.tell():
         raise InputError(f"the file is cut short: it lacks part of its {shape} array")
-    if math.prod(shape[:-1]) > MAX_LINES:
-        raise InputError(f"the array passes the limit of {MAX_LINES:,} rows: split it")
+    check_count(math.prod(shape[:-1]), "rows")
     check_record(shape[-1] * dtype.itemsize, "a row")
     stream.seek(0)
     matrix = np.ascontiguousarray(npy.read_array(stream), dtype.newbyteorder("="))
+    hashes = reading.shape == "hash" and len(shape) == 1 and dtype.kind in "iu"
+    if hashes and not np.isin(matrix, (0, 1)).all():
+        numbers = matrix.tolist()
+        return Records(numbers, columns=["object"], rows=lambda: ([number] for number in numbers))
     matrix = matrix.reshape(-1, shape[-1])
-    if not (finite := np.isfinite(matrix).all(axis=1)).all():
+    finite = np.isfinite(matrix).all(axis=1)
+    if not finite.all() and not reading.lossless:
         raise InputError(f"row {finite.argmin()}, counted from 0, holds NaN or infinity")
-    return Records(list(matrix), metric="euclidean")
+    rows = [row if whole else None for row, whole in zip(matrix, finite.tolist(), strict=True)]
+    return Records(rows, None, "euclidean", ["object"], lambda: ([row] for row in matrix))

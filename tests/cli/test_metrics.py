@@ -1,0 +1,118 @@
+"""`--metric`: which code runs, what becomes of its errors, and the inputs of each kind of name."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import jensenshannon
+
+BY_LENGTH = "def dist(a, b):\n    return abs(len(a) - len(b))\n"
+BIG = 2**64 - 1
+
+
+def distances(run, query, *flags):
+    rows = run("query x -k 9 -f jsonl", *flags, "--", query).rows
+    return [row["distance"] for row in sorted(rows, key=lambda row: row["id"])]
+
+
+@pytest.mark.parametrize(
+    ("file", "flag"),
+    [
+        ("math.py", "math:dist"),
+        ("math.py", "./math.py:dist"),
+        ("lib/json.py", "lib/json.py:dist"),
+        ("lib/my.metric.py", "lib/my.metric.py:dist"),
+    ],
+)
+def test_a_file_named_like_another_module_is_the_one_that_runs(run, file, flag):
+    Path("lib").mkdir()
+    Path(file).write_text(BY_LENGTH)
+    run(f"build - -o x -m {flag}", stdin=b"a\nabcd\n")
+    assert distances(run, "ab", "-m", flag) == [1, 2]
+
+
+def test_a_stray_file_hides_no_installed_function(run):
+    Path("operator.py").write_text("raise SystemExit\n")
+    run("build - -o x -m operator:ne", stdin=b"a\nb\n")
+    assert distances(run, "a", "-m", "operator:ne") == [0, 1]
+
+
+def test_a_missing_file_is_not_replaced_by_a_module_of_its_name(run):
+    assert "no file" in run("build - -o x -m lib/operator.py:ne", stdin=b"a\nb\n").error
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        "EOFError('died')",
+        "BrokenPipeError(32, 'died')",
+        "FileNotFoundError(2, 'died', 'tool')",
+        "SystemExit('died')",
+        "StopIteration('died')",
+        "MemoryError('died')",
+        "BaseException('died')",
+        "__import__('typer').Abort('died')",
+    ],
+)
+@pytest.mark.parametrize("where", ["def f(a, b):\n    raise {}\n", "raise {}\n"])
+def test_whatever_a_metric_raises_is_shown(run, user_module, error, where):
+    user_module(where.format(error))
+    for command in ("build - -o x", "dedupe - -r 1"):
+        outcome = run(f"{command} -m mine:f", stdin=b"a\nb\n")
+        assert outcome.status == 1
+        assert "died" in outcome.error
+
+
+def test_a_function_gets_whole_records_from_queries_too(run, user_module):
+    user_module("def apart(a, b):\n    return abs(a['x'] - b['x'])\n")
+    run("build - -o x -m mine:apart --label id", stdin=b'{"id": 1, "x": 0, "y": 0}\n')
+    assert distances(run, '{"x": 2}', "-m", "mine:apart") == [2]
+    [row] = run("query x --queries - -m mine:apart -f jsonl", stdin=b'{"x": 3}').rows
+    assert (row["label"], row["distance"]) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("metric", "text", "query", "expected"),
+    [
+        ("bit_hamming", "0010\n1e10\n", "0011", [1, 5]),
+        ("bit_hamming", "0x10\n0x3\n", "11", [1, 2]),
+        ("bit_hamming", f"{BIG}\n10\n", str(BIG - 1), [1, 61]),
+        ("bit_hamming", "-1\n10\n", "0xa", [62, 0]),
+        ("bit_hamming", f"[{2**100 + 1}, 3]", "1", [1, 1]),
+        ("bit_hamming", "0110\n1111\n", "0,1,1,1", [1, 1]),
+        ("bit_hamming", "0,1,1,0\n1,0,0,0\n", "0111", [1, 4]),
+        ("bit_hamming", "a,b,c\n0,1,1\n1,0,0\n", "0 1 0", [1, 2]),
+        ("tanimoto", "0110\n1111\n", "0,1,0,0", [0.5, 0.75]),
+        ("tanimoto", "a,b,c,d\n0,1,1,0\nTrue,True,True,True\n", "0100", [0.5, 0.75]),
+        ("tanimoto", "0f\nff\n", "01", [0.75, 0.875]),
+        ("haversine", "lat,lon\n0,0\n0,1.5\n", "0,0.5", [0.5, 1]),
+        ("jensenshannon", "1,3\n", "2,2", [jensenshannon([1, 3], [2, 2])]),
+        ("l1", "x;y\n0,5;1\n", "0;0,25", [1.25]),
+        ("cityblock", "3 4\n", "0,0", [7]),
+        ("l2", "[[3, 4], [1, 1]]", "0,0", [5, math.sqrt(2)]),
+        ("minkowski", "3,4\n", "0,0", [5]),
+    ],
+)
+def test_each_name_reads_its_kind_of_object(run, metric, text, query, expected):
+    assert run(f"build - -o x -m {metric}", stdin=text.encode()).status == 0
+    assert distances(run, query) == pytest.approx(expected)
+
+
+def test_an_array_of_integers_is_a_list_of_hashes(run):
+    np.save("hashes.npy", np.array([BIG, 6], np.uint64))
+    run("build hashes.npy -o x -m bit_hamming")
+    assert distances(run, "7") == [61, 1]
+
+
+def test_columns_of_the_same_names_are_paired_by_name(run):
+    Path("xy.csv").write_text("x,y\n1,9\n")
+    Path("yx.csv").write_text("Y,X\n9,2\n")
+    run("build xy.csv -o x -m l1")
+    assert run("query x --queries yx.csv -f jsonl").rows[0]["distance"] == 1
+    assert run("query x --queries yx.csv --column y --column x -f jsonl").rows[0]["distance"] == 15
+    assert run("match xy.csv yx.csv -m l1 -f jsonl").rows[0]["distance"] == 1
+
+
+def test_degrees_are_refused_as_such(run):
+    assert "degrees" in run("build - -o x -m haversine", stdin=b"52.5,13.4\n").error

@@ -1,0 +1,71 @@
+"""The objects and queries that `compare` tries the methods on."""
+
+import random
+from time import perf_counter
+from typing import Any
+
+from tspindex.cli import inputs
+from tspindex.cli.comparison.replay import Replay
+from tspindex.cli.comparison.trials import Sample
+from tspindex.cli.layout import Layout
+from tspindex.cli.messages import InputError
+from tspindex.cli.metrics import parse_metric
+from tspindex.cli.readers import Input
+from tspindex.cli.shapes import shape_of, shaped
+from tspindex.metrics.registry import resolve
+
+_QUERIES = 30
+_FEWEST_OBJECTS = 10
+_SAMPLE_SIZES = (2000, 1500, 1000, 700, 500, 350, 250, 150, 100, 50)
+_SECONDS = 60
+_PROBE_SECONDS = 0.1
+_BUILD_CALLS = 400  # an object, of all the builds but AESA's together
+
+
+def draw_sample(
+    source: str,
+    query_source: str | None,
+    layout: Layout,
+    metric_flag: str | None,
+    ignored: tuple[bool, bool],
+    size: int | None,
+    seed: int,
+) -> Sample:
+    """Random objects, and queries that are the user's own or else held out from the objects.
+
+    `ignored` says whether case and accents are.
+    """
+    metric = parse_metric(metric_flag)
+    content = Input(source, layout)
+    records, metric = inputs.collection(content, metric)
+    folding = inputs.folding_for(metric, *ignored, content)
+    objects, shuffle = list(records.objects), random.Random(seed).shuffle
+    if len(objects) < _FEWEST_OBJECTS:
+        raise InputError(f"a comparison needs {_FEWEST_OBJECTS} objects, got {len(objects)}")
+    shuffle(objects)
+    if query_source is None:
+        queries = [objects.pop() for _ in range(min(_QUERIES, len(objects) // 5))]
+    else:
+        asked = Input(query_source, layout).read(shape_of(metric, objects[0]))
+        queries = shaped(asked.along(records.axes).objects, metric, objects[0])
+        shuffle(queries)
+    objects, queries = objects[: size or _affordable_size(objects, metric)], queries[:_QUERIES]
+    if any(folding):
+        objects, queries = list(map(folding, objects)), list(map(folding, queries))
+    return Sample(objects, queries, metric, len(records.objects))
+
+
+def _affordable_size(objects: list[Any], metric: Any) -> int:
+    probe = objects[:64]
+    space = resolve(metric).fit(probe)
+    points = space.encode(probe)
+    space.to_many(points[0], points[:1])
+    started, calls = perf_counter(), 0
+    while calls < len(points) ** 2 and perf_counter() - started < _PROBE_SECONDS:
+        calls += len(space.to_many(points[calls % len(points)], points[:9]))
+    affordable = _SECONDS * calls / (perf_counter() - started)
+    # AESA measures every pair, and the other builds cost nothing more if they can reuse those.
+    builds = 0 if Replay.suits(metric) else _BUILD_CALLS
+    scans = 8 * _QUERIES  # about what all the queries of all the methods add up to
+    fitting = (n for n in _SAMPLE_SIZES if n * (n / 2 + builds + scans) <= affordable)
+    return next(fitting, _SAMPLE_SIZES[-1])

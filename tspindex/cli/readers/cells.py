@@ -1,0 +1,51 @@
+"""From the chosen cells or fields of a record to the object that is compared."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from tspindex.cli.readers.decoding import normalised
+from tspindex.cli.readers.records import Shape
+
+BITS = ("hash", "fingerprint")
+
+
+def makes_vectors(shape: Shape, cells: int) -> bool:
+    """Whether that many cells of a record hold the numbers of a vector."""
+    return shape == "vector" or (shape in BITS and cells > 1)
+
+
+def as_text(cell: Any) -> str:
+    """A cell of any type as a tidy CSV file would spell it."""
+    if isinstance(cell, str):
+        return normalised(cell).strip()
+    if isinstance(cell, list):
+        return " ".join(filter(None, map(as_text, cell)))
+    if isinstance(cell, dict | bool):
+        return json.dumps(cell, ensure_ascii=False, default=str)
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return str(int(cell))
+    if isinstance(cell, bytes):
+        return as_text(cell.decode(errors="backslashreplace"))
+    return "" if tidy(cell) is None else str(cell)
+
+
+def tidy(cell: Any) -> Any:
+    """A cell in its own type, with its text trimmed and normalised."""
+    if isinstance(cell, str):
+        return normalised(cell).strip()
+    if isinstance(cell, list):
+        return [normalised(item) if isinstance(item, str) else item for item in cell]
+    return cell if cell == cell else None  # Python writes a missing value as NaN
+
+
+def combined(cells: Sequence[Any], shape: Shape) -> Any:
+    """The object of one record. Text is joined with a space, and lists end to end."""
+    if len(cells) == 1:
+        [cell] = cells
+        is_text = shape in ("string", "text", "set") and not isinstance(cell, list)
+        return as_text(cell) if is_text else tidy(cell)
+    if shape == "set" and any(isinstance(cell, list) for cell in cells):
+        parts = (tidy(cell) if isinstance(cell, list) else as_text(cell).split() for cell in cells)
+        return [item for part in parts for item in part]
+    return " ".join(filter(None, map(as_text, cells)))
