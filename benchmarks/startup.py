@@ -15,21 +15,23 @@ def report(quick: bool) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         source, index = Path(folder, "words.txt"), Path(folder, "words.tsp")
         source.write_text("\n".join(data.objects), encoding="utf-8")
+        linked = index.with_stem("linked")
         _python("-m", "tspindex", "build", source, "-o", index)
-        query = ("-m", "tspindex", "query", index, data.queries[0], "--format", "table")
+        _python("-m", "tspindex", "build", source, "-o", linked, "--optimize", "calls")
+        query = ("-m", "tspindex", "query", "--format", "table")
         size = f"{len(data.objects):,} words"
         commands = [
-            ('`python -c "import numba"`', ("-c", "import numba"), ""),
-            ("`tspindex --help`", ("-m", "tspindex", "--help"), 0.5),
-            (f"`tspindex query`, {size}", query, 2),
-            ("the same with `--optimize calls`", (*query, "--optimize", "calls"), 2),
+            ('`python -c "import numba"`', ("-c", "import numba")),
+            ("`tspindex --help`", ("-m", "tspindex", "--help")),
+            (f"`tspindex query`, {size}", (*query, index, data.queries[0])),
+            ("the same, built with `--optimize calls`", (*query, linked, data.queries[0])),
         ]
-        seconds = [_median_seconds(arguments, runs) for _, arguments, _ in commands]
+        seconds = [_median_seconds(arguments, runs) for _, arguments in commands]
     rows = [
-        (name, taken, target, taken / seconds[0])
-        for (name, _, target), taken in zip(commands, seconds, strict=True)
+        (name, taken, taken / seconds[0])
+        for (name, _), taken in zip(commands, seconds, strict=True)
     ]
-    return {"startup": table(["Command", "Seconds", "Target", "x importing numba"], rows)}
+    return {"startup": table(["Command", "Seconds", "x importing numba"], rows)}
 
 
 def _median_seconds(arguments: tuple[str | Path, ...], runs: int) -> float:
