@@ -50,7 +50,8 @@ class Planner:
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, optimize: str, workers: int
     ) -> list[Neighbors]:
         """The answer to each point of `queries`."""
-        threads, answers = worker_count(workers), list[Neighbors]()
+        answers: list[Neighbors] = []
+        threads = worker_count(workers)
         if not snapshot.bare and (optimize == "calls" or request.max_calls):
             return self._search_all(snapshot, queries, request, optimize, workers)
         while len(answers) < len(queries) and self._scans_first(snapshot, request):

@@ -132,19 +132,23 @@ def common_lengths(
 
 
 @borrowing
+def common_places(
+    masks: np.ndarray, m: int, letters: np.ndarray, width: int, scratch: np.ndarray
+) -> None:
+    """The results are the numbers of places where a string has the same letter as the query."""
+    starts, ends, common = load(scratch, STARTS), load(scratch, LENGTHS), splat(0)
+    for column in range(min(m, _extremes(scratch)[1])):
+        equal = _matches(masks, column // 64, letters, width, starts, column) >> splat(column % 64)
+        common = common + (equal & ((splat(column) - ends) >> splat(63)))
+    store(scratch, RESULTS, common)
+
+
+@inlined
 def _letter(letters: np.ndarray, width: int, at: int) -> int:
     rank = np.int64(letters[at])
     for byte in range(1, width):
         rank |= np.int64(letters[at + byte * (len(letters) // width)]) << 8 * byte
     return rank
-
-
-@borrowing
-def hamming(query: np.ndarray, letters: np.ndarray, width: int, start: int, length: int) -> int:
-    edits = max(len(query), length)
-    for i in range(min(len(query), length)):
-        edits -= query[i] == _letter(letters, width, start + i)
-    return edits
 
 
 @borrowing

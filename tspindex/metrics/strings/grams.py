@@ -18,7 +18,7 @@ from tspindex.metrics.strings.sequences import flatten, lengths_of, profile, rel
 # A longer q-gram is less often present by chance, but fewer of them fit side by side.
 _CHANCE = 0.4
 _LONGEST_GRAM = 12
-_BITS_PER_LETTER = 4  # fewer make more q-grams seem present
+_BITS_PER_LETTER = 8  # fewer make more q-grams seem present
 _MOST_PLANE_BITS = 18
 _LETTERS_AT_ONCE = 2**22
 _MIXER = np.int64(0x5851F42D4C957F2D)  # Knuth's 64-bit multiplier

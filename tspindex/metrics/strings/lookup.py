@@ -17,7 +17,8 @@ from tspindex.metrics.strings.planes import BLOCK, add_planes, read_counts, sele
 from tspindex.metrics.strings.scales import (
     DAMERAU,
     HAMMING,
-    INDEL,
+    LEVENSHTEIN,
+    RELATIVE,
     distance_of,
     fewest_edits,
     fewest_shared,
@@ -227,6 +228,7 @@ def _measure(shelves: Shelves, task: Task, room: _Room, at: Any, query: np.ndarr
     table, letters, width, metric = shelves.table, shelves.letters, shelves.width, task.metric
     scratch, m, count = room.scratch, len(query), min(at.queued, task.max_calls - at.calls)
     at.calls, at.queued = at.calls + at.queued, 0
+    counts_edits = metric in (LEVENSHTEIN, RELATIVE)
     for first in range(0, count, LANES):
         longest = 0
         for lane in range(LANES):
@@ -236,19 +238,19 @@ def _measure(shelves: Shelves, task: Task, room: _Room, at: Any, query: np.ndarr
             scratch[edits.STARTS + lane] = table[shelf, LETTER] + place * n
             scratch[edits.LENGTHS + lane], longest = n, max(longest, n)
         limit = most_edits(metric, m, longest, at.worst)
-        if metric in (INDEL, DAMERAU):
-            edits.common_lengths(room.masks, m, letters, width, scratch)
-        elif metric != HAMMING:
+        if counts_edits:
             edits.levenshtein(room.masks, m, letters, width, limit, scratch)
+        elif metric == HAMMING:
+            edits.common_places(room.masks, m, letters, width, scratch)
+        else:
+            edits.common_lengths(room.masks, m, letters, width, scratch)
         for lane in range(min(LANES, count - first)):
             n, result = scratch[edits.LENGTHS + lane], scratch[edits.RESULTS + lane]
-            if metric == HAMMING:
-                result = edits.hamming(query, letters, width, scratch[edits.STARTS + lane], n)
-            elif metric in (INDEL, DAMERAU):
-                result = fewest_edits(metric, m, n, result)
-                if metric == DAMERAU and result <= limit:
-                    start = scratch[edits.STARTS + lane]
-                    result = edits.damerau(query, letters, width, start, n, scratch)
+            if not counts_edits:
+                result = fewest_edits(metric, m, n, result)  # for Damerau's, only a bound
+            if metric == DAMERAU and result <= limit:
+                start = scratch[edits.STARTS + lane]
+                result = edits.damerau(query, letters, width, start, n, scratch)
             if result <= limit:
                 distance = distance_of(metric, m, n, result)
                 _offer(shelves, room, at, task.k, distance, room.queue[first + lane])

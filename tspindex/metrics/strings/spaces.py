@@ -25,6 +25,10 @@ SCORERS: dict[str, Any] = {
 # Counts of letters tell strings apart only while a typical letter comes a few times in each.
 _LONGEST_MEAN = 160
 _MOST_REPEATS = 12
+# rapidfuzz fills only a band of its table, as wide as the cutoff. That saves little once it is more
+# than one part in this many, unless the band starts narrow and doubles as needed.
+_WIDE_BAND = 18
+_FIRST_BAND = 31
 _FEWEST_TO_JOIN = 256  # fewer are scanned sooner than the kernels are loaded
 
 
@@ -57,15 +61,13 @@ class StringSpace(Space):
         return cpdist(firsts.tolist(), seconds.tolist(), scorer=self._scorer, dtype=np.float64)
 
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
-        limit = whole_cutoff(cutoff)
-        if len(a) > 64 and 18 * cutoff > len(a) and len(points) > 2:
-            # With no narrow band to exploit, long strings go fastest side by side in vector
-            # lanes, and rapidfuzz does that for its queries only.
-            rows, columns = points.tolist(), [a]
-        else:
-            rows, columns = [a], points.tolist()
-        distances = cdist(rows, columns, scorer=self._scorer, score_cutoff=limit, dtype=np.float64)
-        return distances.ravel()
+        rows, columns, options = [a], points.tolist(), {"score_cutoff": whole_cutoff(cutoff)}
+        if len(a) > 64 and _WIDE_BAND * cutoff > len(a):
+            if len(points) > 2:  # side by side in vector lanes, which rapidfuzz gives only to rows
+                rows, columns = columns, rows
+            else:
+                options["score_hint"] = _FIRST_BAND
+        return cdist(rows, columns, scorer=self._scorer, dtype=np.float64, **options).ravel()
 
     def block(self, rows: np.ndarray, columns: np.ndarray, workers: int = 1) -> np.ndarray:
         return cdist(
