@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 def in_threads(
     function: Callable[[Task], Result], tasks: Iterable[Task], threads: int
 ) -> Iterator[Result]:
-    """The results in order. Few tasks are begun ahead, so Ctrl-C has little to wait for."""
+    """The results in order. Few tasks are begun ahead, so few go on after an error or Ctrl-C."""
     if threads == 1:
         yield from map(function, tasks)
         return
@@ -25,4 +25,4 @@ def in_threads(
         while waiting:
             yield waiting.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)

@@ -88,7 +88,7 @@ class TestEveryMetric:
         points = points[:400]
         radii = (0, 1) if crowded < math.inf else (1, 2, 9)
         if name == "relative_levenshtein":
-            radii = (0, 0.25, 0.4, 1) if crowded == 1 else ()
+            radii = (0, 0.2, 0.25) if crowded < math.inf else (0.25, 0.4, 1)
         for radius in radii:
             found = joined(space, points, radius, workers=1 + (crowded == 20))
             assert np.array_equal(found, near_pairs(name, kind, radius))

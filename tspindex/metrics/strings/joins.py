@@ -1,7 +1,7 @@
 """All the pairs of short strings within a radius.
 
 Each distinct string is a query that looks only at later slots. That is quadratic, though with a
-tiny constant, so at one edit the crowded shelves are joined by hashing, in linear time.
+tiny constant, so within one edit the crowded shelves are joined by hashing, in linear time.
 """
 
 import math
@@ -15,7 +15,7 @@ from tspindex._workers import worker_count
 from tspindex.metrics.space import Pairs, Space
 from tspindex.metrics.strings import variants
 from tspindex.metrics.strings.letters import LetterSketch
-from tspindex.metrics.strings.scales import RELATIVE
+from tspindex.metrics.strings.scales import distance_of
 from tspindex.metrics.strings.shelves import Shelves
 
 _CROWDED = 1500  # strings on a shelf from which hashing is the quicker
@@ -41,15 +41,14 @@ def _tasks(
 ) -> Iterator[_Task]:
     """Each gives pairs of slots."""
     shelves, table = sketch.shelves, sketch.shelves.table.tolist()
-    hashing = sketch.metric != RELATIVE and radius < 2
     step = math.ceil(_LETTERS_A_TASK / (len(shelves.letters) + 1))
     for shelf, (length, first, _) in enumerate(table[:-1]):
         count = table[shelf + 1][1] - first
         if length > sketch.longest_query:
             yield from _long_tasks(space, points[shelves.positions[first:]], first, radius)
             return
-        if hashing and count >= _CROWDED:
-            yield partial(variants.pairs_of_shelf, shelves, shelf, sketch.metric, int(radius))
+        if count >= _CROWDED and distance_of(sketch.metric, length, length + 2, 2) > radius:
+            yield partial(variants.pairs_of_shelf, shelves, shelf, sketch.metric, radius)
             continue
         numbers = shelves.alphabet[shelves.ranks(shelf)]
         for row in range(0, count, step):

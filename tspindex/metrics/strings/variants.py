@@ -12,24 +12,25 @@ import numpy as np
 
 from tspindex._jit import kernel
 from tspindex.metrics.space import Pairs
-from tspindex.metrics.strings.scales import DAMERAU, HAMMING, INDEL
+from tspindex.metrics.strings.scales import DAMERAU, HAMMING, INDEL, distance_of
 from tspindex.metrics.strings.shelves import Shelves
 
 _Rows = tuple[np.ndarray, np.ndarray]
 
 
-def pairs_of_shelf(shelves: Shelves, shelf: int, metric: int, radius: int) -> list[Pairs]:
-    """The pairs of slots within `radius`, 0 or 1, whose first is on this shelf."""
+def pairs_of_shelf(shelves: Shelves, shelf: int, metric: int, radius: float) -> list[Pairs]:
+    """The pairs of slots whose first is on this shelf, where `radius` is below two edits."""
     (length, first, _), (next_length, next_first, _) = shelves.table[shelf : shelf + 2].tolist()
     strings = _Hashed(shelves.ranks(shelf))
+    change, insertion = (distance_of(metric, length, n, 1) for n in (length, length + 1))
     kinds = [(strings.equals(), first, 0.0)]
-    if radius and metric != INDEL:
-        kinds.append((strings.substitutions(), first, 1.0))
-    if radius and metric == DAMERAU:
-        kinds.append((strings.swaps(), first, 1.0))
-    if radius and next_length == length + 1:
+    if change <= radius and metric != INDEL:
+        kinds.append((strings.substitutions(), first, change))
+    if change <= radius and metric == DAMERAU:
+        kinds.append((strings.swaps(), first, change))
+    if insertion <= radius and next_length == length + 1:
         longer, only_last = _Hashed(shelves.ranks(shelf + 1)), metric == HAMMING
-        kinds.append((strings.insertions(longer, only_last), next_first, 1.0))
+        kinds.append((strings.insertions(longer, only_last), next_first, insertion))
     pairs = [
         (first + a, second + b, np.full(len(a), distance))
         for rows, second, distance in kinds
