@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import KINDS, show, table
+from benchmarks.common import KINDS, question, show, table
 from tspindex import Index
 
 QUERIES = 50
@@ -74,9 +74,10 @@ def race(
     index.knn(queries[0])
     build = process_time() - started
     for kind, k in KINDS.items():
-        one, many = (index.knn, index.knn_many) if k else (index.within, index.within_many)
+        one = question(index, k, radius)
+        many: Any = index.knn_many if k else index.within_many
         expected, peer = best(lambda k=k: [select(scan(query), k, radius) for query in packed])
-        found, alone = best(lambda one=one, k=k: [one(query, k or radius) for query in queries])
+        found, alone = best(lambda one=one: list(map(one, queries)))
         _, together = best(partial(many, queries, k or radius))
         assert all(map(np.array_equal, expected, (answer.distances for answer in found)))
         ratios = f"{peer / alone:.1f}x", f"{peer / together:.1f}x"

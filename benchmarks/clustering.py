@@ -24,11 +24,11 @@ def report(quick: bool) -> dict[str, str]:
         ["rapidfuzz `cdist` with a cutoff", peer_seconds, 1.0, ""],
         ["transformer", seconds, seconds / peer_seconds, same(labels, expected)],
     ]
-    pairs, default = n * (n - 1) // 2, RadiusNeighborsTransformer().cell_size
+    pairs = n * (n - 1) // 2
     calls: list[list[Any]] = [["full matrix", pairs, "100%", ""]]
-    for cell_size in [default] if quick else [default, 128, 1024]:
-        labels, count = counted(n, cell_size)
-        name = f"transformer, `cell_size={cell_size}`" + " (default)" * (cell_size == default)
+    for budget in [None] if quick else [None, 16, 64]:
+        labels, count = counted(n, budget)
+        name = "transformer" + (f", `budget={budget}`" if budget else "")
         calls.append([name, count, f"{count / pairs:.1%}", same(labels, expected)])
     return {
         "dbscan-calls": table(
@@ -49,7 +49,7 @@ def through_transformer(objects: list[Any], **options: Any) -> np.ndarray:
     return DBSCAN(eps=EPS, metric="precomputed").fit_predict(graph)
 
 
-def counted(n: int, cell_size: int | None) -> tuple[np.ndarray, int]:
+def counted(n: int, budget: int | None) -> tuple[np.ndarray, int]:
     """The labels under a plain function, and how often it was called."""
     data, calls = looked_up("rrna", n), 0
     function: Any = data.metric
@@ -59,7 +59,7 @@ def counted(n: int, cell_size: int | None) -> tuple[np.ndarray, int]:
         calls += 1
         return function(a, b)
 
-    labels = through_transformer(data.objects, metric=counting, cell_size=cell_size)
+    labels = through_transformer(data.objects, metric=counting, budget=budget)
     return labels, calls
 
 

@@ -47,7 +47,7 @@ class SetReader:
         return SetReader(bit_rows, width if bit_rows else columns)
 
     def members(self, obj: Any) -> frozenset:
-        shape = getattr(obj, "shape", ())
+        shape: Any = getattr(obj, "shape", ())
         if len(shape) > 1 and shape[0] > 1 and self.columns not in (None, math.prod(shape)):
             raise TypeError(
                 "metric 'jaccard' takes one row as a set, or black-and-white images of one size, "

@@ -16,7 +16,7 @@ from tspindex.metrics.arrays import as_array, is_numeric
 from tspindex.metrics.layouts import sparse_point
 from tspindex.metrics.rows import RowSpace
 
-VECTOR_METRICS = {
+_FORMULAS = {
     "euclidean": formulas.EUCLIDEAN,
     "l2": formulas.EUCLIDEAN,
     "minkowski": formulas.EUCLIDEAN,
@@ -70,7 +70,7 @@ class VectorSpace(RowSpace):
     """Its first objects fix the width, the shape of images, and whether points are kept sparse."""
 
     def __init__(self, name: str, formula: float | None = None) -> None:
-        super().__init__(name, formula or VECTOR_METRICS[name], sparse=False)
+        super().__init__(name, formula or _FORMULAS[name], sparse=False)
         self.width: int | None = None
         self.image: tuple[int, ...] = ()
 

@@ -48,9 +48,9 @@ def _is_table(X: Any) -> bool:
         return True
     if isinstance(X, Iterator | Mapping) or is_masked(X):
         return False
-    sides = len(shape := getattr(X, "shape", ()))
+    sides = len(getattr(X, "shape", ()))
     if sides > 1:  # a frame's only column may hold whole vectors
-        return sides == 2 and not (shape[1] == 1 and hasattr(X, "columns"))
+        return sides == 2 and not (X.shape[1] == 1 and hasattr(X, "columns"))
     if not isinstance(X, Iterable):
         return hasattr(X, "__array__")
     if all(map(np.isscalar, X)):
