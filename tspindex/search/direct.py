@@ -10,6 +10,7 @@ from tspindex._threads import in_threads
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search.answer import Request
 from tspindex.search.results import Neighbors, gather
+from tspindex.search.scan import scan_wanted
 from tspindex.search.sieve import sift
 from tspindex.search.summary import Summary
 
@@ -26,19 +27,6 @@ def answer_directly(
     answers = _answer(snapshot, summary, queries, request, workers, current=False)
     summary.patience -= perf_counter() - started
     return answers
-
-
-def scan_wanted(
-    snapshot: Snapshot, ids: np.ndarray, queries: np.ndarray, request: Request, workers: int
-) -> list[Neighbors]:
-    """By a native scan of those among `ids` that the request's `where` accepts."""
-    if where := request.where:
-        ids = ids[np.fromiter((bool(where(id)) for id in ids.tolist()), np.bool_, len(ids))]
-    members = snapshot.members if len(ids) == snapshot.size else snapshot.members_of(ids)
-    if not len(ids):
-        return [gather(members, ids, np.empty(0), 0) for _ in queries]
-    found = snapshot.space.scanner(members.points)(queries, request.k, request.radius, workers)
-    return [gather(members, positions, distances, len(ids)) for positions, distances in found]
 
 
 def _answer(
@@ -86,7 +74,7 @@ def _filtered(
     k, removed = request.k, summary.changes(snapshot)[1]
     where = cache(request.where) if request.where else None
     request = request._replace(where=where)
-    answers = scan_wanted(snapshot, summary.added(snapshot), queries, request, workers)
+    answers = scan_wanted(snapshot.space, summary.added(snapshot), queries, request, workers)
     pending = list(range(len(queries)))
     asked = k and (2 * k + 2 if where or removed else k)
     while pending:
@@ -104,7 +92,9 @@ def _filtered(
                 answers[i] = _merged(snapshot, ids[kept][:k], distances[kept][:k], answers[i], k)
         pending, asked = unsure, asked and asked * _GROWTH
         if pending and asked and asked > _WIDEST_SHARE * snapshot.size:
-            scanned = scan_wanted(snapshot, snapshot.ids, queries[pending], request, workers)
+            scanned = scan_wanted(
+                snapshot.space, snapshot.members, queries[pending], request, workers
+            )
             for i, answer in zip(pending, scanned, strict=True):
                 answer.calls += answers[i].calls
                 answers[i] = answer

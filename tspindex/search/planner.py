@@ -10,11 +10,11 @@ from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search.answer import Request
 from tspindex.search.costs import SCAN, SEARCH, SKETCH, Costs
-from tspindex.search.direct import answer_directly, scan_wanted
+from tspindex.search.direct import answer_directly
 from tspindex.search.engine import Search, load_kernels, loaded, search
 from tspindex.search.policy import Policy, TimePolicy
 from tspindex.search.results import Neighbors, gather
-from tspindex.search.scan import can_scan_natively, native_scan
+from tspindex.search.scan import can_scan_natively, native_scan, scan_wanted
 from tspindex.search.summary import Keeper, has_sketch, sketching_loaded
 
 _LARGEST_BATCH = 256
@@ -56,7 +56,7 @@ class Planner:
             return self._search_all(snapshot, queries, request, optimize, workers)
         while len(answers) < len(queries) and self._scans_first(snapshot, request):
             started, batch = perf_counter(), queries[len(answers) : 2 * len(answers) + 1]
-            answers += scan_wanted(snapshot, snapshot.ids, batch, request, threads)
+            answers += scan_wanted(snapshot.space, snapshot.members, batch, request, threads)
             self._scan_first -= perf_counter() - started
         if len(answers) == len(queries):
             return answers

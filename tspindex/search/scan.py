@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from tspindex.cells.members import Members
 from tspindex.cells.snapshot import Snapshot
+from tspindex.metrics.space import Space
 from tspindex.search.answer import Answer, Match, Request
 from tspindex.search.results import Neighbors, gather
 
@@ -18,6 +20,18 @@ def native_scan(
 ) -> list[Neighbors]:
     members, calls = snapshot.members, snapshot.size
     found = snapshot.scanner(queries, request.k, request.radius, workers)
+    return [gather(members, positions, distances, calls) for positions, distances in found]
+
+
+def scan_wanted(
+    space: Space, members: Members, queries: np.ndarray, request: Request, workers: int
+) -> list[Neighbors]:
+    """By a native scan, packed for this call alone, of the members that the request wants."""
+    if where := request.where:
+        members = members.take(np.flatnonzero([bool(where(id)) for id in members.ids.tolist()]))
+    if not (calls := len(members.ids)):
+        return [gather(members, slice(None), np.empty(0), calls) for _ in queries]
+    found = space.scanner(members.points)(queries, request.k, request.radius, workers)
     return [gather(members, positions, distances, calls) for positions, distances in found]
 
 

@@ -4,16 +4,18 @@ from collections.abc import Callable
 from threading import Event, Lock
 from time import perf_counter
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from tspindex.cells.members import Members
 from tspindex.cells.snapshot import Snapshot
 from tspindex.metrics.space import Space
 
 # A summary is made afresh once this share of its objects has changed, or once the queries that had
 # to make up for changes have taken this many times as long as making it did.
 _MOST_CHANGED = 1 / 8
-_PATIENCE = 4
+_PATIENCE = 2
 
 Found = tuple[np.ndarray, np.ndarray, int, bool]  # positions, distances, calls, exactness
 Searcher = Callable[[np.ndarray, int | None, float, int | None, int], list[Found]]
@@ -35,6 +37,7 @@ class Summary:
     def __init__(self, snapshot: Snapshot) -> None:
         started, members = perf_counter(), snapshot.members
         self.ids, self._next_id = members.ids, snapshot.next_id
+        self._added: WeakKeyDictionary[Snapshot, Members] = WeakKeyDictionary()
         self.sketch = snapshot.space.sketch(members.points)
         self._scanner = None if self.sketch else snapshot.space.scanner(members.points)
         self.search: Searcher | None = getattr(self.sketch, "search", None)
@@ -51,10 +54,12 @@ class Summary:
         added = snapshot.next_id - self._next_id
         return added, len(self.ids) + added - snapshot.size
 
-    def added(self, snapshot: Snapshot) -> np.ndarray:
-        """The ids of the live objects that it does not know."""
-        ids = np.arange(self._next_id, snapshot.next_id)
-        return ids[snapshot.holds(ids)]
+    def added(self, snapshot: Snapshot) -> Members:
+        """The live objects that it does not know."""
+        if (members := self._added.get(snapshot)) is None:
+            ids = np.arange(self._next_id, snapshot.next_id)
+            members = self._added[snapshot] = snapshot.members_of(ids[snapshot.holds(ids)])
+        return members
 
     def bounds(self, snapshot: Snapshot, query: Any) -> tuple[np.ndarray, np.ndarray]:
         """The ids of all the live objects, and a lower bound of the distance of each."""
@@ -67,7 +72,7 @@ class Summary:
         bounds = bounds[ids.searchsorted(known)] if removed else bounds
         if len(known) == len(live):
             return live, bounds
-        new = snapshot.members_of(live[len(known) :]).points
+        new = self.added(snapshot).points
         sketch = snapshot.space.sketch(new)
         return live, np.append(bounds, sketch.bounds(query) if sketch else np.zeros(len(new)))
 

@@ -144,7 +144,7 @@ def common_places(
 
 
 @inlined
-def _letter(letters: np.ndarray, width: int, at: int) -> int:
+def _letter(letters: np.ndarray, width: int, at: int) -> np.int64:
     rank = np.int64(letters[at])
     for byte in range(1, width):
         rank |= np.int64(letters[at + byte * (len(letters) // width)]) << 8 * byte

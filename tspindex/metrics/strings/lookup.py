@@ -27,7 +27,7 @@ from tspindex.metrics.strings.scales import (
 from tspindex.metrics.strings.shelves import LENGTH, LETTER, SLOT, Shelves, next_repeat
 
 UNLIMITED = 2**40
-_ZERO = np.int64(0)  # for a literal 0, numba would compile the callee once more
+_ZERO: Any = np.int64(0)  # for a literal 0, numba would compile the callee once more
 _MOST_DEPTH = 9  # the binary digits of LONGEST_QUERY + 1
 _QUEUE = 32  # strings measured together: more fill the lanes, fewer let the radius shrink sooner
 _WORK = 2**26  # steps, roughly, before the kernel returns so that Ctrl-C is felt
@@ -260,7 +260,8 @@ def _measure(shelves: Shelves, task: Task, room: _Room, at: Any, query: np.ndarr
 def _offer(shelves: Shelves, room: _Room, at: Any, k: int, distance: float, slot: int) -> None:
     """Keep the string in `slot` and its copies, as far as they are among the best k."""
     distances, positions, base = room.distances, room.positions, at.base
-    position, copy, end = slot, _ZERO, _ZERO
+    position: Any = slot
+    copy = end = _ZERO
     if at.after < 0 and distance <= at.worst:
         position, end = np.int64(shelves.positions[slot]), len(shelves.copied)
         copy = _first_at_least(shelves.copied, slot, _ZERO, end)

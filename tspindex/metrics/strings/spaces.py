@@ -61,7 +61,8 @@ class StringSpace(Space):
         return cpdist(firsts.tolist(), seconds.tolist(), scorer=self._scorer, dtype=np.float64)
 
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
-        rows, columns, options = [a], points.tolist(), {"score_cutoff": whole_cutoff(cutoff)}
+        rows, columns = [a], points.tolist()
+        options: dict[str, Any] = {"score_cutoff": whole_cutoff(cutoff)}
         if len(a) > 64 and _WIDE_BAND * cutoff > len(a):
             if len(points) > 2:  # side by side in vector lanes, which rapidfuzz gives only to rows
                 rows, columns = columns, rows
