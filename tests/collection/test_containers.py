@@ -6,6 +6,7 @@ import pickle
 import random
 from collections import deque
 
+import dask.array
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -58,6 +59,7 @@ DENSE = {
     **ANY,
     **as_tables(columns),
     "matrix": np.array,
+    "Dask": lambda rows: dask.array.from_array(np.array(rows), chunks=2),
     "Fortran order": lambda rows: np.array(rows, ">f4", order="F"),
     "unmasked": lambda rows: np.ma.array(rows, mask=False),
     "memoryview": lambda rows: memoryview(np.array(rows)),

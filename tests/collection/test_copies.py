@@ -1,5 +1,6 @@
 """What was indexed is what is kept and saved."""
 
+import collections
 import functools
 import itertools
 import math
@@ -81,6 +82,15 @@ def test_what_was_built_or_loaded_can_be_saved_and_loaded(objects, wrap, tmp_pat
         index.save(path)
         index = Index.load(path, metric)
     assert [index[id] for id in index] == objects
+
+
+def test_a_file_drops_nothing_of_an_object_unasked(tmp_path):
+    index = Index([collections.Counter("aab")], "jaccard")
+    with pytest.raises(TypeError, match="allow_pickle"):
+        index.save(tmp_path / "index")
+    local = collections.namedtuple("Local", "x y")  # which pickle cannot find
+    Index([local(1, 2)], "euclidean").save(tmp_path / "index", allow_pickle=True)
+    assert list(Index.load(tmp_path / "index")[0]) == [1, 2]
 
 
 def test_plain_strings_without_labels_are_held_once():

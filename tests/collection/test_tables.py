@@ -1,6 +1,6 @@
 import math
 from collections import namedtuple
-from datetime import date, datetime
+from datetime import date, datetime, time
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
@@ -54,6 +54,17 @@ def test_times_keep_their_nanoseconds(column):
         assert type(values[1]).__module__ == "datetime"
 
 
+def test_a_time_of_day_keeps_its_nanoseconds():
+    for times in (pl.Series([1, 2000]).cast(pl.Time), pa.array([1, 2000], pa.time64("ns"))):
+        assert unpack(times)[0] == [np.timedelta64(1, "ns"), np.timedelta64(2, "us")]
+        assert unpack(times[1:])[0] == [time(microsecond=2)]
+
+
+@pytest.mark.parametrize("column", [np.array, pd.Series, pd.array, pl.Series, pa.array])
+def test_a_negative_hash_keeps_the_width_of_its_column(column):
+    assert Index(column(np.int32([-1, 1])), "bit_hamming").closest_pair() == (0, 1, 31)
+
+
 @each_library
 def test_a_table_with_times_is_saved_without_a_pickle(table, tmp_path):
     times = [datetime(2020, 1, day, tzinfo=ZoneInfo("Europe/Oslo")) for day in (1, 2)]
@@ -97,6 +108,10 @@ def test_a_missing_value_is_named_by_its_row(table, data, metric):
     ("objects", "metric", "message"),
     [
         (pd.Series(["a", None], ["x", "y"]), "indel", r"row 1 of objects \[label 'y'\] has a miss"),
+        (pd.DataFrame({"name": ["anna", 7, "bob"]}), "indel", "got 7 .row 1 of objects"),
+        (pd.Series(["a", None]), lambda a, b: a != b, "row 1 .* missing.* from itself"),
+        ([1, 2, math.nan], lambda a, b: abs(a - b), "row 2 .* missing.* returned nan"),
+        (np.array([[1, 2], [3, math.nan]]), math.dist, "row 1 .* missing"),
         (pl.Series(["a", None]), "indel", "row 1 of objects has a missing"),
         (np.array([["a"], [None], ["b"]]), "indel", "missing.*row 1 of objects"),
         (["a", "b", "c", math.nan, None], "tfidf", "row 3 of objects, a missing value"),
@@ -157,8 +172,11 @@ def test_other_columns_go_by_position_with_one_warning_if_some_have_moved():
     with pytest.warns(UserWarning, match="taken by position"):
         assert index.knn_many(moved)[0].ids == [1]
     index.knn_many(moved)
-    twice = pd.DataFrame([[1, 2], [2, 1]], columns=["x", "x"])
-    assert Index(twice, "euclidean").knn_many(twice)[1].ids == [1]
+    for twice in (
+        pd.DataFrame([[1, 2], [2, 1]], columns=["x", "x"]),
+        pa.table([[1, 2], [2, 1]], names=["x", "x"]),
+    ):
+        assert Index(twice, "euclidean").knn_many(twice)[1].ids == [1]
 
 
 def test_several_text_columns_under_an_edit_distance_bring_a_warning():

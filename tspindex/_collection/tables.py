@@ -1,5 +1,6 @@
 """Data frames and their columns, read by row and with no value rounded."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -15,24 +16,37 @@ _EXACT_FLOATS = 2**53  # a float64 holds every whole number up to this
 
 
 class Rows(list[Any]):
-    """The objects of a table, which has `columns`, or of a lone column, which has none."""
+    """The objects of a table, which has `columns`, or of a lone column, which has none.
+
+    `bits` is the width of a lone column of signed integers, which Python's own do not record.
+    """
 
     def __init__(
-        self, objects: Iterable[Any], columns: Names | None = None, labels: list[Any] | None = None
+        self,
+        objects: Iterable[Any],
+        columns: Names | None = None,
+        labels: list[Any] | None = None,
+        dtype: Any = None,
     ) -> None:
         super().__init__(objects)
         self.columns, self.labels = columns, labels
+        signed = re.match(r"int(8|16|32)\b", str(dtype), re.IGNORECASE)
+        self.bits = int(signed[1]) if signed else None
 
-    def first_missing(self) -> tuple[int, str | int | None] | None:
-        """The first row that lacks a value, and the name of the column."""
-        if set(map(type, self)) <= {str, bytes, int, bool}:
-            return None
-        if self.columns is None or not isinstance(self[0], np.ndarray):
-            name = self.columns[0] if self.columns else None
-            return next(((i, name) for i, value in enumerate(self) if is_missing(value)), None)
-        cells = np.array(self)
-        gaps = np.frompyfunc(is_missing, 1, 1)(cells) if cells.dtype == object else cells != cells
-        return next(((int(i), self.columns[j]) for i, j in np.argwhere(gaps)), None)
+
+def first_missing(objects: Sequence[Any]) -> tuple[int, int] | None:
+    """The first object that is missing or is an array with a gap, and the place of the gap."""
+    if set(map(type, objects)) <= {str, bytes, int, bool, list, tuple}:
+        return None
+    for row, obj in enumerate(objects):
+        if type(obj) is not np.ndarray:
+            if is_missing(obj):
+                return row, 0
+        elif obj.dtype.kind in "fcmMO":
+            gaps = list(map(is_missing, obj.flat)) if obj.dtype == object else obj != obj
+            if np.count_nonzero(gaps):
+                return row, int(np.argmax(gaps))
+    return None
 
 
 def rows_of(matrix: np.ndarray) -> list[Any]:
@@ -51,22 +65,31 @@ def read_table(table: Any) -> Rows | None:
     if is_instance(table, "pandas", "DataFrame"):
         return Rows(rows_of(_pandas_matrix(table)), _names(table.columns), table.index.tolist())
     if is_instance(table, "pandas", "Series"):
-        return Rows(replayable(table.tolist()), labels=table.index.tolist())
-    if is_instance(table, "pyarrow", "RecordBatch", "RecordBatchReader", "Array"):
-        import pyarrow
+        return Rows(replayable(table.tolist()), labels=table.index.tolist(), dtype=table.dtype)
+    if is_instance(table, "pyarrow", "Table", "RecordBatch", "RecordBatchReader", "Array"):
+        return _read_arrow(table)
+    return None if isinstance(table, Iterator) else _read_by_narwhals(table)
 
-        is_column = isinstance(table, pyarrow.Array)
-        table = pyarrow.chunked_array([table]) if is_column else pyarrow.table(table)
-    if isinstance(table, Iterator):
-        return None
+
+def _read_arrow(source: Any) -> Rows | None:
+    import pyarrow
+
+    if isinstance(source, pyarrow.Array):
+        return _read_by_narwhals(pyarrow.chunked_array([source]))
+    table = pyarrow.table(source)
+    distinct = table.rename_columns(list(map(str, range(table.num_columns))))
+    return Rows(_read_by_narwhals(distinct) or (), _names(table.column_names))
+
+
+def _read_by_narwhals(native: Any) -> Rows | None:
     import narwhals
 
-    table = narwhals.from_native(table, pass_through=True, allow_series=True)
+    table = narwhals.from_native(native, pass_through=True, allow_series=True)
     if isinstance(table, narwhals.LazyFrame):
         return read_table(table.collect().to_native())
     if isinstance(table, narwhals.DataFrame):
         return Rows(rows_of(_matrix(list(table.iter_columns()))), _names(table.columns))
-    return Rows(_values(table)) if isinstance(table, narwhals.Series) else None
+    return Rows(_values(table), dtype=table.dtype) if isinstance(table, narwhals.Series) else None
 
 
 def named_row(obj: Any) -> Rows | None:
@@ -141,12 +164,16 @@ def _values(column: Any) -> list[Any]:
     import narwhals
 
     dtype = column.dtype
-    if getattr(dtype, "time_unit", None) != "ns":
+    unit = getattr(dtype, "time_unit", None)
+    if dtype == narwhals.Time:  # Arrow's has a unit of its own
+        unit = getattr(getattr(column.to_native(), "type", None), "unit", "ns")
+    if unit != "ns":
         return column.to_list()
-    is_duration = dtype == narwhals.Duration
-    if (column.cast(narwhals.Int64).drop_nulls().to_numpy() % 1000).any():
-        ticks = column.cast(narwhals.Int64).to_list()
-        cls = np.timedelta64 if is_duration else np.datetime64
+    ticks = column.cast(narwhals.Int64).to_list()
+    if any(tick % 1000 for tick in ticks if tick):
+        cls = np.datetime64 if dtype == narwhals.Datetime else np.timedelta64
         return [None if tick is None else cls(tick, "ns") for tick in ticks]
-    coarse = narwhals.Duration("us") if is_duration else narwhals.Datetime("us", dtype.time_zone)
-    return column.cast(coarse).to_list()
+    # Arrow would wrap a value counted in nanoseconds in a type of pandas.
+    if dtype == narwhals.Datetime:
+        return column.cast(narwhals.Datetime("us", dtype.time_zone)).to_list()
+    return (column if dtype == narwhals.Time else column.cast(narwhals.Duration("us"))).to_list()

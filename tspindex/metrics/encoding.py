@@ -9,8 +9,9 @@ import numpy as np
 
 from tspindex._collection import is_missing, is_sparse, object_array
 from tspindex._collection.copies import private_copy, replayable
-from tspindex._collection.tables import Rows
+from tspindex._collection.tables import Rows, first_missing
 from tspindex._errors import NotAMetricError, brief, warn_caller
+from tspindex.metrics.axioms import allowance, self_distance_error
 from tspindex.metrics.prepared import PreparedSpace
 from tspindex.metrics.registry import kind_of
 from tspindex.metrics.space import Space
@@ -80,34 +81,56 @@ def as_read(space: Space, objects: Any, name: str) -> list[Any]:
     objects = replayable(objects)
     if isinstance(space, PreparedSpace):
         objects = space.in_order(objects)
-    if isinstance(objects, Rows):
-        _check_missing(space, objects, name)
     if space.name is None:
+        if isinstance(objects, Rows) or name == "objects":
+            _try_missing(space, objects, name)
         return objects
-    if isinstance(objects, Rows) and objects.columns and all(map(_holds_one_collection, objects)):
-        return Rows((row[0] for row in objects), labels=objects.labels)
-    if any(issubclass(cls, Iterator) for cls in classes):
-        return [list(obj) if isinstance(obj, Iterator) else obj for obj in objects]
+    if isinstance(objects, Rows):
+        if complaint := _missing_value(objects, name):
+            raise ValueError(f"{complaint[1]}; drop the row or fill it in")
+        return _cells_or_rows(space, objects)
+    if any(issubclass(cls, Iterator) or hasattr(cls, "as_py") for cls in classes):
+        return list(map(_unwrapped, objects))
     return objects
 
 
-def _holds_one_collection(row: Any) -> bool:
-    """As the rows of a table do whose only column has a vector or a set in each cell."""
-    return isinstance(row, np.ndarray) and row.shape == (1,) and hasattr(row[0], "__len__")
+def _unwrapped(obj: Any) -> Any:
+    if hasattr(obj, "as_py"):  # one value of an Arrow column
+        return obj.as_py()
+    return list(obj) if isinstance(obj, Iterator) else obj
 
 
-def _check_missing(space: Space, rows: Rows, name: str) -> None:
+def _cells_or_rows(space: Space, rows: Rows) -> Rows:
+    """In a table of one column, a named metric compares the cells unless they are coordinates."""
+    if rows.bits and kind_of(space.name) == "hash":
+        return Rows(map(np.dtype(f"int{rows.bits}").type, rows), labels=rows.labels)
+    if len(rows.columns or ()) == 1 and rows and isinstance(rows[0], np.ndarray):
+        cells = [row[0] for row in rows]
+        if _counts_edits(space) or any(hasattr(cell, "__len__") for cell in cells):
+            return Rows(cells, labels=rows.labels)
+    return rows
+
+
+def _missing_value(objects: list[Any], name: str) -> tuple[int, str] | None:
+    """The first row with a missing value, and a sentence that says so."""
+    if (found := first_missing(objects)) is None:
+        return None
+    row, place = found
+    columns = objects.columns if isinstance(objects, Rows) else None
+    where = f" in the column {columns[place]!r}" if columns else ""
+    return row, f"{_row_name(objects, row, name)} has a missing value (NaN or null){where}"
+
+
+def _try_missing(space: Space, objects: list[Any], name: str) -> None:
     """A function may know what to do with a missing value, so it gets a trial."""
-    if (missing := rows.first_missing()) is None:
+    if (complaint := _missing_value(objects, name)) is None:
         return
-    row, column = missing
-    message = f"{_row_name(rows, row, name)} has a missing value (NaN or null)"
-    message += "" if column is None else f" in the column {column!r}"
-    if space.name:
-        raise ValueError(f"{message}; drop the row or fill it in")
+    row, message = complaint
+    points = space.encode([objects[row], objects[row - 1]])
     try:
-        points = space.encode([rows[row], rows[row - 1]])
-        space.to_many(points[0], points)
+        to_itself, to_other = space.to_many(points[0], points)
+        if name == "objects" and to_itself > allowance(space.tolerance, max(to_other, 1.0)):
+            raise self_distance_error(points[0], to_itself)
     except Exception as error:
         cls = NotAMetricError if isinstance(error, NotAMetricError) else ValueError
         raise cls(f"{message}, and the metric fails on it: {error}") from error
@@ -143,11 +166,15 @@ def _row_name(objects: Sequence[Any], row: int, name: str) -> str:
 
 
 def _warn_of_cells_as_letters(space: Space, objects: list[Any]) -> None:
-    is_edit_distance = kind_of(space.name) == "string" and space.name != "hamming"
     is_table = isinstance(objects, Rows) and len(objects.columns or ()) > 1 and objects
-    if is_edit_distance and is_table and any(isinstance(x, str) and len(x) > 1 for x in objects[0]):
+    has_words = is_table and any(isinstance(cell, str) and len(cell) > 1 for cell in objects[0])
+    if has_words and _counts_edits(space):
         warn_caller(
             f"metric {space.name!r} takes each row of this table as a sequence of cells, and "
             "counts the cells that differ, not the letters. To compare letters, pass one column or "
             "join the columns into one; to keep this reading with no warning, pass table.to_numpy()"
         )
+
+
+def _counts_edits(space: Space) -> bool:
+    return kind_of(space.name) == "string" and space.name != "hamming"

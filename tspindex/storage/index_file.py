@@ -91,19 +91,20 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
 def _encode_objects(space: Space, objects: list[Any], allow_pickle: bool) -> bytes:
     """Another library's sequence, image or hash that is not pickled is saved as what was measured.
 
-    A named tuple is not, as its names would be lost without a word.
+    One that says more than was measured, as a named tuple or a Counter does, first needs
+    `allow_pickle`.
     """
     try:
         return codec.encode(objects, allow_pickle=allow_pickle)
     except TypeError:
         if not space.name:
             raise
-    plain = [obj if _stays(obj) else space.plain(obj) for obj in objects]
+    plain = [obj if _says_more(obj) and not allow_pickle else space.plain(obj) for obj in objects]
     return codec.encode(plain, allow_pickle=allow_pickle)
 
 
-def _stays(obj: Any) -> bool:
-    return type(obj) is str or (isinstance(obj, tuple) and hasattr(obj, "_fields"))
+def _says_more(obj: Any) -> bool:
+    return isinstance(obj, dict) or (isinstance(obj, tuple) and hasattr(obj, "_fields"))
 
 
 def _read_folding(header: Record) -> Folding:
