@@ -40,7 +40,8 @@ def borrowing(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     if _INTERPRETED:
         return np.errstate(all="ignore")(function)  # compiled code overflows silently too
-    return cast(Function, Kernel(function, nogil=True, error_model="numpy", **options))
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, Kernel(function, **options))
 
 
 def record_dtype(fields: list[Any], align: bool = False) -> np.dtype:

@@ -4,10 +4,12 @@ import hashlib
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _GENERATION = 1  # raise it when this folder changes the machine code that a kernel gets
 _stamps: dict[str, str] = {}  # of each module that has kernels
@@ -22,8 +24,11 @@ class KernelCache(FunctionCache):
         files._source_stamp = _module_stamp(function, files._source_stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # numba would import its whole compiler here, but cached code needs only what it links to.
+        rtsys.initialize(target_context)
+        import_module("numba.cpython.hashing")
         try:
-            return super().load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             self._forget()
             return None
