@@ -13,7 +13,10 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from benchmarks.common import show, table
+from rapidfuzz.distance import Levenshtein
+from rapidfuzz.process import cdist
+
+from benchmarks.common import show, table, timed
 from datasets.people import febrl, person
 from tspindex.cli.layout import Layout
 from tspindex.cli.readers import Input
@@ -58,14 +61,16 @@ def _on_febrl(output: Path, runs: int) -> str:
         ),
     ]
     rows = []
-    for name, score, *commands in jobs:
+    compared = [(left.texts, right.texts), (mixed.texts, mixed.texts)]
+    for (name, score, *commands), texts in zip(jobs, compared, strict=True):
         scores, seconds = [], []
         for command in commands:
             # One run more than is needed, as the first may compile kernels.
             seconds.append(min(_python(command, output).seconds for _ in range(runs + 1)))
             scores.append(f"{score(_rows_of(output)):.4f}")
-        rows.append((name, *scores, *seconds, seconds[0] / seconds[1]))
-    header = ["Job and its score", "Score", "`cdist`'s", "Seconds", "`cdist`'s", "x `cdist`"]
+        call = timed(cdist, *texts, scorer=Levenshtein.distance)[1]
+        rows.append((name, *scores, seconds[0], seconds[0] / seconds[1], seconds[0] / call))
+    header = ["Job", "Score", "The peer's", "Seconds", "x the peer", "x its `cdist` call alone"]
     return table(header, rows)
 
 
@@ -94,9 +99,7 @@ def _reading(file: Path) -> Run:
     def read() -> None:
         Input(str(file), Layout(column=["name"])).read()
 
-    started = perf_counter()
-    read()
-    seconds = perf_counter() - started
+    seconds = timed(read)[1]
     tracemalloc.start()
     try:
         read()

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import random
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -179,7 +180,7 @@ def test_documents_with_no_words_match_nothing(run):
     [("", 1, 1), ("-k 3", 3, 1), ("-k 2 -r 0.2", 2, 0.2), ("-r 0.2 -j 2", 1, 0.2)],
 )
 def test_matches_equal_a_double_loop(run, flags, k, radius):
-    lefts, rights = names(40, seed=2), names(60, seed=3)
+    lefts, rights = names(90, seed=2), names(60, seed=3)
     save("l.csv", [["n", "name"], *enumerate(lefts)])
     save("r.csv", [["title", "m"], *((text, j) for j, text in enumerate(rights))])
     expected = []
@@ -190,6 +191,18 @@ def test_matches_equal_a_double_loop(run, flags, k, radius):
     rows = run(f"match l.csv r.csv --column name --right-column title {flags} -f jsonl").rows
     assert list(rows[0]) == ["n", "name", "match_title", "match_m", "distance"]
     assert [tuple(row.values()) for row in rows] == expected
+
+
+@pytest.mark.parametrize(("lefts", "most_calls"), [(2, 2 * 300), (40, 40 * 300 / 3)])
+def test_a_function_is_spared_a_build_that_few_records_would_not_repay(
+    run, user_module, lefts, most_calls
+):
+    user_module("calls = []\ndef f(a, b):\n    calls.append(1)\n    return abs(int(a) - int(b))\n")
+    Path("r").write_text("\n".join(str(10 * i) for i in range(300)))
+    left = "\n".join(str(70 * i + 1) for i in range(lefts)).encode()
+    outcome = run("match - r -m mine:f -f jsonl", stdin=left)
+    assert column(outcome, "match_object") == [str(70 * i) for i in range(lefts)]
+    assert len(sys.modules["mine"].calls) <= most_calls
 
 
 def test_a_flag_need_only_suit_one_of_the_two_inputs(run, customers):

@@ -122,6 +122,7 @@ def test_tables_as_spreadsheets_write_them(read_saved, text):
         ("t", '["a", "b"]', {}, ["a", "b"]),
         ("t", '[["a"], ["b"]]', {}, [["a"], ["b"]]),
         ("t", '["a"]\n["b"]', {}, ['["a"]', '["b"]']),
+        ("t", "@ann\nbob\n+1 555\n", {}, ["@ann", "bob", "+1 555"]),
         ("t", "[1] Lee [ed.]", {}, ["[1] Lee [ed.]"]),
         ("t", "[1, 2]", {"shape": "vector"}, [pytest.approx([1, 2])]),
         ("t", '["a", "b"]', {"shape": "set"}, ['["a", "b"]']),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
-from tspindex import Index, Neighbors
+from tspindex import Neighbors
 from tspindex._arguments import number, whole_number
 from tspindex._progress import progress_bar
 from tspindex._workers import worker_count
@@ -45,11 +45,9 @@ class Question:
             return index.knn(query, self.k or _DEFAULT_K, radius=self.radius)
         return index.within(query, self.radius)
 
-    def answers(
-        self, index: Index, queries: list[Any], progress: bool | None
-    ) -> Iterator[Neighbors]:
+    def answers(self, index: Any, queries: list[Any], progress: bool | None) -> Iterator[Neighbors]:
         """Answers in batches: large ones are faster, small ones print sooner and hold less."""
-        done, size, inexact = 0, 16 * worker_count(index.workers), 0
+        done, size, inexact = 0, 16 * worker_count(getattr(index, "workers", 1)), 0
         with progress_bar("Searching", len(queries), progress) as advance:
             while batch := queries[done : done + size]:
                 started = perf_counter()

@@ -1,5 +1,6 @@
 """`tspindex match`."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 # For each LEFT record that has any, the positions in RIGHT and the distances of its matches.
 Matches = dict[int, list[tuple[int, float]]]
+
+_LEAST_BUDGET = 8  # a smaller one saves little, and fewer queries than this do not repay it
 
 
 def match(
@@ -107,12 +110,11 @@ def _read(left: "Input", right: "Input", metric: Any) -> tuple["Compared", "Comp
 def _find(
     lefts: "Compared", rights: "Compared", question: "Question", workers: int, progress: bool | None
 ) -> Matches:
-    from tspindex import Index
     from tspindex.cli.inputs import wordless
 
     if not lefts.objects or not rights.objects:
         return {}
-    index = Index(rights.objects, rights.metric, workers=workers, progress=progress)
+    index = _cheapest_search(rights, len(lefts.objects), workers, progress)
     unknown = set(wordless(index, lefts.objects))
     answers = question.answers(index, lefts.objects, progress)
     return {
@@ -123,6 +125,20 @@ def _find(
         for i, answer in enumerate(answers)
         if len(answer) and i not in unknown
     }
+
+
+def _cheapest_search(rights: "Compared", queries: int, workers: int, progress: bool | None) -> Any:
+    """An index, or a scan, that costs about the least together with that many queries."""
+    from tspindex import Index
+    from tspindex.baselines import Scan
+    from tspindex.cells.settings import DEFAULT_BUDGET
+
+    named = isinstance(rights.metric, str)
+    if workers == 1 and queries <= (DEFAULT_BUDGET if named else _LEAST_BUDGET):
+        return Scan(rights.objects, rights.metric)
+    # A query's calls fall about as 1 / budget, so the total is least near the root of their number.
+    budget = None if named else min(max(math.isqrt(queries), _LEAST_BUDGET), DEFAULT_BUDGET)
+    return Index(rights.objects, rights.metric, budget=budget, workers=workers, progress=progress)
 
 
 def _rows(lefts: "Compared", rights: "Compared", matches: Matches) -> Iterator[tuple[Any, ...]]:

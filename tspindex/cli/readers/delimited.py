@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 from tspindex.cli.messages import InputError
 from tspindex.cli.readers import source
@@ -17,6 +18,7 @@ DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x00"  # decoded text never holds it, so each line is one cell
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE = 2**20
+_PADDED_ROWS = 3
 
 
 def read_delimited(text: str, reading: Reading, usual: str) -> Records:
@@ -94,13 +96,14 @@ def _detect_delimiter(sample: str, reading: Reading, usual: str) -> str:
 
 
 def _is_padded(text: str, delimiter: str, reading: Reading) -> bool:
-    """Whether the header shows a space to be part of each delimiter, and not of the next cell."""
+    """Whether the top rows show a space to be part of each delimiter, and not of the next cell."""
     rows = partial(_rows, text[:_SAMPLE], delimiter, strict=False)
     if delimiter == " " or not (head := head_of(rows())):
         return True
     line = head[find_header(head, reading.layout)].line
-    later_cells = next(cells[1:] for start, cells in rows() if start == line)
-    return any(later_cells) and all(cell[0] == " " for cell in later_cells if cell)
+    top = islice((cells for start, cells in rows() if start >= line), _PADDED_ROWS)
+    later_cells = [cell for cells in top for cell in cells[1:] if cell]
+    return bool(later_cells) and all(cell[0] == " " for cell in later_cells)
 
 
 def _tight(text: str, delimiter: str) -> str:

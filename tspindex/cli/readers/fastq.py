@@ -9,7 +9,7 @@ from tspindex.cli.readers.decoding import lines_of
 from tspindex.cli.readers.fasta import Entry, residues, sequence_records
 from tspindex.cli.readers.records import Reading, Records
 
-_START = re.compile(r"\s*@.*\n\s*([A-Za-z*.\-]+[ \t]*\n\s*)*\+.*\n")
+_START = re.compile(r"\s*@(\S++).*\n\s*([A-Za-z*.\-]+[ \t]*\n\s*)*\+(\1.*|[ \t]*)\n")
 
 
 def looks_like_fastq(head: str) -> bool:

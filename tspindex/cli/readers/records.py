@@ -56,7 +56,7 @@ class Records:
 
     def along(self, axes: Sequence[str] | None) -> "Records":
         """With each vector's numbers in the order of `axes`, if they have those same names."""
-        ours, theirs = (list(map(loosely, names or ())) for names in (self.axes, axes))
+        ours, theirs = ([loosely(str(name)) for name in names or ()] for names in (self.axes, axes))
         if ours == theirs or sorted(ours) != sorted(set(theirs)):
             return self
         order = list(map(ours.index, theirs))
