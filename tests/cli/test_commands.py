@@ -148,9 +148,9 @@ def test_a_table_of_documents_shows_their_names_and_first_words(run):
     for end in "ab":
         Path("docs", name + end).write_text("Present:\n\n  Ann, Bob\n" + "and others " * 99)
     run("build docs -o x")
-    row = run("pairs x -r 0.1 -f table").out.splitlines()[-1]
-    assert row.split()[2:4] == [f"{name}a", f"{name}b"]
-    assert row.count("Present: Ann, Bob and...") == 2
+    names, excerpts = run("pairs x -r 0.1 -f table").out.splitlines()[-2:]
+    assert names.split()[2:4] == [f"{name}a", f"{name}b"]
+    assert excerpts.count("Present: Ann, Bob and...") == 2
     assert run("pairs x -r 0.1 -f jsonl").rows[0]["object_a"].count("others") == 99
 
 

@@ -73,7 +73,7 @@ def is_closed_output(error: BaseException) -> bool:
 
 def _origin(error: BaseException) -> tuple[str, int]:
     """Where an error was raised, even if in a worker process, which sends its traceback as text."""
-    if type(error.__cause__).__name__.endswith("RemoteTraceback"):
+    if type(error.__cause__).__name__.endswith("Traceback"):
         places = _PLACE.findall(str(error.__cause__))
         if places:
             return places[-1][0], int(places[-1][1])

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from itertools import chain, count, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from tspindex.cli.formats import Delimited, JsonLines, plain, text_of
 from tspindex.cli.messages import counted, printable, say
@@ -28,8 +28,11 @@ class Format(StrEnum):
         return cls.table if sys.stdout.isatty() else cls.tsv
 
 
-class Name(str):
-    """Text that a table shows whole and on one line, at the expense of its other columns."""
+class Captioned(NamedTuple):
+    """For a table only: a name, which is never cut, above a glimpse of what it names."""
+
+    name: str
+    glimpse: str
 
 
 def write(
@@ -110,17 +113,15 @@ def _write_table(columns: Sequence[str], rows: Rows, verbatim: bool) -> None:
 
     width = None if sys.stdout.isatty() else (_TABLE_CELL + 2) * max(len(columns), 16)
     console, rows = Console(width=width), iter(rows)
-    while page := [[plain(value) for value in row] for row in islice(rows, _TABLE_ROWS)]:
+    while page := [list(map(_for_table, row)) for row in islice(rows, _TABLE_ROWS)]:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         shown = [i for i in range(len(columns)) if verbatim or any(r[i] is not None for r in page)]
         for i in shown:
             numeric = any(isinstance(row[i], int | float) for row in page)
-            named = any(isinstance(row[i], Name) for row in page)
             table.add_column(
                 Text("\n".join(map(printable, columns[i].split("\n")))),
                 justify="right" if numeric else "left",
                 overflow="fold",
-                no_wrap=named and max(len(text_of(row[i])) for row in page) < console.width // 4,
             )
         for row in page:
             table.add_row(*(Text(_glimpse(row[i])) for i in shown))
@@ -129,9 +130,15 @@ def _write_table(columns: Sequence[str], rows: Rows, verbatim: bool) -> None:
         sys.stdout.write(laid_out.get())
 
 
+def _for_table(value: Any) -> Any:
+    return value if isinstance(value, Captioned) else plain(value)
+
+
 def _glimpse(value: Any) -> str:
+    if isinstance(value, Captioned):
+        return "\n".join(map(printable, value))
     text = f"{value:.6g}" if isinstance(value, float) else text_of(value)
-    return printable(text if isinstance(value, Name) else _cut(text, _TABLE_CELL))
+    return printable(_cut(text, _TABLE_CELL))
 
 
 def _cut(text: str, length: int) -> str:

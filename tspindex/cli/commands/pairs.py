@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Option
 
 from tspindex.cli import flags
-from tspindex.cli.output import Format, Name, excerpt, write_coded
+from tspindex.cli.output import Captioned, Format, excerpt, write_coded
 
-_EXCERPT = 24  # characters of a document, two of which fit on a line beside their names
+_EXCERPT = 24  # characters of a document, so that two fit on a line of 80
 _LONGEST_RECORD = 200  # characters; a longer text is a document or a sequence
 
 
@@ -39,8 +39,7 @@ def pairs(
     if (form or Format.default()) is Format.table and (
         shape_of(index.metric) == "text" or any(map(_is_document, objects))
     ):
-        labels = [Name(label) if isinstance(label, str) else label for label in labels]
-        objects = [excerpt(obj, _EXCERPT) for obj in objects]
+        labels, objects = [None] * len(ids), list(map(_named_excerpt, labels, objects))
     sides = {"a": places[a[order]], "b": places[b[order]]}
     columns = {
         f"{name}_{side}": (values, codes)
@@ -49,6 +48,11 @@ def pairs(
     }
     distinct, codes = np.unique(distances[order], return_inverse=True)
     write_coded({**columns, "distance": (distinct.tolist(), codes)}, form)
+
+
+def _named_excerpt(label: object, document: object) -> Captioned | str:
+    glimpse = excerpt(document, _EXCERPT)
+    return glimpse if label is None else Captioned(str(label), glimpse)
 
 
 def _is_document(obj: object) -> bool:

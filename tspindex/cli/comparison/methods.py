@@ -10,7 +10,7 @@ from tspindex._progress import progress_bar
 from tspindex.baselines import AESA, LAESA
 from tspindex.cli.comparison.advice import recommend
 from tspindex.cli.comparison.trials import Race, Sample, Trial, rounded
-from tspindex.cli.output import Format, Name, write
+from tspindex.cli.output import Format, write
 from tspindex.cli.question import Question
 
 _BUDGETS = (10, 24, 64, 200)
@@ -71,7 +71,7 @@ def _write_trials(trials: list[Trial], form: Format) -> None:
         if form is Format.table:
             build = trial.build_calls, round(trial.build_seconds, 2)
             shown = [None if trial is scan else "never" if n is None else n for n in even]
-            rows.append((Name(trial.name), calls, ms, *build, trial.nbytes, *shown))
+            rows.append((trial.name, calls, ms, *build, trial.nbytes, *shown))
         else:
             build = trial.build_calls, rounded(trial.build_seconds)
             method = trial.method, trial.t, trial.optimize
