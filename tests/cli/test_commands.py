@@ -70,7 +70,7 @@ def test_fasta_queries_go_by_their_identifiers(run):
     [row] = run("query x --queries - -k 1 -f jsonl", stdin=b">q one\nccca\n").rows
     assert (row["query"], row["label"], row["distance"]) == ("q", "c", 1)
     assert found(run("query x cCca -k 1 -f jsonl")) == [(1, 1)]
-    run("add x ggTT")
+    run("add x", "gg TT")
     assert Index.load("x")[2] == "GGTT"
 
 
@@ -163,9 +163,10 @@ def test_added_texts_take_a_label_each_or_one_for_all(run, animals):
 def test_pairs_equal_a_double_loop(run, animals):
     pairs = combinations(enumerate(animals), 2)
     expected = sorted(
-        (d, i, j) for (i, a), (j, b) in pairs if (d := Levenshtein.distance(a, b)) < 2
+        (d, i, j) for (i, a), (j, b) in pairs if (d := Levenshtein.distance(a, b)) < 3
     )
-    rows = run("pairs animals.tsp -r 1 -f jsonl").rows
+    assert run("pairs animals.tsp -r 0 -f csv").out.split()[1:] == ["0,6,,,cat,cat,0"]
+    rows = run("pairs animals.tsp -r 2 -f jsonl").rows
     assert [(row["distance"], row["id_a"], row["id_b"]) for row in rows] == expected
     assert (rows[0]["object_a"], rows[0]["object_b"]) == ("cat", "cat")
 

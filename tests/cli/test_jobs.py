@@ -154,6 +154,7 @@ def test_without_a_radius_the_error_shows_real_pairs(run, user_module, metric):
         ),
         ("t.fq", "@a\nAC\n+\n@I\n@b\nT\n+\nI\n@c\nAC\n+\nII\n", "", {"quality": "@I"}),
         ("t.csv", "x;y\n1,5;2\n3;\n1,50;2\n", "-m manhattan", {"x": "1,5", "y": "2"}),
+        ("t.csv", 'name\ncat\n""\ncat\n', "", {"name": "cat"}),
         ("t.json", '[["a", "b"], [], ["b", "a"]]', "", {"object": ["a", "b"]}),
         ("t.txt", "00ff\nffff\n00FF\n", "-m bit_hamming", {"object": "00ff"}),
     ],
@@ -173,6 +174,8 @@ def test_documents_with_no_words_match_nothing(run):
     assert column(run("dedupe docs -r 0.1 -f jsonl"), "group") == [0, 0, 2, 3, 4]
     outcome = run("match - docs -m tfidf -f jsonl", stdin=b"a fox\nzebra\n")
     assert column(outcome, "match_label") == ["a", None]
+    assert "--input-format document" in outcome.err
+    assert "is in 2 texts, such as '?'" in run("build docs -o x").err
 
 
 @pytest.mark.parametrize(
@@ -193,16 +196,19 @@ def test_matches_equal_a_double_loop(run, flags, k, radius):
     assert [tuple(row.values()) for row in rows] == expected
 
 
-@pytest.mark.parametrize(("lefts", "most_calls"), [(2, 2 * 300), (40, 40 * 300 / 3)])
+@pytest.mark.parametrize(("lefts", "most_calls"), [(2, 0), (100, 10 * 300)])
 def test_a_function_is_spared_a_build_that_few_records_would_not_repay(
     run, user_module, lefts, most_calls
 ):
-    user_module("calls = []\ndef f(a, b):\n    calls.append(1)\n    return abs(int(a) - int(b))\n")
-    Path("r").write_text("\n".join(str(10 * i) for i in range(300)))
-    left = "\n".join(str(70 * i + 1) for i in range(lefts)).encode()
-    outcome = run("match - r -m mine:f -f jsonl", stdin=left)
-    assert column(outcome, "match_object") == [str(70 * i) for i in range(lefts)]
-    assert len(sys.modules["mine"].calls) <= most_calls
+    user_module(
+        "calls = []\ndef f(a, b):\n    calls.append(a + b)\n    return abs(float(a) - float(b))\n"
+    )
+    Path("r").write_text("\n".join(map(str, range(300))))
+    outcome = run(
+        "match - r -m mine:f -f jsonl", stdin=b"".join(b"%d.1\n" % i for i in range(lefts))
+    )
+    assert column(outcome, "match_object") == list(map(str, range(lefts)))
+    assert sum("." not in pair for pair in sys.modules["mine"].calls) <= most_calls
 
 
 def test_a_flag_need_only_suit_one_of_the_two_inputs(run, customers):

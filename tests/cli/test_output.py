@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from tspindex.cli.output import Format, write
+from tspindex.cli.output import Format, write, write_coded
 
 AWKWARD = [
     "=1+1",
@@ -36,6 +36,14 @@ def written(capsys):
 def test_no_format_lets_a_control_code_through(written, form):
     text = written([*AWKWARD, "a\rb", "\u202ex", "\udc80"], form)
     assert text.replace("\n", "").replace("\t", "").isprintable()
+
+
+@pytest.mark.parametrize("form", Format)
+@pytest.mark.parametrize("items", [AWKWARD, ["a", "é"], ["a", "-b"], [None, None], [7, 1.5]])
+def test_coded_columns_are_written_as_rows_are(written, capsys, items, form):
+    codes = np.arange(2 * len(items))
+    write_coded({"item": (items, codes % len(items)), "n": (codes.tolist(), codes)}, form)
+    assert capsys.readouterr().out == written(items * 2, form)
 
 
 def test_json_lines_give_back_every_item_exactly(written):

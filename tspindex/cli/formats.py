@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import chain, count
 from typing import Any
 
@@ -46,6 +46,14 @@ class Delimited:
     def line(self, cells: Sequence[str]) -> str:
         return (self._delimiter.join(cells) or '""') + "\n"  # a blank line would be no row
 
+    def cells(self, column: int, values: Sequence[Any]) -> Sequence[str]:
+        """`cell` for each of many values."""
+        return _all_plain(values) or [self.cell(column, value) for value in values]
+
+    def lines(self, rows: Iterable[Sequence[str]]) -> str:
+        """`line` for each of many rows, none of them blank."""
+        return "\n".join(map(self._delimiter.join, rows)) + "\n"
+
     def _escape(self, text: str) -> str:
         if self._verbatim:
             text, changes = _NEVER_VERBATIM.subn(_spelled, text)
@@ -71,10 +79,18 @@ class JsonLines:
             return f'{self._keys[column]}"{value}"'
         if type(value) is int:
             return f"{self._keys[column]}{value}"
+        if value is None:
+            return self._keys[column] + "null"
         return "" if value is ABSENT else self._keys[column] + _json(plain(value, self._verbatim))
 
     def line(self, cells: Sequence[str]) -> str:
         return "{" + ", ".join(filter(None, cells)) + "}\n"
+
+    def cells(self, column: int, values: Sequence[Any]) -> Sequence[str]:
+        return [self.cell(column, value) for value in values]
+
+    def lines(self, rows: Iterable[Sequence[str]]) -> str:
+        return "{" + "}\n{".join(map(", ".join, rows)) + "}\n"
 
 
 def plain(value: Any, verbatim: bool = False) -> Any:
@@ -118,6 +134,18 @@ def free_name(name: str, taken: Collection[str]) -> str:
     lowered = {other.strip().lower() for other in taken}
     numbered = chain([name], (f"{name}_{number}" for number in count(2)))
     return next(candidate for candidate in numbered if candidate.lower() not in lowered)
+
+
+def _all_plain(values: Sequence[Any]) -> Sequence[str] | None:
+    """The values as cells of CSV or TSV, if a look at them all shows that none needs care."""
+    types = set(map(type, values))
+    if types == {int}:
+        return list(map(str, values))
+    if types == {type(None)}:
+        return [""] * len(values)
+    if types == {str} and (text := "".join(values)).isprintable():
+        return None if any(mark in text for mark in '=+-@",\\') else values
+    return None
 
 
 def _distinct(columns: Sequence[str]) -> list[str]:

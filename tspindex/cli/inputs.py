@@ -7,14 +7,15 @@ from itertools import islice
 from typing import Any
 
 from tspindex import Index
-from tspindex._errors import brief
 from tspindex.cli.layout import Kind, Layout
-from tspindex.cli.messages import InputError, counted, say
+from tspindex.cli.messages import InputError, say
 from tspindex.cli.readers import Input
 from tspindex.cli.readers.cells import makes_vectors
 from tspindex.cli.readers.decoding import normalised
+from tspindex.cli.readers.fasta import as_sequence
 from tspindex.cli.readers.records import Records, Shape
 from tspindex.cli.shapes import shape_of, shaped
+from tspindex.cli.words import note_if_one_document, unknown_texts, warn_of_wordless
 from tspindex.metrics.folding import Folding
 from tspindex.metrics.prepared import preparation
 
@@ -82,7 +83,6 @@ class Newcomers:
         if path is None:
             layout.allow_only((), f"there is no {flag} to read")
         self._source = None if path is None else Input(path, layout)
-        self._kind_is_given = layout.input_format is not None
 
     def for_index(self, index: Index) -> tuple[Records, list[Any]]:
         """The records as they were given, and their objects in the form of the indexed ones."""
@@ -92,29 +92,18 @@ class Newcomers:
         records = self._records(shape_of(index.metric, like), axes)
         objects = shaped(records.objects, index.metric, like)
         if folding.upper:
-            objects = list(map(Folding(upper=True), objects))
+            objects = [as_sequence(obj) if isinstance(obj, str) else obj for obj in objects]
         elif not folding.ignore_case and _all_upper(held) and any(map(_is_lower, objects)):
             say("note", "the index seems to be in upper case; lower case will not match")
-        if held and (unknown := wordless(index, objects)):
-            say(
-                "warning",
-                f"{counted(len(unknown), 'text')} such as {brief(objects[unknown[0]])}: no word "
-                "that the index knows. All such texts are at distance 0 from each other; "
-                "build the index again to learn their words",
-            )
+        if held:
+            warn_of_wordless(objects, unknown_texts(index, objects))
         return records, objects
 
     def _records(self, shape: Shape, axes: Sequence[str] | None) -> Records:
         if self._source is None:
             return Records(self._typed)
         records = self._source.read(shape).along(axes)
-        as_lines = self._source.kind(shape) is Kind.lines and not self._kind_is_given
-        if shape == "text" and as_lines and len(records.objects) > 1:
-            say(
-                "note",
-                f"{self._source.name}: each of its {len(records.objects):,} lines is taken for a "
-                "document; if the whole is one, pass --input-format document",
-            )
+        note_if_one_document(self._source, shape, records)
         labels = records.labels and [None] * len(self._typed) + records.labels
         return Records(self._typed + records.objects, labels)
 
@@ -125,12 +114,3 @@ def _all_upper(objects: list[Any]) -> bool:
 
 def _is_lower(obj: Any) -> bool:
     return isinstance(obj, str) and obj.islower()
-
-
-def wordless(index: Any, texts: list[Any]) -> list[int]:
-    """The positions of the texts in which a metric on documents finds no word that it knows."""
-    space = index._snapshot.space
-    if shape_of(space.name) != "text":
-        return []
-    nothing, *points = space.encode(["", *texts])
-    return [i for i, point in enumerate(points) if point == nothing]

@@ -1,6 +1,5 @@
 """What `dedupe` and `match` share: comparing a user's records, and giving them back whole."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,9 +10,8 @@ from tspindex.cli.messages import say
 from tspindex.cli.readers import Input
 from tspindex.cli.readers.records import Records
 from tspindex.cli.shapes import shape_of, shaped
+from tspindex.cli.words import wordless_texts
 from tspindex.metrics.folding import Folding
-
-_WORDS = {"tfidf": re.compile(r"\w\w"), "lsa": re.compile(r"\w\w"), "shingles": re.compile(r"\w")}
 
 
 @dataclass(frozen=True)
@@ -36,18 +34,18 @@ class Compared:
         if metric is None and records.metric == "levenshtein":
             metric = "relative_levenshtein"  # so that one radius suits short and long texts
         metric = chosen_metric(metric, records, source)
-        word = _WORDS.get(metric) if isinstance(metric, str) else None
-        positions = [i for i, obj in enumerate(records.objects) if not _is_empty(obj, word)]
+        wordless = set(wordless_texts(metric, records.objects))
+        positions = [
+            i for i, obj in enumerate(records.objects) if not _is_empty(obj) and i not in wordless
+        ]
         objects = shaped([records.objects[i] for i in positions], metric, like)
         return cls(records, metric, positions, objects)
 
     def folded(self, folding: Folding) -> "Compared":
-        return replace(self, objects=list(map(folding, self.objects))) if any(folding) else self
+        return replace(self, objects=[folding(x) for x in self.objects]) if any(folding) else self
 
 
-def _is_empty(obj: Any, word: re.Pattern[str] | None) -> bool:
-    if isinstance(obj, str):
-        return not (word.search(obj) if word else obj)
+def _is_empty(obj: Any) -> bool:
     return obj is None or (isinstance(obj, list | dict) and not obj)
 
 

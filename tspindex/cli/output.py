@@ -64,12 +64,12 @@ def write_coded(columns: dict[str, tuple[Sequence[Any], Any]], form: Format | No
         cells = (map(values.__getitem__, codes) for values, codes in columns.values())
         return _write_table(list(columns), zip(*cells, strict=True), verbatim=False)
     spelled = [
-        (np.array([speller.cell(i, value) for value in values], object), codes)
+        (np.array(speller.cells(i, values), object), codes)
         for i, (values, codes) in enumerate(columns.values())
     ]
     for start in range(0, len(spelled[0][1]), _BATCH_ROWS):
         batch = (texts[codes[start : start + _BATCH_ROWS]].tolist() for texts, codes in spelled)
-        sys.stdout.write("".join(map(speller.line, zip(*batch, strict=True))))
+        sys.stdout.write(speller.lines(zip(*batch, strict=True)))
 
 
 def write_record(record: dict[str, Any], form: Format | None) -> None:

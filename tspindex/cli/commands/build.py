@@ -46,6 +46,7 @@ def build(
     from tspindex.cli import files, inputs
     from tspindex.cli.metrics import parse_metric
     from tspindex.cli.readers import Input
+    from tspindex.cli.words import warn_of_wordless, wordless_texts
     from tspindex.metrics.prepared import prepared
     from tspindex.metrics.registry import resolve
 
@@ -67,6 +68,7 @@ def build(
     folding = inputs.folding_for(chosen, ignore_case, ignore_accents, content)
     space = prepared(resolve(chosen), folding, records.axes)
     objects, labels = records.objects, records.labels
+    warn_of_wordless(objects, wordless_texts(chosen, objects))
     del content, records  # the file's text is not needed while the index is built
     index = Index(objects, space, labels=labels, **settings)
     files.replace(output, index)

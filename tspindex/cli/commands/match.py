@@ -95,12 +95,15 @@ def _read(left: "Input", right: "Input", metric: Any) -> tuple["Compared", "Comp
     from tspindex.cli.jobs import Compared
     from tspindex.cli.readers.cells import BITS
     from tspindex.cli.shapes import shape_of
+    from tspindex.cli.words import note_if_one_document
 
     if metric is None and Kind.npy in (left.kind(None), right.kind(None)):
         metric = "euclidean"
-    if metric is None and right.kind(None) is None:  # a folder
+    if metric is None and right.is_folder:
         metric = "tfidf"
     lefts = Compared.read(left, metric)
+    if right.is_folder:
+        note_if_one_document(left, shape_of(lefts.metric), lefts.records)
     if not lefts.objects:
         return lefts, Compared.read(right, metric)
     like = lefts.objects[0] if shape_of(lefts.metric) in BITS else None
@@ -110,12 +113,12 @@ def _read(left: "Input", right: "Input", metric: Any) -> tuple["Compared", "Comp
 def _find(
     lefts: "Compared", rights: "Compared", question: "Question", workers: int, progress: bool | None
 ) -> Matches:
-    from tspindex.cli.inputs import wordless
+    from tspindex.cli.words import unknown_texts
 
     if not lefts.objects or not rights.objects:
         return {}
     index = _cheapest_search(rights, len(lefts.objects), workers, progress)
-    unknown = set(wordless(index, lefts.objects))
+    unknown = set(unknown_texts(index, lefts.objects))
     answers = question.answers(index, lefts.objects, progress)
     return {
         lefts.positions[i]: [

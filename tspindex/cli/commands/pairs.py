@@ -29,13 +29,13 @@ def pairs(
     graph = index.radius_graph(radius).tocoo()
     once = graph.row < graph.col
     a, b, distances = graph.row[once], graph.col[once], graph.data[once]
-    order = np.lexsort((b, a, distances))
+    distinct, ranks = np.unique(distances, return_inverse=True)
+    order = ranks.astype(np.min_scalar_type(len(distinct))).argsort(kind="stable")  # ids break ties
     paired = np.zeros(graph.shape[0], bool)
     paired[a] = paired[b] = True
     ids, places = np.flatnonzero(paired), paired.cumsum() - 1
-    members = index._snapshot.members
-    positions = members.ids.searchsorted(ids)
-    labels, objects = members.labels[positions].tolist(), members.objects[positions].tolist()
+    members = index._snapshot.members_of(ids)
+    labels, objects = members.labels.tolist(), members.objects.tolist()
     if (form or Format.default()) is Format.table and (
         shape_of(index.metric) == "text" or any(map(_is_document, objects))
     ):
@@ -46,8 +46,7 @@ def pairs(
         for name, values in (("id", ids.tolist()), ("label", labels), ("object", objects))
         for side, codes in sides.items()
     }
-    distinct, codes = np.unique(distances[order], return_inverse=True)
-    write_coded({**columns, "distance": (distinct.tolist(), codes)}, form)
+    write_coded({**columns, "distance": (distinct.tolist(), ranks[order])}, form)
 
 
 def _named_excerpt(label: object, document: object) -> Captioned | str:

@@ -51,7 +51,7 @@ def draw_sample(
         shuffle(queries)
     objects, queries = objects[: size or _affordable_size(objects, metric)], queries[:_QUERIES]
     if any(folding):
-        objects, queries = list(map(folding, objects)), list(map(folding, queries))
+        objects, queries = [folding(x) for x in objects], [folding(x) for x in queries]
     return Sample(objects, queries, metric, len(records.objects))
 
 

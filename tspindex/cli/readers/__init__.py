@@ -69,11 +69,15 @@ class Input:
 
     def __init__(self, path: str, layout: Layout, *, one_of_two: bool = False) -> None:
         self.name = "standard input" if path == source.STDIN else path
-        self._layout, self._one_of_two = layout, one_of_two
+        self.layout, self._one_of_two = layout, one_of_two
         self._suffix = Path(path.lower().removesuffix(".gz")).suffix
         self._kind = layout.input_format or _SUFFIXES.get(self._suffix)
         with self._blamed():
             self._content = self._take_in(path)
+
+    @property
+    def is_folder(self) -> bool:
+        return isinstance(self._content, Path)
 
     def kind(self, shape: Shape) -> Kind | None:
         """What it is read as for a metric of that shape. A folder has no kind."""
@@ -98,10 +102,8 @@ class Input:
         kind, flags = self.kind(shape), self.flags(shape)
         with self._blamed():
             if not self._one_of_two:
-                self._layout.allow_only(flags, f"the input is read as {kind or 'a folder'}")
-            reading = Reading(
-                self.name, self._layout.only(flags), shape, lossless, self._one_of_two
-            )
+                self.layout.allow_only(flags, f"the input is read as {kind or 'a folder'}")
+            reading = Reading(self.name, self.layout.only(flags), shape, lossless, self._one_of_two)
             records = self._parse(kind, reading)
             if not records.objects and not (lossless and kind in _HEADED and records.columns):
                 raise InputError("there is nothing in it to read")
@@ -113,7 +115,7 @@ class Input:
         if path != source.STDIN and Path(path).is_dir():
             self._kind = None
             return Path(path)
-        data, encoding = source.read_bytes(path), self._layout.encoding
+        data, encoding = source.read_bytes(path), self.layout.encoding
         marked = (kind for magic, kind in _MAGIC.items() if data.startswith(magic))
         self._kind = next(marked, self._kind)
         if self._kind in _BINARY_READERS:
@@ -124,7 +126,7 @@ class Input:
         return text if self._kind is Kind.document else _unfenced(text)
 
     def _is_table(self, head: str, shape: Shape) -> bool:
-        layout, first_line = self._layout, head.lstrip().partition("\n")[0]
+        layout, first_line = self.layout, head.lstrip().partition("\n")[0]
         delimited = any(mark in first_line for mark in layout.delimiter or DELIMITERS)
         if self._one_of_two and not delimited and layout.names:
             return all(loosely(name) in loosely(head[: 2**12]) for name in layout.names)

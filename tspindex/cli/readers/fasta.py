@@ -49,6 +49,11 @@ def sequence_records(
     return collect(compared(), reading, ["label", "description", *columns], rows, labelled=True)
 
 
+def as_sequence(text: str) -> str:
+    """Typed text, as it would have been read from a file of sequences."""
+    return _SPACING.sub("", text).upper()
+
+
 def residues(line: str, number: int) -> str:
     if line.isascii() and line.isalpha():
         return line

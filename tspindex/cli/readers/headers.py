@@ -75,7 +75,10 @@ def starts_with_numbers(head: list[HeadRow], start: int, reading: Reading) -> bo
         raise fewer_names(", ".join(above[-1].cells), f"{reading.unit} {above[-1].line}")
     if reading.shape == "vector" and _is_pandas_header(cells, head[start + 1 :]):
         return False
-    reading.note(f"{reading.unit} {top.line} holds numbers, so it is read as data, not as a header")
+    reading.note(
+        f"{reading.unit} {top.line} holds numbers, so it is read as data; if it is a header, "
+        "delete it or put a letter in each name"
+    )
     return True
 
 
@@ -99,12 +102,12 @@ def usual_width(rows: Iterable[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width))
 
 
-def check_not_title(head: list[HeadRow], reading: Reading) -> None:
+def check_not_title(header: HeadRow, rows: Iterable[Row], reading: Reading) -> None:
     """Above a single column, only a "#" or a blank line hints that the header is yet to come."""
-    header = head[0]
-    if len(header.cells) > 1 or len(head) < 3:
+    lines = list(islice((line for line, _ in rows if line >= header.line), 4))
+    if len(header.cells) > 1 or len(lines) < 3:
         return
-    gaps = [below.line - above.line for above, below in pairwise(head[:4])]
+    gaps = [below - above for above, below in pairwise(lines)]
     if header.cells[0].startswith("#") or max(gaps[:2]) > gaps[-1]:
         raise InputError(
             f"{reading.unit} {header.line} ({listed(header.cells)}) may be a title or the header: "

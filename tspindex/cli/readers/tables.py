@@ -5,7 +5,6 @@ A cell that is text stays text: "NA" and "007" are what they say.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 from tspindex.cli.messages import InputError
@@ -45,7 +44,7 @@ def read_rows(rows: Rows, reading: Reading, *, european: bool = False) -> Record
         body = _body(rows, first_line, len(header), reading)
         return read_table(Table(header, body, european), reading, named=False)
     if not layout.names:
-        check_not_title(head[start:], reading)
+        check_not_title(top, rows(), reading)
     cells = next(cells for line, cells in rows() if line == top.line)
     header = [cell if isinstance(cell, str) else as_text(cell) for cell in cells]
     body = _body(rows, top.line + 1, len(header), reading)
@@ -184,10 +183,10 @@ def _vectors(picked: Rows, width: int, reading: Reading, european: bool) -> list
     vectors = read_vectors(
         lambda: ((line, numbers(cells)) for line, cells in picked()), reading, european=european
     )
-    for _, cells in islice(picked(), width == 1):
-        if is_number(text := as_text(cells[0])) and (count := len(numbers(cells))) > 1:
-            reading.note(
-                f"read {text!r} as {count} numbers; if it is one, with a decimal comma or a "
-                "thousands separator, save it with a decimal point and no separator"
-            )
+    first = next((cells[0] for _, cells in picked()), None)
+    if width == 1 and isinstance(first, str) and is_number(first) and len(numbers([first])) > 1:
+        reading.note(
+            f"read {first!r} as several numbers; if it is one, with a decimal comma or a "
+            "thousands separator, save it with a decimal point and no separator"
+        )
     return vectors
