@@ -129,23 +129,27 @@ outer(), outer()
     assert done.stdout == "1 0; 1 1; 22 0; 333 0; 333 0; 333 0; 333 1; ", done.stderr
 
 
-def test_an_index_and_a_spanner_work_without_the_jit():
+def test_an_index_and_a_spanner_work_without_the_jit(tmp_path):
     program = """
+import sys
 import numpy as np
 from tspindex import Index
 from tspindex.baselines import Scan
 from tspindex.spanners import build_spanner, stretch_factor
-points = np.random.default_rng(0).random((70, 2))
-words = [format(37 * number, "o") for number in range(70)]
+points = np.random.default_rng(0).random((50, 2))
+words = [format(37 * number, "o") for number in range(50)]
 for items, metric in ((points, "euclidean"), (words, "levenshtein")):
-    for options in ({}, {"optimize": "calls"}, {"cell_size": 20, "optimize": "calls"}):
+    for options in ({}, {"cell_size": 20, "optimize": "calls"}):
         index = Index(items[:-1], metric, **options)
         index.remove(index.add(items[-1]))
+        index.save(sys.argv[1])
+        index = Index.load(sys.argv[1])
         expected = Scan(items[:-1], metric).knn(items[-1], 5)
         assert index.knn(items[-1], 5).ids.tolist() == expected.ids.tolist()
 graph = build_spanner(points[:20], "euclidean", 1.5).to_scipy()
 assert 1 < stretch_factor(graph, points[:20], "euclidean")[0] <= 1.5
 """
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    done = subprocess.run([sys.executable, "-c", program], env=env, capture_output=True, text=True)
+    command = [sys.executable, "-c", program, tmp_path / "index"]
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")

@@ -13,6 +13,7 @@ from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import lower_builtin
 
 from tspindex._jit.dispatcher import Kernel
+from tspindex._jit.interpreted import Record, interpreted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +40,7 @@ def borrowing(function: Function) -> Function:
 
 def _compile(function: Function, **options: Any) -> Function:
     if _INTERPRETED:
-        return np.errstate(all="ignore")(function)  # compiled code overflows silently too
+        return cast(Function, interpreted(function))
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     return cast(Function, Kernel(function, **options))
 
@@ -47,18 +48,7 @@ def _compile(function: Function, **options: Any) -> Function:
 def record_dtype(fields: list[Any], align: bool = False) -> np.dtype:
     """A structured dtype whose fields a kernel may use as attributes, compiled or not."""
     dtype = np.dtype(fields, align)
-    return np.dtype((_Record, dtype)) if _INTERPRETED else dtype
-
-
-class _Record(np.void):
-    """Unlike in `np.record`, a field such as `size` hides numpy's attribute of that name."""
-
-    def __getattribute__(self, name: str) -> Any:
-        is_field = name in super().__getattribute__("dtype").fields
-        return self[name] if is_field else super().__getattribute__(name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        self[name] = value
+    return np.dtype((Record, dtype)) if _INTERPRETED else dtype
 
 
 def intrinsic(signature: str, emit: Callable[..., Any]) -> Callable[[Function], Function]:
