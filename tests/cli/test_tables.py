@@ -1,7 +1,9 @@
 """Tables of numbers, quotes in TSV, workbooks and Parquet."""
 
+import csv
 import datetime
 import io
+import random
 import sys
 import zipfile
 from pathlib import Path
@@ -109,6 +111,19 @@ def test_numbers_that_could_be_others_are_refused(read_saved, name, text, cause)
 )
 def test_a_quote_in_tsv_is_text_unless_a_spreadsheet_wrote_it(read_saved, text, titles):
     assert read_saved("t.tsv", text, column="title").objects == titles
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_random_tables_come_back_cell_for_cell(read_saved, delimiter):
+    rng = random.Random(0)
+    cells = ["a", " x ", "", '12" s', '"q"', "a,b", "a;b", "a|b", "t\tu", "l\nm", "é", "1,5", "#c"]
+    for _ in range(100):
+        header = ["name", "id", "city"][: rng.choice([2, 3])]
+        rows = [header, *(rng.choices(cells, k=len(header)) for _ in range(rng.randint(1, 4)))]
+        quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+        csv.writer(text := io.StringIO(), delimiter=delimiter, quoting=quoting).writerows(rows)
+        records = read_saved("t", text.getvalue(), lossless=True, column="name")
+        assert [records.columns, *records.rows()] == rows
 
 
 def workbook(**sheets):

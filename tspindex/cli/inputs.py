@@ -99,7 +99,7 @@ class Newcomers:
             warn_of_wordless(objects, unknown_texts(index, objects))
         return records, objects
 
-    def _records(self, shape: Shape, axes: Sequence[str] | None) -> Records:
+    def _records(self, shape: Shape, axes: Sequence[str | int] | None) -> Records:
         if self._source is None:
             return Records(self._typed)
         records = self._source.read(shape).along(axes)

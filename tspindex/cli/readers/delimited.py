@@ -10,7 +10,7 @@ from tspindex.cli.messages import InputError
 from tspindex.cli.readers import source
 from tspindex.cli.readers.columns import matching
 from tspindex.cli.readers.decoding import lines_of
-from tspindex.cli.readers.headers import find_header, head_of
+from tspindex.cli.readers.headers import HeadRow, find_header, head_of
 from tspindex.cli.readers.records import Reading, Records, Row, Rows
 from tspindex.cli.readers.tables import read_rows
 
@@ -77,22 +77,28 @@ def _detect_delimiter(sample: str, reading: Reading, usual: str) -> str:
     if reading.shape == "vector":
         candidates.sort(key=",".__eq__)  # the first wins a tie, and 1,5;2,5 is two numbers
     for delimiter in (*candidates, _NO_DELIMITER):
-        quoted = delimiter != "\t" or usual != "\t"  # in TSV a stray quote must not hide the rows
-        head = head_of(_rows(sample, delimiter, padded=True, quoted=quoted, strict=False))
-        if not head:
+        rows = partial(_rows, sample, delimiter, padded=True, strict=False)
+        if not (head := head_of(rows())):
             continue
-        start = find_header(head, layout)
-        names, body = head[start].cells, head[start:]
-        if len(names) == 1 and delimiter != _NO_DELIMITER:
+        header = head[find_header(head, layout)]
+        if len(header.cells) == 1 and delimiter != _NO_DELIMITER:
             continue
-        named = sum(bool(matching(wanted, names)) for wanted in layout.names)
-        even = sum(len(row.cells) == len(names) for row in body) / len(head)
+        named = sum(bool(matching(wanted, header.cells)) for wanted in layout.names)
+        even = _evenness(head, header)
+        if delimiter == "\t":  # where a stray quote must not hide the rows
+            even = max(even, _evenness(head_of(rows(quoted=False)), header))
         if delimiter == _NO_DELIMITER:
             # Any text fits one column, so that wins only if the rest are ragged or lack the names.
             # Ragged numbers are an error, not a column of vectors.
             even = 0 if reading.shape == "vector" else 0.5
         fits[delimiter] = (named, even)
     return max(fits, key=fits.__getitem__, default=usual)
+
+
+def _evenness(head: list[HeadRow], header: HeadRow) -> float:
+    """The share of the rows that are the header, or are below it and as wide."""
+    body = (row for row in head if row.line >= header.line)
+    return sum(len(row.cells) == len(header.cells) for row in body) / len(head)
 
 
 def _is_padded(text: str, delimiter: str, reading: Reading) -> bool:
@@ -120,18 +126,13 @@ def _quoted_or_literal(quoted: Rows, literal: Rows, reading: Reading) -> Rows:
 
     Take quotes literally if they are malformed, or if they would swallow rows that are whole.
     """
-    head = head_of(literal())
-    width = len(head[find_header(head, reading.layout)].cells)
     try:
+        head = head_of(quoted())
+        width = len(head[find_header(head, reading.layout)].cells) if head else 0
         whole = sum(len(cells) == width for _, cells in quoted())
     except InputError:
         return literal
-    if whole >= sum(len(cells) == width for _, cells in literal()) or _widens(quoted, width):
+    if whole >= sum(len(cells) == width for _, cells in literal()):
         return quoted
     reading.note("quotes are read as text, because some would join rows; CSV can quote line breaks")
     return literal
-
-
-def _widens(quoted: Rows, width: int) -> bool:
-    """Whether the header itself has a quoted line break, so that `width` is not the table's."""
-    return all(len(cells) > width for _, cells in quoted())

@@ -104,10 +104,12 @@ def usual_width(rows: Iterable[Row]) -> int:
 
 def check_not_title(header: HeadRow, rows: Iterable[Row], reading: Reading) -> None:
     """Above a single column, only a "#" or a blank line hints that the header is yet to come."""
-    lines = list(islice((line for line, _ in rows if line >= header.line), 4))
-    if len(header.cells) > 1 or len(lines) < 3:
+    top = list(islice((row for row in rows if row[0] >= header.line), 4))
+    if len(header.cells) > 1 or len(top) < 3:
         return
-    gaps = [below - above for above, below in pairwise(lines)]
+    gaps = [
+        below - above - str(cells[0]).count("\n") for (above, cells), (below, _) in pairwise(top)
+    ]
     if header.cells[0].startswith("#") or max(gaps[:2]) > gaps[-1]:
         raise InputError(
             f"{reading.unit} {header.line} ({listed(header.cells)}) may be a title or the header: "

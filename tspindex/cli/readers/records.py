@@ -54,14 +54,14 @@ class Records:
         None  # the names of a vector's numbers, unless --column chose them
     )
 
-    def along(self, axes: Sequence[str] | None) -> "Records":
+    def along(self, axes: Sequence[str | int] | None) -> "Records":
         """With each vector's numbers in the order of `axes`, if they have those same names."""
         ours, theirs = ([loosely(str(name)) for name in names or ()] for names in (self.axes, axes))
         if ours == theirs or sorted(ours) != sorted(set(theirs)):
             return self
         order = list(map(ours.index, theirs))
         vectors = [vector if vector is None else vector[order] for vector in self.objects]
-        return replace(self, objects=vectors, axes=tuple(axes or ()))
+        return replace(self, objects=vectors, axes=tuple(map(str, axes or ())))
 
 
 def collect(
