@@ -1,11 +1,11 @@
-"""Searches between two vertices, whose cost follows the part of the graph that they visit."""
+"""Searches whose cost follows the part of the graph that they visit."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.graph.adjacency import Graph
+from tspindex.graph.adjacency import Graph, Vertex
 from tspindex.graph.dijkstra import Frontier, improve, new_frontier, pop_nearest
 
 _SAFE_SQUARES = 1e-280, 1e300  # a sum of squares between these has lost nothing
@@ -14,7 +14,7 @@ _SAFE_SQUARES = 1e-280, 1e300  # a sum of squares between these has lost nothing
 class Trail(NamedTuple):
     """A frontier that can be wiped without a pass over all vertices.
 
-    `length[v]` is that of the best path to v so far. It is finite for `seen[: n_seen[0]]` alone.
+    `length` is the frontier's labels. It is finite for `seen[: n_seen[0]]` alone.
     `work[0]` counts the arcs followed, so that a kernel knows when to give Ctrl-C a chance.
     """
 
@@ -27,7 +27,8 @@ class Trail(NamedTuple):
 
 def new_trail(n: int) -> Trail:
     counters = np.zeros(1, np.int64), np.zeros(1, np.int64)
-    return Trail(new_frontier(n), np.full(n, np.inf), np.empty(n, np.int32), *counters)
+    frontier = new_frontier(n)
+    return Trail(frontier, frontier.label, np.empty(n, np.int32), *counters)
 
 
 @kernel
@@ -56,31 +57,22 @@ def has_path(
             if back.length[v] < np.inf and length + back.length[v] <= limit:
                 return True
             if length < forth.length[v] and length + rest <= limit:
-                _reach(forth, v, length, length)
+                _reach(forth, v, length)
     return False
 
 
 @kernel
-def directed_path(
-    graph: Graph, points: np.ndarray, a: int, b: int, pull: float, trail: Trail
-) -> float:
-    """The length of a path found by A*, which takes `pull` times the straight line as what is left.
-
-    It is a shortest path if no edge weighs less than `pull` times the gap between its ends.
-    A stronger pull finds some path sooner.
-    """
-    _set_out(trail, a)
-    while trail.frontier.size[0]:
+def search_until(graph: Graph, source: int, wanted: np.ndarray, count: int, trail: Trail) -> None:
+    """Find the shortest paths to the `count` vertices that are `wanted`, and unmark them."""
+    _set_out(trail, source)
+    while count and trail.frontier.size[0]:
         u = pop_nearest(trail.frontier)
-        if u == b:
-            break
+        count, wanted[u] = count - int(wanted[u]), False
         trail.work[0] += graph.degree[u]
-        for arc in range(graph.start[u], graph.start[u] + graph.degree[u]):
-            v, length = graph.target[arc], trail.length[u] + graph.weight[arc]
-            settled = trail.length[v] < np.inf and trail.frontier.place[v] < 0
-            if length < trail.length[v] and not settled:
-                _reach(trail, v, length, length + pull * gap(points, v, b))
-    return trail.length[b]
+        for arc in range(np.uint64(graph.start[u]), np.uint64(graph.start[u] + graph.degree[u])):
+            v, length = np.uint32(graph.target[arc]), trail.length[u] + graph.weight[arc]
+            if length < trail.length[v]:
+                _reach(trail, v, length)
 
 
 @inlined
@@ -103,13 +95,12 @@ def _set_out(trail: Trail, source: int) -> None:
         trail.length[v], trail.frontier.place[v] = np.inf, -1
     trail.n_seen[0] = trail.frontier.size[0] = 0
     trail.work[0] += 1
-    _reach(trail, source, 0.0, 0.0)
+    _reach(trail, source, 0.0)
 
 
 @inlined
-def _reach(trail: Trail, v: int, length: float, priority: float) -> None:
+def _reach(trail: Trail, v: Vertex, length: float) -> None:
     if trail.length[v] == np.inf:
         trail.seen[trail.n_seen[0]] = v
         trail.n_seen[0] += 1
-    trail.length[v] = length
-    improve(trail.frontier, v, priority, -1)
+    improve(trail.frontier, v, length, -1)

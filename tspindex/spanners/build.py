@@ -7,6 +7,7 @@ from tspindex._collection import unpack
 from tspindex._progress import progress_bar
 from tspindex.graph.adjacency import from_edges
 from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.encoding import fit_and_encode
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.spanners.builders.methods import method_named
@@ -56,9 +57,7 @@ def build_spanner(
     <Spanner of 4 objects with 3 edges, t=1.5>
     """
     t, builder = number("t", t, 1), method_named(method)
-    items, _ = unpack(objects)
-    space = resolve(metric).fit(items)
-    points = space.encode(items)
+    space, _, points = fit_and_encode(resolve(metric), unpack(objects)[0])
     spot_check(space, points)
     n = len(points)
     with progress_bar("Building", n * (n - 1) // 2, progress) as advance:

@@ -101,6 +101,17 @@ def test_a_long_estimate_resumes_where_it_paused():
     assert np.pi / 2 / 1.001 <= value <= np.pi / 2
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_detour_between_distant_points_is_found(seed):
+    """A slit with one bridge: only pairs across it are stretched, and none of those is close."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((700, 2)) * (0.4, 1) + np.outer(np.arange(700) % 2, (0.6, 0))
+    points[-2:] = points[:2]
+    distances = cdist(points, points)
+    near = np.argwhere(distances < 0.12)
+    check(matrix_of([*near, (0, 1)], distances), points, distances)
+
+
 @pytest.mark.parametrize("epsilon", [None, 0.1])
 def test_degenerate_graphs(epsilon):
     def measure(graph, points):

@@ -12,6 +12,7 @@ from tspindex._arguments import number
 from tspindex._collection import unpack
 from tspindex._errors import brief
 from tspindex.graph.adjacency import Edges
+from tspindex.metrics.encoding import fit_and_encode
 from tspindex.metrics.layouts import DenseRows
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
@@ -62,11 +63,11 @@ def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None 
     Stretch(value=1.4, pair=(0, 2))
     """
     items, labels = unpack(objects)
-    space = resolve(metric).fit(items)
+    space, _, points = fit_and_encode(resolve(metric), items)
     if epsilon is not None:
         epsilon = _checked_epsilon(epsilon, space)
     read = _read(graph)
-    points = space.encode(_in_vertex_order(graph, read.nodes, items, labels))
+    points = points[_rows_of_vertices(graph, read.nodes, len(points), labels)]
     edges = read.edges()
     if not isinstance(graph, SpannerReader) and (edges.weight == 1).all():
         edges = _measured(edges, space, points)
@@ -99,17 +100,18 @@ def _read(graph: Any) -> ForeignGraph:
     return read_graph(graph.to_scipy() if isinstance(graph, SpannerReader) else graph)
 
 
-def _in_vertex_order(
-    graph: Any, nodes: Sequence[Any], items: list[Any], labels: list[Any] | None
-) -> list[Any]:
+def _rows_of_vertices(
+    graph: Any, nodes: Sequence[Any], n: int, labels: list[Any] | None
+) -> list[int]:
+    """Which of n objects each vertex stands for."""
     if not isinstance(nodes, range):
-        by_node = dict(zip(labels or range(len(items)), items, strict=True))
+        row_of = {label: row for row, label in enumerate(labels or range(n))}
         may_have_more = isinstance(graph, DynamicSpanner)
-        if (len(items) == len(nodes) or may_have_more) and all(node in by_node for node in nodes):
-            return [by_node[node] for node in nodes]
-    if len(items) != len(nodes):
-        raise ValueError(f"the graph has {len(nodes)} vertices, but there are {len(items)} objects")
-    return items
+        if (n == len(nodes) or may_have_more) and all(node in row_of for node in nodes):
+            return [row_of[node] for node in nodes]
+    if n != len(nodes):
+        raise ValueError(f"the graph has {len(nodes)} vertices, but there are {n} objects")
+    return list(range(n))
 
 
 def _measured(edges: Edges, space: Space, points: np.ndarray) -> Edges:

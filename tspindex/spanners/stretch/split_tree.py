@@ -35,6 +35,16 @@ def split_tree(points: np.ndarray, distinct: np.ndarray) -> SplitTree:
     return tree
 
 
+def in_tree_order(tree: SplitTree, n: int) -> tuple[np.ndarray, np.ndarray, SplitTree]:
+    """Renumber n rows so that each node's are a range, and those outside the tree come last.
+
+    Gives the old number of each new one, the new of each old, and the tree in the new numbers.
+    """
+    old = np.append(tree.order, np.setdiff1d(np.arange(n), tree.order))
+    new = old.argsort()
+    return old, new, tree._replace(order=new[tree.order], centre=new[tree.centre])
+
+
 @kernel
 def _split_some(tree: SplitTree, points: np.ndarray, node: int, made: int) -> tuple[int, int]:
     """Halve the bounding boxes of the next nodes across their longest sides."""

@@ -31,9 +31,6 @@ class RootedTree(NamedTuple):
     chord_weight: float
 
 
-NO_TREE = RootedTree(np.empty(0, _VERTEX), -1, -1, np.inf)
-
-
 @kernel
 def rooted_tree(graph: Graph) -> RootedTree:
     """`graph` must be connected, with no more edges than vertices."""
