@@ -1,3 +1,5 @@
+import copy
+import math
 import pickle
 import weakref
 from itertools import count
@@ -10,8 +12,7 @@ from scipy.spatial.distance import cdist
 from tspindex import Metric, NotAMetricError
 from tspindex.metrics.registry import resolve
 from tspindex.spanners import DynamicSpanner, build_spanner
-from tspindex.spanners.dynamic import hierarchy
-from tspindex.spanners.dynamic.pairs import Pairs
+from tspindex.spanners.dynamic import updates
 
 
 def gap(a, b):
@@ -98,10 +99,39 @@ def test_stretch_holds_after_every_update(source, t):
     churn(source, t, steps=80)
 
 
-def test_stretch_holds_when_leaves_are_scarce(monkeypatch):
-    monkeypatch.setattr(hierarchy, "_MOST_ROLES", 1)
-    churn("powers of two", 3, steps=150)
-    churn("plane", 3, steps=150)
+@pytest.mark.parametrize("source", ["plane", "powers of two", "all scales", "star", "noise"])
+def test_stretch_holds_in_deep_and_crowded_trees(source):
+    (metric, draw), rng = SOURCES[source], np.random.default_rng(2)
+    live = dict(enumerate(draw(rng) for _ in range(600 if source == "plane" else 400)))
+    spanner = filled(live.values(), metric)
+    for _ in range(3):
+        check(spanner, live, metric, 2)
+        for id in list(live)[:150]:  # the oldest, which are the centres of the largest nodes
+            spanner.remove(id)
+            del live[id]
+        for obj in (draw(rng) for _ in range(75)):
+            live[spanner.add(obj)] = obj
+    check(spanner, live, metric, 2)
+
+
+def test_no_point_of_the_plane_is_crowded():
+    assert degrees(filled(np.random.default_rng(0).random((2000, 2)), "euclidean")).max() < 100
+
+
+@pytest.mark.parametrize("order", ["rising", "falling", "shuffled"])
+@pytest.mark.parametrize("ratio", [0.5, 0.6, -0.5, 0.4 + 0.4j])
+def test_an_update_makes_few_calls_at_any_aspect_ratio(ratio, order, counted):
+    objects = [ratio**i for i in range(600)]
+    if order == "shuffled":
+        np.random.default_rng(0).shuffle(objects)
+    objects = [0, *objects[::-1]] if order == "rising" else [*objects, 0]
+    metric = counted(gap)
+    spanner = DynamicSpanner(metric, 2)
+    for update, arguments in (spanner.add, objects), (spanner.remove, range(len(objects))):
+        for argument in arguments:
+            update(argument)
+            assert len(metric.seen) < 120
+            metric.seen.clear()
 
 
 @pytest.mark.parametrize("n", [0, 1, 2, 90])
@@ -169,9 +199,9 @@ def test_an_update_whose_metric_raises_changes_nothing():
         return abs(a - b)
 
     objects = (rng.random(30) + 1j * rng.random(30)).tolist()
-    updates = [("add", obj) for obj in objects] + [("remove", id) for id in range(30)]
+    steps = [("add", obj) for obj in objects] + [("remove", id) for id in range(30)]
     spanner, undisturbed = DynamicSpanner(fragile, 3), DynamicSpanner(gap, 3)
-    for name, argument in updates:
+    for name, argument in steps:
         for allowed in count(0, 3):
             calls_left = allowed
             try:
@@ -184,17 +214,33 @@ def test_an_update_whose_metric_raises_changes_nothing():
         assert (spanner.to_scipy() != undisturbed.to_scipy()).nnz == 0
 
 
-def test_an_interrupt_between_distance_calls_leaves_a_spanner(monkeypatch):
-    spanner = filled(range(20), gap)
+@pytest.mark.parametrize("step", ["begin", "refine", "cover", "weigh", "end"])
+def test_an_interrupt_after_any_kernel_leaves_a_spanner(step, monkeypatch):
+    live = {id: float(id**2) for id in range(20)}
+    spanner, kernel = filled(live.values(), gap), getattr(updates, step)
 
-    def interrupt(self, pair):
+    def interrupted(*arguments):
+        kernel(*arguments)
         raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch:
-        patch.setattr(Pairs, "_link", interrupt)
-        with pytest.raises(KeyboardInterrupt):
-            spanner.add(20)
-    check(spanner, {id: id for id in range(21)}, gap, 2)
+    for update, argument in (spanner.add, 30.0), (spanner.remove, 0):
+        with monkeypatch.context() as patch:
+            patch.setattr(updates, step, interrupted)
+            with pytest.raises(KeyboardInterrupt):
+                update(argument)
+    if step == "end":  # the commit
+        live[20] = 30.0
+        del live[0]
+    live[spanner.add(7.0)] = 7.0
+    check(spanner, live, gap, 2)
+
+
+def test_a_reused_buffer_changes_no_object():
+    points, buffer = np.random.default_rng(0).random((30, 2)), np.empty(2)
+    spanner = DynamicSpanner(math.dist, 2)
+    for buffer[:] in points:
+        spanner.add(buffer)
+    check(spanner, dict(enumerate(points)), math.dist, 2)
 
 
 def test_removed_objects_are_let_go():
@@ -222,14 +268,15 @@ def test_reading_goes_by_id():
     assert repr(spanner) == "<DynamicSpanner of 3 objects with 2 edges, t=2>"
 
 
-def test_a_pickled_spanner_goes_on():
-    live = dict(enumerate(np.random.default_rng(0).random((150, 2))))
-    spanner = filled(live.values(), "euclidean")
-    spanner.remove(149)
-    copy = pickle.loads(pickle.dumps(spanner))
-    live[150] = live.pop(149)
-    assert copy.add(live[150]) == 150
-    check(copy, live, "euclidean", 2)
+@pytest.mark.parametrize("duplicate", [copy.copy, lambda x: pickle.loads(pickle.dumps(x, 5))])
+def test_a_copy_goes_its_own_way(duplicate):
+    points = np.random.default_rng(0).random((200, 2))
+    spanner = filled(points[:100], "euclidean")
+    twin = duplicate(spanner)
+    twin.remove(0)
+    assert [twin.add(point) for point in points[100:]] == list(range(100, 200))
+    check(twin, dict(enumerate(points[1:], 1)), "euclidean", 2)
+    check(spanner, dict(enumerate(points[:100])), "euclidean", 2)
 
 
 def test_bad_input_is_refused_and_changes_nothing():

@@ -4,14 +4,21 @@ import numpy as np
 
 from tspindex.graph.adjacency import Edges
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners.dynamic.ruler import Ruler
 from tspindex.spanners.dynamic.updates import NetSpanner
 
 
 def nets(distances: Pairwise, t: float) -> Edges:
-    """Evaluates O(n log(aspect ratio)) pairs where the doubling dimension is low, none twice."""
-    ruler = Ruler(distances.space, lambda a, others: distances.row(a, np.array(others)))
-    spanner = NetSpanner(t, range(len(distances)), ruler)
-    if triangle := spanner.broken_triangle(range(len(distances)), ruler):
-        raise distances.triangle_error(*triangle)
-    return spanner.pairs.edges()
+    """Evaluates O(n log n) pairs where the doubling dimension is low, and none twice."""
+
+    def measure(firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        found, order = np.empty(len(firsts)), firsts.argsort(kind="stable")
+        for run in np.split(order, np.flatnonzero(np.diff(firsts[order])) + 1):
+            found[run] = distances.row(firsts[run[0]] - 1, seconds[run] - 1)
+        return found
+
+    def triangle_error(a: int, b: int, c: int) -> Exception:
+        return distances.triangle_error(a - 1, b - 1, c - 1)
+
+    spanner = NetSpanner(t, distances.space.tolerance)
+    spanner.fill(len(distances), measure, triangle_error)
+    return spanner.edges()

@@ -1,219 +1,251 @@
-"""A hierarchy of nets, kept as a compressed tree whose inner nodes are assigned to leaves.
+"""A tree of balls: a leaf holds one point, and a *fork* has two or more children.
 
-The net of scale s, a power of two, holds points that are more than s apart, and each point of the
-net of scale s / 2 has a parent in it, at most s away. A removed point stays as a dead leaf.
-Nodes with one live child are skipped, which leaves the *live tree*.
+A newcomer within a fork's limit goes to the oldest child that covers it, or becomes a child itself.
+Covers are about half the limit, so the gates of the children are a net of the fork. Their exact
+size is left to chance, which keeps any spot from lying near a border at many scales.
+
+A centre or a gate may be a dead point. It is let go with the last node that needs it.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+import sys
 
-from tspindex.spanners.dynamic.ruler import Ruler
+from tspindex._jit.lean import entry_point, subroutine
+from tspindex.spanners.dynamic.pairs import doubt_outgrown
+from tspindex.spanners.dynamic.ruler import ask
+from tspindex.spanners.dynamic.state import State, doubt
+from tspindex.spanners.dynamic.tables import Int, allocate, edit, push, release
 
-_MOST_ROLES = 2  # inner nodes that one leaf may stand for
-_RADIUS_DEPTH = 3  # generations searched for the point farthest from a new agent
+# A radius keeps ahead of its points by this share of the limit, and jumps ahead by the second.
+# More makes for more pairs; less, for shorter leaps and more looks at a node's pairs.
+_LEAST_PAD, _PAD = 1 / 512, 1 / 128
+_LONG_PATH = 32  # nodes, from which bisecting a path is cheaper than walking it
+_LEAP_LOSS = 1 / 1024  # the share of its guide's clearance that a leap may use up
+_LARGEST = sys.float_info.max
+_PLACED, _WAIT = 0, -1
 
 
-class Node:
-    """The points below `centre` in the net of `scale`.
+@entry_point
+def new_point(state: State, id: int) -> int:
+    point = allocate(state.points)
+    state.points.rows[point].id, state.points.rows[point].clearance = id, _LEAST_PAD
+    return point
 
-    `agent` is the live leaf that stands for the node in the spanner, or None outside the live tree.
-    The live points are within `radius` of the agent, and all points within `reach` of the centre.
+
+@entry_point
+def descend(state: State, point: int, luck: float, node: int, steps: int) -> tuple[int, int]:
+    """Take a new point down from `node`, or from the root for 0, while distances are known.
+
+    Returns the last two arguments for going on later. The node is 0 once the point has its leaf.
     """
-
-    __slots__ = "agent", "centre", "children", "parent", "radius", "reach", "roles", "scale", "size"
-
-    def __init__(self, centre: int, scale: float = 0.0, children: tuple["Node", ...] = ()) -> None:
-        self.centre, self.scale, self.children = centre, scale, children
-        self.parent: Node | None = None
-        self.size: int = sum(child.size for child in children)  # of live leaves
-        self.reach: float = max((child.reach for child in children), default=0.0)
-        self.agent: Any = None
-        self.radius = 0.0
-        self.roles: tuple[Node, ...] = ()  # the inner nodes whose agent this leaf is
-
-    def ancestors(self) -> Iterator["Node"]:
-        node = self.parent
-        while node:
-            yield node
-            node = node.parent
-
-    def branches(self) -> list["Node"]:
-        """The children in the live tree."""
-        return [child.compressed() for child in self.children if child.size]
-
-    def compressed(self) -> "Node":
-        """The node of the live tree that has the same live points."""
-        node = self
-        while node.agent is None:
-            node = next(child for child in node.children if child.size)
-        return node
-
-    def leaves(self) -> Iterator["Node"]:
-        """The live leaves, those of the centre's own branch first."""
-        stack = [self]
-        while stack:
-            node = stack.pop()
-            if not node.children:
-                yield node
-            stack.extend(child for child in reversed(node.children) if child.size)
+    node = node or state.nodes.rows[0].child
+    if not node:
+        _add_leaf(state, 0, point, luck, 0.0)
+    while node:
+        walks = steps % _LONG_PATH
+        below = _step(state, point, luck, node) if walks else _leap(state, point, node)
+        if below == _WAIT:
+            break
+        node, steps = below, steps + 1
+    return node, steps
 
 
-class Hierarchy:
-    """An update returns the nodes whose agent or radius it changed, each with its former agent."""
+@subroutine
+def heir_of(state: State, leaf: Int) -> int:
+    """The leaf's only sibling, which will replace their parent when it goes; else none."""
+    nodes = state.nodes.rows
+    first = nodes[nodes[leaf].parent].child
+    second = nodes[first].next
+    return 0 if not second or nodes[second].next else first + second - leaf
 
-    def __init__(self) -> None:
-        self.root: Node | None = None
-        self._journal: list[tuple[object, str, Any]] | None = None
 
-    @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """Undo the updates of a block that raises."""
-        self._journal = []
-        try:
-            yield
-        except BaseException:
-            for owner, name, value in reversed(self._journal):
-                setattr(owner, name, value)
-            raise
-        finally:
-            self._journal = None
+@subroutine
+def remove_leaf(state: State, leaf: Int, heir: Int, heirs_offset: float) -> None:
+    """Neither the leaf nor a parent that has an heir may have any pairs left."""
+    nodes = state.nodes.rows
+    parent = nodes[leaf].parent
+    edit(state.points, nodes[leaf].centre).leaf = 0
+    _count(state, parent, -1)
+    _replace_child(state, parent, leaf, nodes[leaf].next)
+    _discard(state, leaf)
+    if heir:
+        old, new = nodes[parent], edit(state.nodes, heir)
+        _hold(state, old.gate, 1)
+        _hold(state, new.gate, -1)
+        new.parent, new.next, new.gate, new.cover = old.parent, old.next, old.gate, old.cover
+        new.offset = heirs_offset
+        _replace_child(state, old.parent, parent, heir)
+        _discard(state, parent)
 
-    def add(self, point: int, ruler: Ruler) -> tuple[Node, dict[Node, Node]]:
-        """The point's leaf, and the changed nodes. The only child of a new fork is among them."""
-        leaf = Node(point)
-        leaf.size, leaf.agent = 1, leaf
-        if self.root is None:
-            self._set(self, "root", leaf)
-            return leaf, {}
-        leaf.parent = parent = self._parent_for(point, self.root, ruler)
-        self._set(parent, "children", (*parent.children, leaf))
-        above = list(leaf.ancestors())
-        # The lowest node that already had live points branches now, if it did not before.
-        fork = next(node for node in above if node.size)
-        for node, distance in zip(above, ruler.row(point, [a.centre for a in above]), strict=True):
-            self._set(node, "size", node.size + 1)
-            if distance > node.reach:
-                self._set(node, "reach", distance)
 
-        changed = {}
-        above = [node for node in above if node.agent]
-        distances = ruler.row(point, [node.agent.centre for node in above])
-        for node, distance in zip(above, distances, strict=True):
-            if distance > node.radius:
-                self._set(node, "radius", distance)
-                changed[node] = node.agent
-        if fork.agent is None:
-            (heir,) = (branch for branch in fork.branches() if branch is not leaf)
-            changed[heir] = heir.agent
-            self._appoint(fork, heir.agent if len(heir.agent.roles) < _MOST_ROLES else leaf, ruler)
-        return leaf, changed
+@subroutine
+def _step(state: State, point: int, luck: float, node: int) -> int:
+    """The child that the point goes on to, unless it gets its leaf here."""
+    here = state.nodes.rows[node]
+    distance = ask(state.ruler, point, here.centre)
+    if math.isnan(distance):
+        return _WAIT
+    if distance > here.limit or not here.child:
+        _fork_above(state, node, point, luck, distance)
+        return _PLACED
+    if not here.limit:  # copies of one point make a balanced tree
+        return _child_by_count(state, node, -1)
+    child, margin = _covering_child(state, point, node)
+    if child == _WAIT:
+        return _WAIT
+    # Half, as a fork that is put above this one later has twice its limit at the same border.
+    _lower_clearance(state, point, min(margin, (here.limit - distance) / 2) / here.limit)
+    if distance + _LEAST_PAD * here.limit > here.radius:
+        edit(state.nodes, node).radius = distance + _PAD * here.limit
+        doubt_outgrown(state, node, here.radius)
+    if not child:
+        _add_leaf(state, node, point, luck * here.limit / 2, distance + doubt(state, distance))
+    return child
 
-    def remove(self, leaf: Node, ruler: Ruler) -> dict[Node, Node]:
-        for node in (leaf, *leaf.ancestors()):
-            self._set(node, "size", node.size - 1)
-        changed = {leaf: leaf}
-        self._set(leaf, "agent", None)
-        fork = next(node for node in leaf.ancestors() if node.size)
-        if len(fork.branches()) == 1:
-            changed[fork] = self._dismiss(fork)
-        for node in leaf.ancestors():
-            if node.agent is leaf or (node.agent is None and node in changed and node is not fork):
-                changed.setdefault(node, leaf)
-                self._find_agent(node, changed, ruler)
-        return changed
 
-    def _parent_for(self, point: int, root: Node, ruler: Ruler) -> Node:
-        """The node of least scale whose centre covers `point`, made now if it was implicit."""
-        host, distance = _nearest_cover(point, root, ruler)
-        scale = _power_of_two_from(distance)
-        while host.children and host.scale > scale:
-            host = host.children[0]
-        if distance == 0:  # copies form a balanced binary tree
-            while host.children:
-                host = min(host.children, key=lambda child: child.size)
-        elif host.scale == scale:
-            return host
-        node = Node(host.centre, scale, (host,))
-        node.parent = above = host.parent
-        self._set(host, "parent", node)
-        if above:
-            self._set(above, "children", tuple(node if c is host else c for c in above.children))
+@subroutine
+def _covering_child(state: State, point: int, fork: int) -> tuple[int, float]:
+    """The oldest child that covers the point, if any, and how near a border decided that."""
+    nodes = state.nodes.rows
+    child, margin, known = nodes[fork].child, math.inf, True
+    while child:
+        distance = ask(state.ruler, point, nodes[child].gate)
+        known = known and not math.isnan(distance)
+        if known:
+            margin = min(margin, abs(distance - nodes[child].cover))
+            if distance <= nodes[child].cover:
+                break
+        child = nodes[child].next
+    return child if known else _WAIT, margin
+
+
+@subroutine
+def _leap(state: State, point: int, top: int) -> int:
+    """Skip most of a long path from `top`, along the children with the most points.
+
+    Bisection finds a centre near the point. That *guide* keeps its distance from all borders above
+    it, so the point falls on the same side of each in every fork that is large enough.
+    """
+    nodes = state.nodes.rows
+    low, high, node = 0, 0, top
+    while nodes[node].limit:
+        node, high = _child_by_count(state, node, 1), high + 1
+    if high < _LONG_PATH:
+        return top
+    deepest, distance = top, math.inf
+    while high - low > 1:
+        middle, node = (low + high) // 2, deepest
+        for _ in range(middle - low):
+            node = _child_by_count(state, node, 1)
+        away = ask(state.ruler, point, nodes[node].centre)
+        if math.isnan(away):
+            return _WAIT
+        if away <= nodes[node].limit:
+            low, deepest, distance = middle, node, away
         else:
-            self._set(self, "root", node)
-        return node
-
-    def _find_agent(self, node: Node, changed: dict[Node, Node], ruler: Ruler) -> None:
-        """A subtree has more leaves than inner nodes, so if none is free, one serves an ancestor.
-
-        That ancestor is dismissed; its turn comes later.
-        """
-        if node.agent:
-            self._dismiss(node)
-        agent = next((leaf for leaf in node.leaves() if len(leaf.roles) < _MOST_ROLES), None)
-        if agent is None:
-            roles = (role for leaf in node.leaves() for role in leaf.roles)
-            highest = max(roles, key=lambda role: role.size)
-            agent = self._dismiss(highest)
-            changed.setdefault(highest, agent)
-        self._appoint(node, agent, ruler)
-
-    def _appoint(self, node: Node, agent: Node, ruler: Ruler) -> None:
-        self._set(node, "agent", agent)
-        self._set(agent, "roles", (*agent.roles, node))
-        self._set(node, "radius", _radius(node, ruler))
-
-    def _dismiss(self, node: Node) -> Node:
-        agent: Node = node.agent
-        self._set(agent, "roles", tuple(role for role in agent.roles if role is not node))
-        self._set(node, "agent", None)
-        return agent
-
-    def _set(self, owner: object, name: str, value: Any) -> None:
-        if self._journal is not None:
-            self._journal.append((owner, name, getattr(owner, name)))
-        setattr(owner, name, value)
+            high = middle
+    clearance = float(state.points.rows[nodes[deepest].centre].clearance)
+    node, distance = top, distance + doubt(state, distance)
+    while node != deepest and distance < _LEAP_LOSS * clearance * nodes[node].limit:
+        node = _child_by_count(state, node, 1)
+    if node != top:
+        _lower_clearance(state, point, (1 - _LEAP_LOSS) * clearance)
+    return node
 
 
-def _nearest_cover(point: int, root: Node, ruler: Ruler) -> tuple[Node, float]:
-    """The highest node of the nearest centre that is in a net of scale at least its distance."""
-    best, (least,) = root, ruler.row(point, [root.centre])
-    frontier = [(root, least)]
-    while frontier and least:
-        children = [
-            (child, node.scale / 2)
-            for node, distance in frontier
-            if node.scale and distance - node.reach <= min(least, node.scale / 2)
-            for child in node.children
-        ]
-        distances = ruler.row(point, [child.centre for child, _ in children])
-        frontier = []
-        for (child, scale), distance in zip(children, distances, strict=True):
-            frontier.append((child, distance))
-            if distance < least and distance <= scale:
-                best, least = child, distance
-    return best, least
+@subroutine
+def _child_by_count(state: State, fork: Int, sign: int) -> int:
+    """The oldest of the children with the most points, or with the fewest for a sign of -1."""
+    nodes = state.nodes.rows
+    best = child = nodes[fork].child
+    while child:
+        if sign * nodes[child].count > sign * nodes[best].count:
+            best = child
+        child = nodes[child].next
+    return best
 
 
-def _radius(node: Node, ruler: Ruler) -> float:
-    """A bound on the measured distances from a node's agent to its live points."""
-    radius, doubtful = 0.0, [(node, math.inf)]
-    for _ in range(_RADIUS_DEPTH):
-        parts = [branch for part, _ in doubtful for branch in part.branches()]
-        distances = ruler.row(node.agent.centre, [part.agent.centre for part in parts])
-        radius = max([radius, *distances])
-        bounds = [
-            (part, distance + part.radius + ruler.doubt(distance + part.radius))
-            for part, distance in zip(parts, distances, strict=True)
-            if part.children
-        ]
-        doubtful = [(part, bound) for part, bound in bounds if bound > radius]
-    return max([radius, *(bound for _, bound in doubtful)])
+@subroutine
+def _lower_clearance(state: State, point: int, clearance: float) -> None:
+    if clearance < state.points.rows[point].clearance:
+        edit(state.points, point).clearance = clearance
 
 
-def _power_of_two_from(distance: float) -> float:
-    """The least power of two that is at least `distance`; 0 for 0."""
-    fraction, _ = math.frexp(distance)
-    return distance / fraction if fraction > 0.5 else distance
+@subroutine
+def _fork_above(state: State, node: int, point: int, luck: float, distance: float) -> None:
+    """Make a fork of `node` and a new leaf. It takes over the node's number, and so its pairs."""
+    nodes = state.nodes.rows
+    fork, moved = edit(state.nodes, node), allocate(state.nodes)
+    cover = max(_halved_until_below(fork.limit or fork.cover or luck, distance), fork.limit)
+    nodes[moved] = fork
+    old = nodes[moved]
+    old.parent, old.gate, old.cover, old.offset = node, old.centre, cover, 0.0
+    old.next = old.block = old.edge = 0
+    _hold(state, old.centre, 2)
+    child = old.child
+    while child:
+        edit(state.nodes, child).parent, child = moved, nodes[child].next
+    if not old.child:
+        edit(state.points, old.centre).leaf = moved
+
+    fork.child, fork.limit = moved, min(max(2 * cover, distance), _LARGEST)
+    fork.radius = max(distance, old.radius) + _LEAST_PAD * fork.limit
+    doubt_outgrown(state, node, fork.radius)
+    if distance:
+        margin = min(distance - cover, (fork.limit - distance) / 2)
+        _lower_clearance(state, point, margin / fork.limit)
+    _add_leaf(state, node, point, luck * cover, distance + doubt(state, distance))
+
+
+@subroutine
+def _halved_until_below(length: float, bound: float) -> float:
+    """`length` times the largest power of two that leaves it below `bound`; 0 for 0."""
+    fraction, (bounds_fraction, exponent) = math.frexp(length)[0], math.frexp(bound)
+    return math.ldexp(fraction, exponent - (fraction >= bounds_fraction)) if bound else 0.0
+
+
+@subroutine
+def _add_leaf(state: State, parent: int, point: int, cover: float, offset: float) -> None:
+    leaf = edit(state.points, point).leaf = allocate(state.nodes)
+    new = state.nodes.rows[leaf]
+    new.centre, new.gate, new.cover, new.offset = point, point, cover, offset
+    new.radius = new.limit = 0.0
+    new.parent, new.child, new.next, new.count = parent, 0, 0, 1
+    _hold(state, point, 2)
+    _replace_child(state, parent, 0, leaf)
+    _count(state, parent, 1)
+
+
+@subroutine
+def _replace_child(state: State, parent: Int, old: Int, new: Int) -> None:
+    """Redirect the reference to `old`, which for 0 is the end of the children."""
+    nodes = state.nodes.rows
+    child = nodes[parent].child
+    if child == old:
+        edit(state.nodes, parent).child = new
+        return
+    while nodes[child].next != old:
+        child = nodes[child].next
+    edit(state.nodes, child).next = new
+
+
+@subroutine
+def _count(state: State, node: Int, change: int) -> None:
+    while node:
+        edit(state.nodes, node).count += change
+        node = state.nodes.rows[node].parent
+
+
+@subroutine
+def _discard(state: State, node: Int) -> None:
+    _hold(state, state.nodes.rows[node].centre, -1)
+    _hold(state, state.nodes.rows[node].gate, -1)
+    release(state.nodes, node)
+
+
+@subroutine
+def _hold(state: State, point: Int, change: int) -> None:
+    edit(state.points, point).holders += change
+    if not state.points.rows[point].holders:
+        release(state.points, point)
+        push(state.freed, point, 0, math.nan)

@@ -1,157 +1,128 @@
-"""The well-separated pairs of a net spanner, and the few of them that need an edge."""
+"""Each node's pairs, in a chain of blocks of which only the first may be partly filled.
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from heapq import heapify, heappop, heappush
-from operator import attrgetter
+A pair is stored at both its nodes, and only while it has a path. These entries are most of the
+memory, so each is one number, or 0 for an empty place:
 
-import numpy as np
+    distance, 24 bits   between the centres, `shortened`
+    room, 6 bits        the path will do while the radii sum to less than this many 128ths of it
+    ticket, 8 bits      which edge the path takes from this node's centre, if any
+    partner, 25 bits    the other node
+"""
 
-from tspindex.graph.adjacency import Edges
-from tspindex.spanners.dynamic.hierarchy import Node
+import math
 
+from tspindex._jit.lean import subroutine
+from tspindex.spanners.dynamic.state import BLOCK, State, restored, shortened
+from tspindex.spanners.dynamic.tables import Int, allocate, edit, push, release
 
-class Pair:
-    """Two nodes, whose agents `a` and `b` need a path of at most t times `budget`.
-
-    It has one of at most t times `cost`, which starts with the edge `via`: perhaps the pair itself.
-    """
-
-    __slots__ = "a", "b", "budget", "cost", "distance", "node_a", "node_b", "riders", "via"
-
-    def __init__(self, node_a: Node, node_b: Node, distance: float, budget: float) -> None:
-        self.node_a, self.node_b, self.distance, self.budget = node_a, node_b, distance, budget
-        self.a: int = node_a.agent.centre
-        self.b: int = node_b.agent.centre
-        self.cost = 0.0
-        self.via: Pair | None = None
-        self.riders: list[Pair] | None = None  # of an edge: pairs that were sent along it
+NO_TICKET = 0
+OWN_EDGE = 1
+MOST_NODES = 1 << 25
 
 
-class Pairs:
-    """Pairs and edges by their two ends. Nothing here calls the metric.
-
-    A pair (a, b) needs no edge if a has an edge to some u that is nearer to b, and
-    d(a, u) / t + d(u, b) is within its budget: u has its path to b by induction on distance.
-    With `noisy`, the induction goes on by number among points at distance 0.
-    """
-
-    def __init__(self, t: float, noisy: bool) -> None:
-        self.pairs: dict[int, dict[int, Pair]] = defaultdict(dict)
-        self.n_edges = 0
-        self._arcs: dict[int, dict[int, Pair]] = defaultdict(dict)
-        self._heap: list[tuple[float, int, int]] = []  # the edges, and some former ones
-        self._t, self._noisy = t, noisy
-
-    def partners(self, node: Node, agent: Node) -> Iterator[tuple[Node, Pair]]:
-        """The pairs that `node` got under `agent`, each with its other node."""
-        for pair in self.pairs[agent.centre].values():
-            if pair.node_a is node:
-                yield pair.node_b, pair
-            elif pair.node_b is node:
-                yield pair.node_a, pair
-
-    def replace(self, old: Iterable[Pair], new: list[Pair]) -> None:
-        """Swap pairs for others. One that has the same ends as before keeps its path if it can."""
-        gone, fresh, stranded = dict.fromkeys(old), [], []
-        for pair in new:
-            same = self.pairs[pair.a].get(pair.b)
-            if same is None:
-                self.pairs[pair.a][pair.b] = self.pairs[pair.b][pair.a] = pair
-                fresh.append(pair)
-                continue
-            del gone[same]
-            same.a, same.b, same.node_a, same.node_b = pair.a, pair.b, pair.node_a, pair.node_b
-            same.budget = pair.budget
-            if same.cost > same.budget:
-                same.via = None
-                stranded.append(same)
-        for pair in gone:
-            del self.pairs[pair.a][pair.b], self.pairs[pair.b][pair.a]
-            if pair.via is pair:
-                stranded += self._unlink(pair)
-            pair.via = None
-        for pair in sorted(fresh, key=attrgetter("distance")):
-            if not self._ride(pair):
-                self._link(pair)
-                stranded += self._unlink_bypassed(pair)
-        for pair in sorted(stranded, key=attrgetter("distance")):
-            if pair not in gone and not self._ride(pair):
-                self._link(pair)
-
-    def edges(self) -> Edges:
-        edges = list(self._edges())
-        return Edges(
-            np.array([a for _, a, _ in edges], np.int32),
-            np.array([b for _, _, b in edges], np.int32),
-            np.array([distance for distance, _, _ in edges], np.float64),
-        )
-
-    def shortest_edge(self) -> tuple[float, int, int]:
-        """Its weight and its ends."""
-        while True:
-            distance, a, b = self._heap[0]
-            edge = self._arcs[a].get(b)
-            if edge and edge.distance == distance:
-                return distance, a, b
-            heappop(self._heap)
-
-    def _edges(self) -> Iterator[tuple[float, int, int]]:
-        for a, arcs in self._arcs.items():
-            yield from ((edge.distance, a, b) for b, edge in arcs.items() if a < b)
-
-    def _ride(self, pair: Pair) -> bool:
-        """Send a pair along an edge at either end, if one will do."""
-        budget, ends = pair.budget, (pair.a, pair.b)
-        if len(self._arcs[pair.a]) > len(self._arcs[pair.b]):
-            ends = ends[::-1]
-        for a, b in ends, ends[::-1]:
-            onward = self.pairs[b].get
-            for u, edge in reversed(self._arcs[a].items()):  # long edges save the most
-                rest = onward(u)
-                if rest and edge.cost + rest.distance <= budget and self._nearer(rest, pair):
-                    _board(pair, edge, rest)
-                    return True
-        return False
-
-    def _unlink_bypassed(self, edge: Pair) -> list[Pair]:
-        """Drop the edges that can ride on a new one, and return their own riders."""
-        stranded = []
-        for a, u in (edge.a, edge.b), (edge.b, edge.a):
-            onward = self.pairs[u].get
-            for b, pair in list(self._arcs[a].items()):
-                rest = onward(b)
-                if rest and edge.cost + rest.distance <= pair.budget and self._nearer(rest, pair):
-                    stranded += self._unlink(pair)
-                    _board(pair, edge, rest)
-        return stranded
-
-    def _nearer(self, rest: Pair, pair: Pair) -> bool:
-        if rest.distance < pair.distance:
-            return True
-        return self._noisy and not pair.distance and rest.a + rest.b < pair.a + pair.b
-
-    def _link(self, pair: Pair) -> None:
-        pair.via, pair.cost, pair.riders = pair, pair.distance / self._t, []
-        self._arcs[pair.a][pair.b] = self._arcs[pair.b][pair.a] = pair
-        self.n_edges += 1
-        heappush(self._heap, (pair.distance, min(pair.a, pair.b), max(pair.a, pair.b)))
-        if len(self._heap) > 2 * (self.n_edges + len(self._arcs)):
-            self._heap = list(self._edges())
-            heapify(self._heap)
-
-    def _unlink(self, edge: Pair) -> list[Pair]:
-        """Remove an edge, and return the pairs that it leaves without a path."""
-        del self._arcs[edge.a][edge.b], self._arcs[edge.b][edge.a]
-        self.n_edges -= 1
-        stranded = [pair for pair in dict.fromkeys(edge.riders or ()) if pair.via is edge]
-        for pair in stranded:
-            pair.via = None
-        edge.riders = None
-        return stranded
+@subroutine
+def partner_of(entry: int) -> int:
+    return entry & (MOST_NODES - 1)
 
 
-def _board(pair: Pair, edge: Pair, rest: Pair) -> None:
-    assert edge.riders is not None
-    pair.via, pair.cost = edge, edge.cost + rest.distance
-    edge.riders.append(pair)
+@subroutine
+def distance_of(entry: int) -> float:
+    return restored(entry >> 39)
+
+
+@subroutine
+def ticket_for(edge: Int) -> int:
+    """A few edges at one centre may share a ticket, which only costs their riders a second look."""
+    return 2 + edge % 254 if edge else NO_TICKET
+
+
+@subroutine
+def add_pair(
+    state: State, a: Int, b: Int, distance: float, room: float, a_ticket: int, b_ticket: int
+) -> None:
+    """`room` is the largest sum of radii for which the path will do."""
+    stored = shortened(distance)
+    units = min(int(room / restored(stored) * 128), 63) if room > 0 else 0
+    _append(state, a, stored << 39 | units << 33 | a_ticket << 25 | b)
+    _append(state, b, stored << 39 | units << 33 | b_ticket << 25 | a)
+
+
+@subroutine
+def drop_pair(state: State, a: Int, b: Int) -> tuple[float, bool]:
+    """The pair's distance, or NaN if there is no such pair, and whether it has an edge."""
+    entry = _take(state, a, b)
+    if not entry:
+        return math.nan, False
+    _take(state, b, a)
+    return distance_of(entry), _ticket_of(entry) == OWN_EDGE
+
+
+@subroutine
+def doubt_outgrown(state: State, node: Int, radius: float) -> None:
+    """Doubt the pairs whose paths may not do, now that `node` has this radius."""
+    nodes = state.nodes.rows
+    block = nodes[node].block
+    while block:
+        for entry in state.blocks.rows[block].entries:
+            room = distance_of(entry) * ((entry >> 33 & 63) / 128)
+            if entry and radius + nodes[partner_of(entry)].radius >= room:
+                push(state.doubtful, node, partner_of(entry), math.nan)
+        block = state.blocks.rows[block].next
+
+
+@subroutine
+def doubt_riders(state: State, node: Int, edge: Int) -> None:
+    """Doubt the pairs that take an edge of `node`: its own, and its ancestors' with its centre."""
+    nodes, ticket = state.nodes.rows, ticket_for(edge)
+    centre = nodes[node].centre
+    while nodes[node].centre == centre:
+        block = nodes[node].block
+        while block:
+            for entry in state.blocks.rows[block].entries:
+                if _ticket_of(entry) == ticket:
+                    push(state.doubtful, node, partner_of(entry), math.nan)
+            block = state.blocks.rows[block].next
+        node = nodes[node].parent
+
+
+@subroutine
+def _ticket_of(entry: int) -> int:
+    return entry >> 25 & 255
+
+
+@subroutine
+def _append(state: State, node: Int, entry: int) -> None:
+    first = state.nodes.rows[node].block
+    if not first or state.blocks.rows[first].entries[BLOCK - 1]:
+        block = edit(state.nodes, node).block = allocate(state.blocks)
+        state.blocks.rows[block].next, first = first, block
+    entries, i = edit(state.blocks, first).entries, 0
+    while entries[i]:
+        i += 1
+    entries[i] = entry
+
+
+@subroutine
+def _take(state: State, node: Int, partner: Int) -> int:
+    """Remove a pair from one node, and return its entry there."""
+    block = state.nodes.rows[node].block
+    while block:
+        for i, entry in enumerate(state.blocks.rows[block].entries):
+            if partner_of(entry) == partner:
+                _overwrite_with_last(state, node, block, i)
+                return entry
+        block = state.blocks.rows[block].next
+    return 0
+
+
+@subroutine
+def _overwrite_with_last(state: State, node: Int, block: Int, i: int) -> None:
+    first = state.nodes.rows[node].block
+    source, last = edit(state.blocks, first), BLOCK - 1
+    while not source.entries[last]:
+        last -= 1
+    edit(state.blocks, block).entries[i] = source.entries[last]
+    source.entries[last] = 0
+    if not last:
+        edit(state.nodes, node).block = source.next
+        release(state.blocks, first)

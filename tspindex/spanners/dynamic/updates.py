@@ -1,125 +1,162 @@
-"""A spanner from a hierarchy of nets, after Gottlieb and Roditty, "An Optimal Dynamic Spanner for
-Doubling Metric Spaces". docs/spanners.md proves the stretch.
+"""The updates of a net spanner: kernels take turns with the metric, inside a transaction."""
 
-Invariant: any two live points lie in the two nodes of exactly one pair, and that pair is separated.
-"""
+import copy
+from collections.abc import Callable
+from functools import partial
+from random import Random
+from typing import Any
 
-from collections.abc import Iterable
-from itertools import combinations
-from typing import NamedTuple
+import numpy as np
 
-from tspindex.spanners.dynamic.hierarchy import Hierarchy, Node
-from tspindex.spanners.dynamic.pairs import Pair, Pairs
-from tspindex.spanners.dynamic.ruler import Ruler
+from tspindex.graph.adjacency import Edges
+from tspindex.spanners.dynamic.changes import broken_triangle, introduce, pair_children, withdraw
+from tspindex.spanners.dynamic.covering import cover, rank_separated, refine
+from tspindex.spanners.dynamic.edges import weigh
+from tspindex.spanners.dynamic.hierarchy import descend, new_point
+from tspindex.spanners.dynamic.pairs import MOST_NODES
+from tspindex.spanners.dynamic.ruler import Measure, answer
+from tspindex.spanners.dynamic.state import begin, end, enlarged, new_state
+from tspindex.spanners.dynamic.tables import Full, items_of
 
+TriangleError = Callable[[int, int, int], Exception]
 
-class Change(NamedTuple):
-    """What an update of the hierarchy asks of the pairs."""
-
-    leaf: Node
-    old: list[Pair]
-    new: list[Pair]
+_PAIRS_PER_CALL = 512  # covered between two chances for Ctrl-C
+_LUCK = 0.8, 1.2  # the range of a cover's random factor; a wider one makes the tree less even
 
 
 class NetSpanner:
-    """An update has two steps: planning it changes the hierarchy alone and makes all the distance
-    calls, so that a transaction can undo it; `apply` then changes the pairs.
+    """A spanner of numbered points. It chooses their numbers, and uses a freed one again.
+
+    An update that raises is undone, unless Ctrl-C came just after its commit.
     """
 
-    def __init__(self, t: float, points: Iterable[int], ruler: Ruler) -> None:
-        self.t = t
-        self.hierarchy = Hierarchy()
-        self.pairs = Pairs(t, noisy=ruler.tolerance > 0)
-        self.leaves = {point: self.hierarchy.add(point, ruler)[0] for point in points}
-        forks = (node for leaf in self.leaves.values() for node in leaf.roles)
-        siblings = [two for node in forks for two in combinations(node.branches(), 2)]
-        self.pairs.replace([], self._refine(siblings, ruler))
+    def __init__(self, t: float, tolerance: float) -> None:
+        self.state = new_state(t, tolerance)
 
-    def plan_add(self, point: int, ruler: Ruler) -> Change:
-        leaf, changed = self.hierarchy.add(point, ruler)
-        above = [node for node in leaf.ancestors() if node.agent]
-        # A node that is no ancestor hands its pairs up to its new parent.
-        heirs = {node: node if node in above else above[0] for node in changed}
-        old, reopened = self._reopen(changed, heirs, ruler)
-        reached = {other for _, other in reopened}
-        for node in above:
-            reached.update(other for other, _ in self.pairs.partners(node, node.agent))
-        reopened += [(leaf, other) for other in _all_but({leaf, *reached}, above[-1:])]
-        return Change(leaf, old, self._refine(reopened, ruler))
+    @property
+    def next_point(self) -> int:
+        """The number that the next point will get."""
+        end, first_free, _, _ = self.state.points.tally.item(1)
+        return first_free or end
 
-    def plan_remove(self, point: int, ruler: Ruler) -> Change:
-        """Some other point must be live."""
-        leaf = self.leaves[point]
-        changed = self.hierarchy.remove(leaf, ruler)
-        heirs = {node: node.compressed() for node in changed if node.size}
-        old, reopened = self._reopen(changed, heirs, ruler)
-        return Change(leaf, old, self._refine(reopened, ruler))
+    @property
+    def n_edges(self) -> int:
+        return int(self.state.edges.tally[1]["in_use"])
 
-    def apply(self, change: Change) -> None:
-        self.leaves[change.leaf.centre] = change.leaf
-        self.pairs.replace(change.old, change.new)
+    def is_live(self, point: int) -> bool:
+        rows = self.state.points.rows
+        return point < len(rows) and bool(rows[point]["leaf"])
 
-    def broken_triangle(self, points: Iterable[int], ruler: Ruler) -> tuple[int, int, int] | None:
-        """Try the known triangles of each point and its nearest known neighbour."""
-        forgiven = ruler.doubt(ruler.longest)
-        for a in points:
-            row = {b: distance for b, distance in ruler.known[a].items() if b != a}
-            if not row:
-                continue
-            u = min(row, key=row.__getitem__)
-            beyond = {b: pair.distance for b, pair in self.pairs.pairs[u].items()} | ruler.known[u]
-            for b in row.keys() & beyond.keys():
-                if abs(row[b] - beyond[b]) > row[u] + forgiven:
-                    return a, u, b
-        return None
+    def add(self, id: int, measure: Measure, triangle_error: TriangleError) -> None:
+        _check_size(int(self.state.points.tally[1]["in_use"]) + 1)
 
-    def _reopen(
-        self, changed: dict[Node, Node], heirs: dict[Node, Node], ruler: Ruler
-    ) -> tuple[list[Pair], list[tuple[Node, Node]]]:
-        """The pairs of the changed nodes, and what is left of them for their heirs.
+        def work() -> None:
+            point = self._place(id, measure)
+            introduce(self.state, point)
+            self._settle(measure)
+            self._check_triangles(point, triangle_error)
 
-        The changed nodes are nested, so no pair has two of them.
+        self._transact(work)
+
+    def remove(self, point: int, measure: Measure) -> np.ndarray:
+        """Returns the points, dead by now, that will never be measured again."""
+
+        def work() -> None:
+            while not withdraw(self.state, point):
+                answer(self.state.ruler, measure)
+            self._settle(measure)
+
+        self._transact(work)
+        return items_of(self.state.freed)["a"]
+
+    def fill(self, n: int, measure: Measure, triangle_error: TriangleError) -> None:
+        """Give an empty spanner the ids from 0, as the points from 1, and measure no pair twice.
+
+        The whole tree comes first, so no pair is made only to be split later.
         """
-        old, reopened = [], []
-        for node, agent in changed.items():
-            for other, pair in self.pairs.partners(node, agent):
-                old.append(pair)
-                ruler.known[agent.centre][other.agent.centre] = pair.distance
-                if node in heirs:
-                    reopened.append((heirs[node], other))
-        return old, reopened
 
-    def _refine(self, waiting: list[tuple[Node, Node]], ruler: Ruler) -> list[Pair]:
-        """Split the wider node of each pair into its children, until all are separated."""
-        separated, known = [], ruler.known
-        while waiting:
-            ruler.pairs((a.agent.centre, b.agent.centre) for a, b in waiting)
-            nodes, waiting = waiting, []
-            for a, b in nodes:
-                budget = distance = known[a.agent.centre][b.agent.centre]
-                if a.children or b.children:
-                    budget -= 2 * (a.radius + b.radius + ruler.doubt(distance))
-                if distance / self.t <= budget:
-                    separated.append(Pair(a, b, distance, budget))
-                elif a.radius > b.radius or not b.children:
-                    waiting += [(branch, b) for branch in a.branches()]
-                else:
-                    waiting += [(a, branch) for branch in b.branches()]
-        return separated
+        def place() -> None:
+            self._place(self.next_point - 1, measure)
+
+        def connect(fork: int) -> None:
+            pair_children(self.state, fork)
+            self._settle(measure)
+
+        _check_size(n)
+        for _ in range(n):
+            self._transact(place, remember=True)
+        nodes = self.state.nodes.rows
+        forks = np.flatnonzero(nodes["child"][1:]) + 1
+        for fork in forks[np.lexsort((nodes["count"][forks], nodes["radius"][forks]))].tolist():
+            self._transact(partial(connect, fork), remember=True)
+        for point in range(1, n + 1):
+            self._check_triangles(point, triangle_error)
+
+    def edges(self) -> Edges:
+        """Between ids."""
+        rows, ids = self.state.edges.rows[: self.state.edges.tally[1]["end"]], self._ids()
+        rows = rows[rows["weight"] < np.inf]
+        u, v = np.sort([ids[rows["point"]], ids[rows["other_point"]]], axis=0).astype(np.int32)
+        return Edges(u, v, rows["weight"].copy())
+
+    def lightest_edge(self) -> tuple[int, int, float]:
+        """Its ids, the lower first, and its weight."""
+        rows = self.state.edges.rows
+        edge = rows[rows[1]["lightest"]]
+        a, b = sorted(self._ids()[[edge["point"], edge["other_point"]]].tolist())
+        return a, b, float(edge["weight"])
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """Arrays must own their memory to grow in place, which unpickled ones may not."""
+        self.state = copy.deepcopy(attributes["state"])
+
+    def _ids(self) -> np.ndarray:
+        return self.state.points.rows["id"]
+
+    def _transact(self, work: Callable[[], None], remember: bool = False) -> None:
+        try:
+            while True:
+                if len(self.state.labels) < len(self.state.points.rows):
+                    self.state.labels.resize(len(self.state.points.rows), refcheck=False)
+                begin(self.state, remember)
+                try:
+                    work()
+                    return end(self.state, True)
+                except Full:
+                    self.state, remember = enlarged(self.state), True
+        except BaseException:
+            end(self.state, False)
+            raise
+
+    def _place(self, id: int, measure: Measure) -> int:
+        point, luck = new_point(self.state, id), Random(id).uniform(*_LUCK)
+        node, steps = descend(self.state, point, luck, 0, 0)
+        while node:
+            answer(self.state.ruler, measure)
+            node, steps = descend(self.state, point, luck, node, steps)
+        return point
+
+    def _settle(self, measure: Measure) -> None:
+        """Give the waiting pairs their paths."""
+        state = self.state
+        while len(items_of(state.waiting)):
+            while not refine(state):
+                answer(state.ruler, measure)
+            ranks = np.empty(len(items_of(state.separated)), np.int64)
+            rank_separated(state, ranks)
+            order = ranks.argsort(kind="stable")
+            for first in range(0, len(order), _PAIRS_PER_CALL):
+                cover(state, order[first : first + _PAIRS_PER_CALL])
+            state.separated[0] = 0
+        while not weigh(state):
+            answer(state.ruler, measure)
+
+    def _check_triangles(self, point: int, triangle_error: TriangleError) -> None:
+        near, far = broken_triangle(self.state, point)
+        if near:
+            raise triangle_error(point, near, far)
 
 
-def _all_but(excluded: set[Node], waiting: list[Node]) -> list[Node]:
-    """The fewest nodes that hold the live points of `waiting` outside the `excluded` nodes."""
-    touched: set[Node] = set()
-    for node in excluded:
-        while node.parent and node.parent not in touched:
-            node = node.parent
-            touched.add(node)
-    rest = []
-    while waiting:
-        node = waiting.pop()
-        if node in touched:
-            waiting += node.branches()
-        elif node not in excluded:
-            rest.append(node)
-    return rest
+def _check_size(n: int) -> None:
+    if 2 * n > MOST_NODES:
+        raise ValueError(f"this spanner takes at most {MOST_NODES // 2:,} objects, not {n:,}")

@@ -1,0 +1,149 @@
+"""Which pairs an addition or a removal calls for, and the check of a new point's triangles."""
+
+import math
+
+from tspindex._jit.lean import entry_point, subroutine
+from tspindex.spanners.dynamic.covering import reopen
+from tspindex.spanners.dynamic.edges import doubt_edges_at
+from tspindex.spanners.dynamic.hierarchy import heir_of, remove_leaf
+from tspindex.spanners.dynamic.pairs import distance_of, doubt_outgrown, partner_of
+from tspindex.spanners.dynamic.ruler import ask, recall
+from tspindex.spanners.dynamic.state import State, at_least, doubt
+from tspindex.spanners.dynamic.tables import Int, edit, length, push, truncate
+
+_MOST_ROLES = 6  # nodes whose edges a point keeps as their centre; fewer move more edges about
+
+
+@entry_point
+def introduce(state: State, point: int) -> None:
+    """Pair a new leaf with the fewest nodes that hold all that its ancestors' pairs leave out."""
+    nodes, gathered = state.nodes.rows, state.scratch
+    leaf = state.points.rows[point].leaf
+    _gather_like_a_sibling(state, leaf)
+    done = 0
+    while done < length(gathered):  # a parent stands in for its children once all are there
+        done += 1
+        node = nodes[gathered[done].a]
+        edit(state.nodes, node.parent).gathered += node.count
+        if nodes[node.parent].gathered == nodes[node.parent].count:
+            push(gathered, node.parent, 0, math.nan)
+    for i in range(1, done + 1):
+        parent = nodes[nodes[gathered[i].a].parent]
+        if parent.gathered < parent.count:
+            push(state.waiting, leaf, gathered[i].a, math.nan)
+    for i in range(1, done + 1):
+        nodes[nodes[gathered[i].a].parent].gathered = 0
+    truncate(gathered, 0)
+    _relieve(state, nodes[nodes[leaf].parent].centre)
+    reopen(state)
+
+
+@subroutine
+def _relieve(state: State, centre: Int) -> None:
+    """A point that has become the centre of one fork too many hands on the edges of the highest.
+
+    They were made when it had no neighbours near enough to take them.
+    """
+    nodes, node = state.nodes.rows, state.points.rows[centre].leaf
+    for _ in range(_MOST_ROLES):
+        node = nodes[node].parent
+    if nodes[node].centre == centre:
+        doubt_edges_at(state, centre, node)
+
+
+@subroutine
+def _gather_like_a_sibling(state: State, leaf: Int) -> None:
+    """Another point below the same parent has needed the same partners, and is one itself."""
+    nodes = state.nodes.rows
+    node = nodes[leaf].parent
+    if not node:
+        return
+    while nodes[node].child:
+        child, node = nodes[node].child, 0
+        while child:
+            if child != leaf and (not node or nodes[child].count < nodes[node].count):
+                node = child
+            child = nodes[child].next
+        block = nodes[node].block
+        while block:
+            for entry in state.blocks.rows[block].entries:
+                if entry:
+                    push(state.scratch, partner_of(entry), 0, math.nan)
+            block = state.blocks.rows[block].next
+    push(state.scratch, node, 0, math.nan)
+
+
+@entry_point
+def pair_children(state: State, fork: int) -> None:
+    nodes = state.nodes.rows
+    older = nodes[fork].child
+    while older:
+        younger = nodes[older].next
+        while younger:
+            push(state.waiting, older, younger, math.nan)
+            younger = nodes[younger].next
+        older = nodes[older].next
+
+
+@entry_point
+def withdraw(state: State, point: int) -> bool:
+    """Take a point out, and reopen the pairs that needed it. False if a distance comes first."""
+    nodes, leaf = state.nodes.rows, state.points.rows[point].leaf
+    parent, heir = nodes[leaf].parent, heir_of(state, leaf)
+    offset, recentred = nodes[parent].offset, nodes[heir].centre != nodes[parent].centre
+    if heir and recentred and nodes[parent].parent:
+        offset = ask(state.ruler, nodes[heir].centre, nodes[nodes[parent].parent].centre)
+        if math.isnan(offset):
+            return False
+        offset += doubt(state, offset)
+    doubt_outgrown(state, leaf, math.inf)
+    if heir:
+        doubt_outgrown(state, parent, math.inf)
+    above, left = leaf, state.points.rows[point].degree
+    while left:
+        left -= doubt_edges_at(state, point, above)
+        above = nodes[above].parent
+    reopen(state)
+
+    waiting, kept = state.waiting, 0
+    for i in range(1, length(waiting) + 1):
+        pair = waiting[i]
+        if heir and (pair.a == parent or pair.b == parent):
+            pair.a, pair.b = heir, pair.a + pair.b - parent
+            pair.distance = math.nan if recentred else pair.distance
+        if pair.a != leaf and pair.b != leaf:
+            kept += 1
+            waiting[kept] = pair
+    truncate(waiting, kept)
+    remove_leaf(state, leaf, heir, offset)
+    return True
+
+
+@entry_point
+def broken_triangle(state: State, point: int) -> tuple[int, int]:
+    """Two points that make no triangle with this one, or none. Tries its nearest partner's."""
+    nodes = state.nodes.rows
+    node, gap = _nearest_partner(state, state.points.rows[point].leaf)
+    near, forgiven = nodes[node].centre, 2 * doubt(state, nodes[nodes[0].child].radius)
+    while node and nodes[node].centre == near:
+        block = nodes[node].block
+        while block:
+            for entry in state.blocks.rows[block].entries:
+                far, beyond = nodes[partner_of(entry)].centre, distance_of(entry)
+                direct = recall(state.ruler, point, far) if entry else math.nan
+                if direct - beyond > gap + forgiven or at_least(beyond) - direct > gap + forgiven:
+                    return near, far
+            block = state.blocks.rows[block].next
+        node = nodes[node].child
+    return 0, 0
+
+
+@subroutine
+def _nearest_partner(state: State, node: Int) -> tuple[int, float]:
+    block, least = state.nodes.rows[node].block, 0
+    while block:
+        for entry in state.blocks.rows[block].entries:
+            if entry and (not least or entry < least):
+                least = entry
+        block = state.blocks.rows[block].next
+    return partner_of(least), distance_of(least)

@@ -1,0 +1,166 @@
+"""Keeping every two live points in the two nodes of exactly one pair, which has a short path.
+
+Let p and q lie in nodes whose centres are D apart and whose radii sum to r. If an edge (x, y) has
+
+    d(p, x) + d(x, y) / t + d(y, q) <= d(p, q),
+
+then by induction on distance p and q have a path of at most t d(p, q). That is so for all such p
+and q if the same sum between the two centres, the edge's *cost*, is within the *budget* D - 2r.
+
+A pair whose path may be lost is `doubtful`. `reopen` moves it to `waiting`, `refine` splits it
+until its parts are `separated`, and `cover` finds each a path.
+"""
+
+import math
+
+import numpy as np
+
+from tspindex._jit.lean import entry_point, subroutine
+from tspindex.spanners.dynamic.deputies import least_busy, most_central
+from tspindex.spanners.dynamic.edges import add_edge, drop_edge
+from tspindex.spanners.dynamic.pairs import OWN_EDGE, add_pair, doubt_riders, drop_pair
+from tspindex.spanners.dynamic.rides import label, label_from, ride, room_for
+from tspindex.spanners.dynamic.ruler import ask
+from tspindex.spanners.dynamic.state import State, shortened
+from tspindex.spanners.dynamic.tables import Int, length, push, truncate
+
+# A point passes new edges on once it has this many, and this many times the mean. Less evens out
+# the degrees, but makes for more pairs.
+_CROWDED, _CROWDED_OVER_MEAN = 76, 2.5
+_FEW_PAIRS = 32  # up to which a better order is worth labelling from one node several times
+_NEGLIGIBLE = 1 / 64  # an offset of this share of an edge's length loses it few riders
+
+
+@subroutine
+def reopen(state: State) -> None:
+    """Drop the doubtful pairs and their edges, which makes the riders of those doubtful too."""
+    done = 0
+    while done < length(state.doubtful):
+        done += 1
+        a, b = state.doubtful[done].a, state.doubtful[done].b
+        distance, has_edge = drop_pair(state, a, b)
+        if has_edge:
+            edge = drop_edge(state, a, b)
+            doubt_riders(state, a, edge)
+            doubt_riders(state, b, edge)
+        if not math.isnan(distance):
+            push(state.waiting, a, b, distance)
+    truncate(state.doubtful, 0)
+
+
+@entry_point
+def refine(state: State) -> bool:
+    """Split the waiting pairs until all are separated. False while some must be measured first."""
+    nodes, waiting, done, kept = state.nodes.rows, state.waiting, 0, 0
+    while done < length(waiting):
+        done += 1
+        a, b, distance = waiting[done].a, waiting[done].b, waiting[done].distance
+        if math.isnan(distance):
+            distance = ask(state.ruler, nodes[a].centre, nodes[b].centre)
+        if math.isnan(distance):
+            kept += 1
+            waiting[kept] = waiting[done]
+        elif _is_separated(state, a, b, distance):
+            push(state.separated, a, b, distance)
+        else:
+            _split(state, a, b, distance)
+    truncate(waiting, kept)
+    return not kept
+
+
+@entry_point
+def rank_separated(state: State, ranks: np.ndarray) -> None:
+    """Keys that put short pairs first, so that long ones can ride, but keep a node's together."""
+    nodes = state.nodes.rows
+    for i in range(len(ranks)):
+        pair = state.separated[i + 1]
+        radius, distance = shortened(nodes[pair.a].radius), shortened(pair.distance)
+        group = radius << 15 | pair.a % 2**15 if len(ranks) > _FEW_PAIRS else 0
+        ranks[i] = group << 24 | distance
+        if not distance:  # in the order of their induction: see `_serves_leaves`
+            ranks[i] = nodes[pair.a].centre + nodes[pair.b].centre - 2**32
+
+
+@entry_point
+def cover(state: State, order: np.ndarray) -> None:
+    """Send the separated pairs at these places along edges that exist, or give them their own."""
+    labelled = 0
+    for place in order:
+        pair = state.separated[place + 1]
+        if pair.a != labelled:
+            labelled = pair.a
+            label_from(state, pair.a)
+        if not ride(state, pair.a, pair.b, pair.distance):
+            _join(state, pair.a, pair.b, pair.distance)
+
+
+@subroutine
+def _cost(state: State, distance: float, offsets: float) -> float:
+    """Of an edge whose ends are these offsets, in all, from two centres."""
+    return offsets + distance / state.t + offsets / state.t
+
+
+@subroutine
+def _is_separated(state: State, a: Int, b: Int, distance: float) -> bool:
+    """Whether an edge between the nodes would do."""
+    nodes = state.nodes.rows
+    if not nodes[a].child and not nodes[b].child:
+        return True
+    cost = _cost(state, distance, most_central(state, a)[1] + most_central(state, b)[1])
+    return nodes[a].radius + nodes[b].radius <= room_for(state, distance, cost)
+
+
+@subroutine
+def _split(state: State, a: Int, b: Int, distance: float) -> None:
+    """Let the wider node of a pair give way to its children."""
+    nodes = state.nodes.rows
+    wider = a if nodes[a].radius > nodes[b].radius or not nodes[b].child else b
+    child = nodes[wider].child
+    while child:
+        known = distance if nodes[child].centre == nodes[wider].centre else math.nan
+        push(state.waiting, child if wider == a else a, child if wider == b else b, known)
+        child = nodes[child].next
+
+
+@subroutine
+def _join(state: State, a: Int, b: Int, distance: float) -> None:
+    """Give a pair an edge, and use its spare room to keep the edge off crowded points.
+
+    If it has too little for that, it is split: its parts have more, and mostly need no edge.
+    """
+    ours, theirs = state.nodes.rows[a], state.nodes.rows[b]
+    (x, x_offset), (y, y_offset) = most_central(state, a), most_central(state, b)
+    room = room_for(state, distance, _cost(state, distance, x_offset + y_offset))
+    spare = 2 * (room - ours.radius - theirs.radius) / (1 + 1 / state.t)  # for both offsets
+    if ours.child and theirs.child:
+        spare /= 2
+    x, x_offset = _deputy(state, a, x, x_offset, spare, distance)
+    y, y_offset = _deputy(state, b, y, y_offset, spare, distance)
+    crowded = _is_crowded(state, a, x) or _is_crowded(state, b, y)
+    if crowded and spare < max(ours.radius, theirs.radius):
+        _split(state, a, b, distance)
+        return
+    cost = _cost(state, distance, x_offset + y_offset)
+    label(state, b, shortened(cost), add_edge(state, a, b, x, y, cost))
+    add_pair(state, a, b, distance, room_for(state, distance, cost), OWN_EDGE, OWN_EDGE)
+
+
+@subroutine
+def _deputy(
+    state: State, node: Int, point: int, offset: float, spare: float, distance: float
+) -> tuple[int, float]:
+    """The point to take an edge in place of the one given, and its offset."""
+    if not state.nodes.rows[node].child:
+        return point, offset
+    farthest = offset + spare
+    if not _is_crowded(state, node, point):
+        farthest = min(farthest, _NEGLIGIBLE * distance)
+    return least_busy(state, node, point, offset, farthest)
+
+
+@subroutine
+def _is_crowded(state: State, node: Int, point: int) -> bool:
+    """Whether an edge should rather go to another point of the node."""
+    mean = 2 * state.edges.tally[0].in_use / state.points.tally[0].in_use
+    crowd = max(_CROWDED, _CROWDED_OVER_MEAN * mean)
+    return state.nodes.rows[node].child != 0 and state.points.rows[point].degree >= crowd

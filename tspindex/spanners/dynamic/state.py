@@ -1,0 +1,164 @@
+"""Everything that the kernels of a dynamic spanner work on. The number 0 stands for "none"."""
+
+import math
+import sys
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex._jit import record_dtype
+from tspindex._jit.lean import entry_point, subroutine
+from tspindex.metrics.space import ROUNDING
+from tspindex.spanners.dynamic.ruler import Ruler, forget, new_ruler, with_room
+from tspindex.spanners.dynamic.tables import (
+    Int,
+    Table,
+    enlarge_queue,
+    enlarge_table,
+    finish,
+    new_queue,
+    new_table,
+    truncate,
+)
+
+BLOCK = 16  # pairs stored together; trades half-empty blocks against jumps in memory
+
+_POINT = [
+    ("id", np.int64),
+    ("clearance", np.float32),  # its least distance to a border of a fork above it, in limits
+    ("leaf", np.int32),  # none for a dead point
+    ("degree", np.int32),
+    ("holders", np.int32),  # how many times it is a centre or a gate
+    ("next", np.int32),
+]
+_NODE = [
+    ("radius", np.float64),  # its points are within this of its centre
+    ("limit", np.float64),  # a newcomer within this of its centre joins it
+    ("cover", np.float64),  # its parent sends it the newcomers within this of its gate
+    ("offset", np.float64),  # at least the distance from its centre to its parent's
+    ("centre", np.int32),
+    ("gate", np.int32),  # its centre, unless it has replaced a parent
+    ("parent", np.int32),
+    ("child", np.int32),  # the oldest; none for a leaf. The root is the child of node 0.
+    ("next", np.int32),  # its younger sibling
+    ("count", np.int32),  # of its points
+    ("gathered", np.int32),  # scratch: the points of those of its children that were gathered
+    ("block", np.int32),  # the first of its pairs
+    ("edge", np.int32),  # the first of its edges
+]
+_PAIR_BLOCK = [("entries", np.int64, BLOCK), ("next", np.int32)]  # see `pairs`
+_EDGE = [
+    ("weight", np.float64),
+    ("cost", np.int32),  # of going from centre to centre along it, `shortened`
+    ("lightest", np.int32),  # of edge e and all those below it, where 2e and 2e + 1 are below e
+    ("nodes", np.int32),  # the sum of their numbers, as whoever asks knows one of them
+    ("point", np.int32),
+    ("other_point", np.int32),
+    ("next", np.int32),  # at the node with the lower number
+    ("other_next", np.int32),
+]
+_LABEL = record_dtype(  # how to get to a point from the centre of the node that was last labelled
+    [("turn", np.int64), ("cost", np.int32), ("edge", np.int32)]
+)
+
+
+class State(NamedTuple):
+    """A pair passes through the queues in their order here, and `covering` says how."""
+
+    points: Table
+    nodes: Table
+    blocks: Table
+    edges: Table
+    doubtful: np.ndarray
+    waiting: np.ndarray
+    separated: np.ndarray
+    unweighed: np.ndarray  # new edges
+    freed: np.ndarray  # dead points that no node needs any more
+    scratch: np.ndarray
+    labels: np.ndarray  # by point; those of an earlier turn than `labels[0].turn` are void
+    ruler: Ruler
+    t: float
+    tolerance: float
+    underflow: float
+
+
+def new_state(t: float, tolerance: float) -> State:
+    points, nodes, blocks, edges = (new_table(*f) for f in (_POINT, _NODE, _PAIR_BLOCK, _EDGE))
+    edges.rows["weight"][0] = math.inf
+    # A built-in metric's tolerance only covers underflow, and its zeros are real.
+    noise = tolerance if tolerance > sys.float_info.min else 0.0
+    return State(
+        points,
+        nodes,
+        blocks,
+        edges,
+        doubtful=new_queue(),
+        waiting=new_queue(),
+        separated=new_queue(),
+        unweighed=new_queue(),
+        freed=new_queue(),
+        scratch=new_queue(),
+        labels=np.zeros(len(points.rows), _LABEL),
+        ruler=new_ruler(),
+        t=t,
+        tolerance=noise,
+        underflow=tolerance - noise,
+    )
+
+
+def enlarged(state: State) -> State:
+    """With more room in whatever has run out of it."""
+    for table in state.points, state.nodes, state.blocks, state.edges:
+        enlarge_table(table)
+    for queue in state.doubtful, state.waiting, state.separated, state.unweighed, state.freed:
+        enlarge_queue(queue)
+    enlarge_queue(state.scratch)
+    return state._replace(ruler=with_room(state.ruler))
+
+
+@entry_point
+def begin(state: State, remember: bool) -> None:
+    """Start an update: undo what is left of the last, and drop its distances unless told not to."""
+    _finish_all(state, False)
+    for queue in state.doubtful, state.waiting, state.separated, state.unweighed, state.freed:
+        truncate(queue, 0)
+    truncate(state.scratch, 0)
+    if not remember:
+        forget(state.ruler)
+
+
+@entry_point
+def end(state: State, keep: bool) -> None:
+    """Commit an update, or undo it."""
+    _finish_all(state, keep)
+
+
+@subroutine
+def _finish_all(state: State, keep: bool) -> None:
+    finish(state.points, keep)
+    finish(state.nodes, keep)
+    finish(state.blocks, keep)
+    finish(state.edges, keep)
+
+
+@subroutine
+def doubt(state: State, length: float) -> float:
+    """How far measured distances up to `length` may break one triangle inequality."""
+    return 3 * (state.tolerance + (state.underflow if length else 0.0)) + 4 * ROUNDING * length
+
+
+@subroutine
+def shortened(length: float) -> int:
+    """The first 24 bits of a float, rounded up. They cover its whole range, in the same order."""
+    return min((np.float64(length).view(np.int64) + (1 << 39) - 1) >> 39, 0xFFDFFF)
+
+
+@subroutine
+def restored(bits: Int) -> float:
+    return np.int64(np.int64(bits) << 39).view(np.float64)
+
+
+@subroutine
+def at_least(length: float) -> float:
+    """The least that a length can have been before it was shortened."""
+    return restored(max(shortened(length) - 1, 0))
