@@ -101,4 +101,4 @@ def test_q_grams_race_the_search_and_the_scan(clock, monkeypatch, words, scan, p
     for query in genes[60:]:
         assert pairs(index.knn(query, 2)) == scan(genes[:60], Levenshtein.distance, query, 2)
     assert len(taken) == 3
-    assert taken[fastest] > 85
+    assert taken[fastest] > 80

@@ -9,7 +9,7 @@ _OUTLIER = 20
 SKETCH, SEARCH, SCAN = "sketch", "search", "scan"  # the routes of a query
 
 _FIRST_QUERIES = 4
-_CLOSE_QUERIES = 16  # in a close race, since single queries vary far more than scans do
+_CONVINCING = 64  # single queries, after which a route that is behind is no longer just unlucky
 _TRIAL = 32  # queries: enough to fill a scan's vector lanes
 _EXPLORATION = 0.02
 _SCAN_FAVOUR = 1.15  # in a close race the scan is the safer bet, as its times vary less
@@ -97,14 +97,16 @@ class Race:
     def _trial(self, route: str, best: Mean, waiting: int) -> int:
         """How many queries a route that is behind should get now."""
         time = self.times[route]
-        close = 0 < time.value < 2 * best.value
         if route != SCAN:
-            count, samples = 1, _CLOSE_QUERIES if close else 1
+            # Single queries vary by about their mean, so allow for two standard errors.
+            hope = time.value * (1 - 2 / math.sqrt(time.samples))
+            count, samples = 1, _CONVINCING if hope < best.value else 1
         elif not self._warm:
             return 1
         elif waiting < self._least_trial:
             return 0  # the tail of a batch would make the scan look slow
         else:
+            close = 0 < time.value < 2 * best.value
             count = waiting if close else min(waiting, _TRIAL)
             samples = 3 if close or count == 1 else 1
         return count if time.samples < samples or self._spare[route] > count * time.value else 0

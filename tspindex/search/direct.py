@@ -37,10 +37,11 @@ def _answer(
     workers: int,
     current: bool,
 ) -> list[Neighbors]:
+    """A `current` summary is one of this very snapshot."""
     search, longest = summary.search, summary.longest_query
-    plain = current and not request.where
-    keeps_count = summary.sketch or (request.max_calls or 0) >= snapshot.size
-    if not search or (request.max_calls and not (plain and keeps_count)):
+    plain = current and not request.where  # so that the summary's answer is the answer
+    within_budget = summary.sketch or (request.max_calls or 0) >= snapshot.size
+    if not search or (request.max_calls and not (plain and within_budget)):
         return _sift_all(snapshot, summary, queries, request, workers)
     if longest and max(map(len, queries), default=0) > longest:
         long = np.array([len(query) > longest for query in queries])
@@ -71,10 +72,10 @@ def _filtered(
     where too few are left. The objects added since are scanned.
     """
     assert summary.search
-    k, removed = request.k, summary.changes(snapshot)[1]
+    space, k, removed = snapshot.space, request.k, summary.changes(snapshot)[1]
     where = cache(request.where) if request.where else None
     request = request._replace(where=where)
-    answers = scan_wanted(snapshot.space, summary.added(snapshot), queries, request, workers)
+    answers = scan_wanted(space, summary.added(snapshot), queries, request, workers)
     pending = list(range(len(queries)))
     asked = k and (2 * k + 2 if where or removed else k)
     while pending:
@@ -92,9 +93,7 @@ def _filtered(
                 answers[i] = _merged(snapshot, ids[kept][:k], distances[kept][:k], answers[i], k)
         pending, asked = unsure, asked and asked * _GROWTH
         if pending and asked and asked > _WIDEST_SHARE * snapshot.size:
-            scanned = scan_wanted(
-                snapshot.space, snapshot.members, queries[pending], request, workers
-            )
+            scanned = scan_wanted(space, snapshot.members, queries[pending], request, workers)
             for i, answer in zip(pending, scanned, strict=True):
                 answer.calls += answers[i].calls
                 answers[i] = answer

@@ -1,7 +1,10 @@
 """Sketches and joins against rapidfuzz's whole matrix of distances."""
 
 import math
+import os
 import random
+import subprocess
+import sys
 from functools import cache
 
 import numpy as np
@@ -164,3 +167,22 @@ def test_letters_or_q_grams_rule_out_most_strings(alphabet, length, sketch):
     assert type(space.sketch(points)) is sketch
     assert space.scan_suffices(points) == (sketch is LetterSketch)
     assert (space.sketch(points).bounds(points[0]) > length // 10).mean() > 0.5
+
+
+def test_the_kernels_run_as_python():
+    code = """
+from tspindex.metrics.registry import resolve
+from tspindex.metrics.strings import SCORERS, grams, letters
+for name in SCORERS:
+    space = resolve(name)
+    points = space.encode(["", "form", "from", "forum", "ab" * 35, "ba" * 34])
+    for query in points[[1, 4]]:
+        row = space.to_many(query, points)
+        sketch = letters.LetterSketch(points, name)
+        [(_, distances, *_)] = sketch.search(space.encode([query]), 4, 99, None, 1)
+        assert distances.tolist() == sorted(row)[:4]
+        assert (sketch.bounds(query) <= row).all()
+        assert (grams.GramSketch(points, name).bounds(query) <= row).all()
+"""
+    command = [sys.executable, "-W", "error", "-c", code]
+    subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)

@@ -1,6 +1,6 @@
 import math
 import pickle
-from collections import deque
+from collections import UserString, deque
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
@@ -131,6 +131,7 @@ TOKENS = ["to", "be", "or"]
         (deque(TOKENS), TOKENS),
         (range(3), [0, 1, 2]),
         (pa.scalar("cat"), "cat"),
+        (UserString("cat"), "cat"),
         (Seq("ACGT"), "ACGT"),
         (MutableSeq("ACGT"), "ACGT"),
         (bytearray(b"cat"), b"cat"),

@@ -2,7 +2,8 @@
 
 A q-gram of the query that a sequence lacks must be broken by an edit. One edit cannot break two
 that do not overlap, so there are at least as many edits as there are such q-grams side by side.
-This is the location filter of Xiao, Wang and Lin, "Ed-Join".
+This is the location filter of Xiao, Wang and Lin, "Ed-Join". Where a q-gram is present by chance,
+the run of q + 1 letters that ends with it is tried too.
 """
 
 import math
@@ -15,8 +16,9 @@ from tspindex.metrics.strings.lanes import LANES, load, splat, store
 from tspindex.metrics.strings.planes import BLOCK, empty_planes, read_counts
 from tspindex.metrics.strings.sequences import flatten, lengths_of, profile, relative
 
-# A longer q-gram is less often present by chance, but fewer of them fit side by side.
-_CHANCE = 0.4
+# How many times a given q-gram may be expected in a sequence by chance. A longer q-gram is rarer,
+# but fewer of them fit side by side.
+_CHANCE = 1.0
 _LONGEST_GRAM = 12
 _BITS_PER_LETTER = 8  # fewer make more q-grams seem present
 _MOST_PLANE_BITS = 18
@@ -52,15 +54,19 @@ class GramSketch:
 
 @kernel
 def _hashes(numbers: np.ndarray, q: int, count: int) -> np.ndarray:
-    """A number below `count` for each q-gram."""
-    hashes = np.empty(max(len(numbers) - q + 1, 0), np.int64)
-    rolling, oldest = np.int64(0), np.int64(1)
+    """Two numbers below `count` for each q-gram: its own, and that of the q + 1 letters that end
+    with it. The first q-gram has its own twice.
+    """
+    hashes = np.empty(2 * max(len(numbers) - q + 1, 0), np.int64)
+    short, oldest = np.int64(0), np.int64(1)
     for _ in range(q):
         oldest *= _MIXER
     for i in range(len(numbers)):
-        rolling = rolling * _MIXER + numbers[i] - (numbers[i - q] * oldest if i >= q else 0)
+        long = short * _MIXER + numbers[i] + 1  # so that no letter is 0, and leaves no trace
+        short = long - ((numbers[i - q] + 1) * oldest if i >= q else 0)
         if i >= q - 1:
-            hashes[i - q + 1] = ((rolling ^ rolling >> 29) * _MIXER >> 40) & (count - 1)
+            for at, value in ((2 * (i - q + 1), short), (2 * (i - q + 1) + 1, long)):
+                hashes[at] = ((value ^ value >> 29) * _MIXER >> 40) & (count - 1)
     return hashes
 
 
@@ -74,24 +80,25 @@ def _mark(numbers: np.ndarray, ends: np.ndarray, first: int, q: int, planes: np.
 
 @kernel
 def _count_breaks(planes: np.ndarray, rows: np.ndarray, stride: int, strings: int) -> np.ndarray:
-    """From left to right, take each lacking q-gram that starts at least `stride` after the last
-    one taken. So a window of `stride` q-grams adds at most one to each count.
+    """From left to right, take each lacking run that starts at least `stride` after the start of
+    the last q-gram taken. So a window of `stride` q-grams adds at most one to each count.
     """
-    blocks, depth = (strings + BLOCK - 1) // BLOCK, 1
-    while (len(rows) // stride + 1) >> depth:
+    grams, blocks, depth = len(rows) // 2, (strings + BLOCK - 1) // BLOCK, 1
+    while (grams // stride + 1) >> depth:
         depth += 1
     counts = np.zeros(blocks * depth * LANES, np.int64)
-    recent = np.zeros(
-        blocks * stride * LANES, np.int64
-    )  # what the last window took, place by place
+    recent = np.zeros(blocks * stride * LANES, np.int64)  # taken at each place of the last window
     resting = np.zeros(blocks * LANES, np.int64)  # the sequences that took one of those
-    for window in range(0, len(rows), stride):
+    for window in range(0, grams, stride):
         for block in range(blocks):
             rests, carry = load(resting, block * LANES), splat(0)
-            for place in range(min(stride, len(rows) - window)):
+            for place in range(min(stride, grams - window)):
                 at = (block * stride + place) * LANES
-                rests = rests ^ load(recent, at)
-                taken = ~(load(planes, rows[window + place] + block * LANES) | rests)
+                has_short = load(planes, rows[2 * (window + place)] + block * LANES)
+                has_long = load(planes, rows[2 * (window + place) + 1] + block * LANES)
+                waking = load(recent, at)
+                rests = rests ^ waking
+                taken = ~(rests | (has_short & (has_long | waking)))
                 store(recent, at, taken)
                 rests = rests | taken
                 carry = carry | taken

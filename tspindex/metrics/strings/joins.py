@@ -14,12 +14,11 @@ from tspindex._threads import in_threads
 from tspindex._workers import worker_count
 from tspindex.metrics.space import Pairs, Space
 from tspindex.metrics.strings import variants
-from tspindex.metrics.strings.letters import LetterSketch
+from tspindex.metrics.strings.letters import WORK_A_TASK, LetterSketch
 from tspindex.metrics.strings.scales import distance_of
 from tspindex.metrics.strings.shelves import Shelves
 
 _CROWDED = 1500  # strings on a shelf from which hashing is the quicker
-_LETTERS_A_TASK = 2**28  # queries times letters, for a task that lasts under a second at worst
 _PAIRS_A_BATCH = 2**20
 _LONG_QUERIES = 64  # scanned together
 
@@ -41,7 +40,7 @@ def _tasks(
 ) -> Iterator[_Task]:
     """Each gives pairs of slots."""
     shelves, table = sketch.shelves, sketch.shelves.table.tolist()
-    step = math.ceil(_LETTERS_A_TASK / (len(shelves.letters) + 1))
+    step = math.ceil(WORK_A_TASK / (len(shelves.letters) + 1))
     for shelf, (length, first, _) in enumerate(table[:-1]):
         count = table[shelf + 1][1] - first
         if length > sketch.longest_query:
@@ -59,9 +58,8 @@ def _with_later_slots(
     sketch: LetterSketch, numbers: np.ndarray, first: int, radius: float
 ) -> list[Pairs]:
     ends, batches = np.arange(1, len(numbers) + 1) * numbers.shape[1], []
-    for later, distances, report in sketch.run(
-        sketch.task(None, radius), numbers.ravel(), ends, first
-    ):
+    parts = sketch.run(sketch.task(None, radius), numbers.ravel(), ends, own_slot=first)
+    for later, distances, report in parts:
         own = np.arange(first, first + len(report)).repeat(np.diff(report[:, 0], prepend=0))
         batches.append((own, later, distances))
         first += len(report)

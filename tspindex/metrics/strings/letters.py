@@ -13,7 +13,7 @@ from tspindex.metrics.strings.sequences import flatten, relative
 from tspindex.metrics.strings.shelves import LENGTH, SLOT, Shelves
 
 _THREADS_PAY = 2**23  # queries times letters: a millisecond or so of work
-_LETTERS_A_TASK = 2**28  # the same product, for a task that lasts under a second at worst
+WORK_A_TASK = 2**28  # the same product, for a task that lasts under a second at worst
 
 Found = tuple[np.ndarray, np.ndarray, int, bool]
 
@@ -45,14 +45,14 @@ class LetterSketch:
     def search(
         self, queries: np.ndarray, k: int | None, radius: float, max_calls: int | None, workers: int
     ) -> list[Found]:
-        """For each query: positions and distances as a `Scanner` gives them, the calls, and
-        whether those were enough.
+        """For each query, of at most `longest_query` letters: positions and distances as a
+        `Scanner` gives them, the calls, and whether those were enough.
         """
         task = self.task(k, radius, max_calls)
         work = len(queries) * len(self.shelves.letters)
         if workers == 1 or work < _THREADS_PAY:
             return self._search(task, queries)
-        parts = min(max(2 * workers, work // _LETTERS_A_TASK), len(queries))
+        parts = min(max(2 * workers, work // WORK_A_TASK), len(queries))
         tasks = np.array_split(queries, parts)
         done = in_threads(lambda part: self._search(task, part), tasks, workers)
         return [found for part in done for found in part]

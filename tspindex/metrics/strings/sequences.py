@@ -5,6 +5,7 @@ that is its own hash, and that no other item shares.
 """
 
 import itertools
+from collections import UserString
 from collections.abc import Mapping
 from numbers import Number
 from threading import Lock
@@ -64,6 +65,8 @@ def plain(obj: Any) -> str | bytes | list[Any]:
     obj = _unwrapped(obj)
     if isinstance(obj, str | bytes):
         return obj
+    if isinstance(obj, UserString):
+        return str(obj)
     if isinstance(obj, bytearray):
         return bytes(obj)
     items = _items(obj)

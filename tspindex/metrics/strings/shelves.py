@@ -7,6 +7,7 @@ several features share a plane can only make strings seem nearer.
 
 import heapq
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,29 +47,19 @@ class Shelves(NamedTuple):
         numbers, ends = flatten(points[positions].tolist() if len(later) else listed)
         lengths = np.diff(ends, prepend=0)
         order = np.argsort(lengths.astype(np.min_scalar_type(lengths.max())), kind="stable")
-        alphabet, ranks = _ranked(numbers)
-        width = ranks.itemsize
-        letters = np.empty((width, len(ranks)), np.uint8)
         sources, lengths = (ends - lengths)[order], lengths[order]
         starts = np.append(0, lengths.cumsum())
-        tally, runs = np.zeros((256, LONGEST_QUERY), np.int64), _runs(starts)
-        for first, end in runs:
-            _copy_and_tally(ranks.view(np.uint8), sources, starts, first, end, letters, tally)
-        count = _PLANES_PER_LETTER * len(ranks) // len(order)
-        plane_of = _balanced(tally, min(max(count, _FEWEST_PLANES), _MOST_PLANES))
-        planes = empty_planes(plane_of.max(initial=0) + 1, len(order))
-        for first, end in runs:
-            _mark(letters[0], starts, first, end, plane_of, planes)
         firsts = np.flatnonzero(np.diff(lengths, prepend=-1, append=-1))
-        table = np.column_stack([np.append(lengths, 0)[firsts], firsts, starts[firsts]])
+        alphabet, ranks = _ranked(numbers)
+        letters, plane_of, planes = _letters_and_planes(ranks, sources, starts)
         slot_of = np.empty(len(points), np.int64)
         slot_of[positions[order]] = np.arange(len(order))
         by_slot = np.argsort(slot_of[originals], kind="stable")
         return cls(
             alphabet,
             letters.ravel(),
-            width,
-            table,
+            len(letters),
+            np.column_stack([np.append(lengths, 0)[firsts], firsts, starts[firsts]]),
             positions[order].astype(np.uint32),
             later[by_slot].astype(np.uint32),
             slot_of[originals[by_slot]].astype(np.uint32),
@@ -108,9 +99,21 @@ def _ranked(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return alphabet, rank_of[numbers]
 
 
-def _runs(starts: np.ndarray) -> list[tuple[int, int]]:
-    cuts = starts.searchsorted(np.arange(0, starts[-1] + 1, _LETTERS_AT_ONCE)).tolist()
-    return list(zip(cuts, [*cuts[1:], len(starts) - 1], strict=True))
+def _letters_and_planes(
+    ranks: np.ndarray, sources: np.ndarray, starts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The strings moved from their `sources` to their `starts`, each feature's plane, and those."""
+    slots, letters = len(sources), np.empty((ranks.itemsize, len(ranks)), np.uint8)
+    cuts = starts.searchsorted(np.arange(0, len(ranks) + 1, _LETTERS_AT_ONCE)).tolist()
+    runs, tally = list(pairwise([*cuts, slots])), np.zeros((256, LONGEST_QUERY), np.int64)
+    for first, end in runs:
+        _copy_and_tally(ranks.view(np.uint8), sources, starts, first, end, letters, tally)
+    count = _PLANES_PER_LETTER * len(ranks) // slots
+    plane_of = _balanced(tally, min(max(count, _FEWEST_PLANES), _MOST_PLANES))
+    planes = empty_planes(plane_of.max(initial=0) + 1, slots)
+    for first, end in runs:
+        _mark(letters[0], starts, first, end, plane_of, planes)
+    return letters, plane_of, planes
 
 
 def _balanced(tally: np.ndarray, count: int) -> np.ndarray:
