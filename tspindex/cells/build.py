@@ -20,7 +20,7 @@ from tspindex.cells.survey import Survey, random_survey, spread_survey
 from tspindex.graph.adjacency import Edges
 from tspindex.graph.partition import partition
 from tspindex.links.known import together
-from tspindex.links.store import BYTES_PER_LINK, BYTES_PER_ROW, Links
+from tspindex.links.store import Links, links_that_fit
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import all_whole
 from tspindex.metrics.space import Space
@@ -195,7 +195,7 @@ class _Build:
         if snapshot.stats.cells > 1 or not snapshot.shards[0].spanners.store:
             linker.spend(min(budget * n, n * n // 2) - self._meter.calls, self._measure)
         room = _BYTES_PER_CALL * max(budget, DEFAULT_BUDGET) * n - snapshot.stats.nbytes
-        pairs = linker.best((room - BYTES_PER_ROW * (n + 1)) // BYTES_PER_LINK)
+        pairs = linker.best(links_that_fit(room, n))
         whole = self._whole
         shards = tuple(shard.with_table(shard.members.table, whole) for shard in snapshot.shards)
         links = Links.among(ids, pairs)

@@ -8,7 +8,7 @@ from tspindex.cells.survey import Survey
 from tspindex.graph.adjacency import Edges
 from tspindex.links.known import Known, taken, together
 from tspindex.links.proposals import NOWHERE
-from tspindex.links.rounds import Measure, Rounds, schedule
+from tspindex.links.rounds import Measure, Rounds, effort_for, schedule
 from tspindex.links.triangles import broken_by_landmark, broken_by_partner
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.meter import Meter
@@ -46,13 +46,17 @@ class Linker:
         homes[self._landmarks] = NOWHERE
         u, v, lengths = together(seeds, _nearest_to_landmarks(survey, 2 * near))
         known = Known.of(len(order), Edges(numbers[u], numbers[v], lengths))
-        self._rounds = Rounds(known, np.ascontiguousarray(table.T[order]), unit, homes, near, seed)
+        self._effort, table = (
+            effort_for(meter.space, meter.points),
+            np.ascontiguousarray(table.T[order]),
+        )
+        self._rounds = Rounds(known, table, unit, homes, near, seed, self._effort)
 
     def spend(self, calls: int, measure: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
         """Run rounds until the calls are spent, or one finds nothing nearer than was known."""
         renumbered: Measure = lambda u, v: measure(self._order[u], self._order[v])  # noqa: E731
         spent = 0
-        for by_now, evenly in schedule(calls, len(self._order)):
+        for by_now, evenly in schedule(calls, len(self._order), self._effort):
             new, hits = self._rounds.run(by_now - spent, renumbered, evenly)
             self._check_triangles(new)
             spent += len(new.u)
@@ -68,7 +72,7 @@ class Linker:
         if len(pairs.u) > count:
             with np.errstate(over="ignore"):
                 reach = pairs.weight / np.maximum(radii[pairs.u], radii[pairs.v])
-            pairs = taken(pairs, np.argsort(reach, kind="stable")[: max(count, 0)])
+            pairs = taken(pairs, np.argsort(reach, kind="stable")[:count])
         return Edges(self._order[pairs.u], self._order[pairs.v], pairs.weight)
 
     def _check_triangles(self, new: Edges) -> None:

@@ -21,7 +21,7 @@ _LANDMARKS_WITHOUT_BUDGET = 32
 # Calls per object at the default budget, as chosen by benchmarks/budget.py. They shrink with a
 # smaller budget, and grow as the root of a larger one, whose cells take the rest.
 _LANDMARKS, _LINKS = 26, 32
-_NEAR = (10, 32)  # the fewest and the most neighbours of an object that its links aim to find
+_NEAR = (10, 64)  # the fewest and the most neighbours of an object that its links aim to find
 
 
 class Shares(NamedTuple):
@@ -99,6 +99,8 @@ class Settings:
             size = max(size or 0, n)
         while landmarks and _calls(n, landmarks, size) > spare:
             landmarks -= 1
+        if cell_count(n, size) > 1:
+            links = (spare - _calls(n, landmarks, size)) // n
         return Shares(landmarks, size, links)
 
     def check_build(self, n: int) -> None:

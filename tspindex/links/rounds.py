@@ -1,6 +1,7 @@
 """Finding each object's near partners in rounds: propose pairs, predict them, measure the best."""
 
 import math
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,7 +11,12 @@ from tspindex.graph.adjacency import Edges
 from tspindex.graph.partition import partition
 from tspindex.links.known import Known, first_occurrences
 from tspindex.links.prediction import Predictor
-from tspindex.links.proposals import NOWHERE, Proposals, Scene, propose
+from tspindex.links.proposals import NOWHERE, Effort, Proposals, Scene, propose
+from tspindex.metrics.space import Space
+
+_CAREFUL = Effort(fan=32, from_hops=40, from_block=32, rounds=1.2)
+_HASTY = Effort(fan=14, from_hops=24, from_block=16, rounds=0.5)
+_SMALL_POINT = 600  # bytes
 
 _BLOCK = 512  # objects among which those alike by the landmarks are looked for
 _TRIAL_SHARE = 0.06  # of a round's calls, spent on random proposals so that failures are seen too
@@ -39,13 +45,21 @@ class Rounds:
     """
 
     def __init__(
-        self, known: Known, table: np.ndarray, unit: float, homes: np.ndarray, k: int, seed: int
+        self,
+        known: Known,
+        table: np.ndarray,
+        unit: float,
+        homes: np.ndarray,
+        k: int,
+        seed: int,
+        effort: Effort,
     ) -> None:
         self.known = known
         self._table = table
         self._unit = unit
         self._homes = homes
         self._k = k
+        self._effort = effort
         self._random = np.random.default_rng([seed, len(known.partners)])
         self._predictor = Predictor()
 
@@ -85,7 +99,7 @@ class Rounds:
         radii[short] = self._table[short].max(axis=1, initial=0)
         typical = float(np.median(radii[radii > 0])) if radii.any() else 1.0
         tiny = max(0.03 * typical, 1e-30)
-        return Scene(self.known, self._table, self._homes, radii, self._unit, tiny)
+        return Scene(self.known, self._table, self._homes, radii, self._unit, tiny, self._effort)
 
     def _propose(
         self, scene: Scene, blocks: list[np.ndarray], asks: np.ndarray, each: int, dice: np.ndarray
@@ -120,11 +134,18 @@ class Rounds:
         return np.minimum(lengths, _FARTHEST * self._unit) / self._unit
 
 
-def schedule(calls: int, n: int) -> list[tuple[int, bool]]:
-    """The calls made by the end of each round of a build, and whether it shares them evenly.
+def effort_for(space: Space, points: np.ndarray) -> Effort:
+    """Where a call takes about a microsecond, a careful choice costs more than it saves.
 
-    More rounds learn more from each other, and take more time of our own.
+    It is judged by size and not by the clock, so that a build is repeatable.
     """
-    count = math.ceil(1.2 * math.sqrt(calls / max(n, 1)))
+    sample = points[:: 1 + len(points) // 64]
+    is_cheap = space.native and sum(map(sys.getsizeof, sample)) <= _SMALL_POINT * len(sample)
+    return _HASTY if is_cheap else _CAREFUL
+
+
+def schedule(calls: int, n: int, effort: Effort) -> list[tuple[int, bool]]:
+    """The calls made by the end of each round of a build, and whether it shares them evenly."""
+    count = math.ceil(effort.rounds * math.sqrt(calls / max(n, 1)))
     even = min(_EVEN_ROUNDS, (count + 1) // 2)
     return [(calls * (number + 1) // count, number < even) for number in range(count)]

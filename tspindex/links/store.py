@@ -1,4 +1,4 @@
-"""The links of an index: exact distances by id, in 16 bytes each, that updates never alter."""
+"""The links of an index: exact distances by id, that updates never alter."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from tspindex._jit import inlined, kernel
 from tspindex.graph.adjacency import Edges
 from tspindex.links.known import NO_PAIRS, taken, together
 
-BYTES_PER_LINK = BYTES_PER_ROW = 16
+_BYTES_PER_ROW = 16
 
 # Recent links are copied by every insert, and settling copies them all. These balance the two.
 _UNSETTLED_PER_ROOT = 24
@@ -41,11 +41,12 @@ class Links(NamedTuple):
     def among(cls, ids: np.ndarray, pairs: Edges) -> "Links":
         """From distinct pairs of positions in the ascending `ids`."""
         ids, none = ids if len(pairs.u) else np.empty(0, np.int64), np.empty(0, np.int64)
+        row = _row_type(len(ids))
         owners, partners = np.maximum(pairs.u, pairs.v), np.minimum(pairs.u, pairs.v)
         order = np.argsort(partners.astype(np.int64) << 32 | owners)
-        owner_starts, listed_owners = _starts(partners, len(ids)), owners[order].astype(np.uint32)
+        owner_starts, listed_owners = _starts(partners, len(ids)), owners[order].astype(row)
         order = np.argsort(owners.astype(np.int64) << 32 | partners)
-        owned = _starts(owners, len(ids)), partners[order].astype(np.uint32), pairs.weight[order]
+        owned = _starts(owners, len(ids)), partners[order].astype(row), pairs.weight[order]
         return cls(ids, *owned, owner_starts, listed_owners, none, none, np.empty(0), 0)
 
     @property
@@ -93,6 +94,15 @@ class Links(NamedTuple):
             recent_partners=np.insert(self.recent_partners, at, partners[order]),
             recent_lengths=np.insert(self.recent_lengths, at, np.tile(new.weight, 2)[order]),
         )
+
+
+def links_that_fit(nbytes: int, n: int) -> int:
+    """How many settled links among n objects take no more than `nbytes`."""
+    return max(nbytes - _BYTES_PER_ROW * (n + 1), 0) // (8 + 2 * _row_type(n).itemsize)
+
+
+def _row_type(n: int) -> np.dtype:
+    return np.dtype(np.uint16 if n <= 2**16 else np.uint32)
 
 
 def _starts(rows: np.ndarray, count: int) -> np.ndarray:

@@ -91,7 +91,8 @@ class Pairwise:
         for block in row_blocks(len(self), len(self)):
             first, end = block.start, block.stop
             rows = np.zeros((end - first, end))
-            rows[:, :first] = self.block(np.arange(first, end), np.arange(first))
+            if first:
+                rows[:, :first] = self.block(np.arange(first, end), np.arange(first))
             self._fill_triangle(rows[:, first:], first)
             yield first, rows
 
@@ -122,9 +123,9 @@ class Pairwise:
                 square[r, :r] = self.row(first + r, positions[:r])
             return
         rows, columns = _below_diagonal(len(square))
-        points = self.points[positions]
-        for r in range(1, len(square)):
-            square[r, :r] = self.space.to_many(points[r], points[:r])
+        if len(rows):
+            points = self.points[positions]
+            square[rows, columns] = self.space.between(points[rows], points[columns])
         self.calls += len(rows)
         self._seen(first + rows, first + columns, square[rows, columns])
 

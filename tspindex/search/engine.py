@@ -20,8 +20,9 @@ from tspindex.search.selection import best_landmark, refresh, take_best
 from tspindex.search.tightening import add_landmarks, add_pivot, discard, follow_links
 
 _FIRST_SHARDS = 8
-_PULL = 1.0
-_HURRIED_LANDMARKS = 8
+# For a search that may run out of calls, as chosen by the recall table of benchmarks/budget.py.
+_PULL = 2.0  # how much a link from a near object counts, beside the fit to the landmarks
+_HURRIED_LANDMARKS = 12
 loaded = Event()
 
 
@@ -82,7 +83,8 @@ class Search:
     def measure_first_landmarks(self) -> None:
         wanted = self._policy.first_landmarks(self._snapshot)
         if self._hurried:
-            wanted = min(max(wanted, _HURRIED_LANDMARKS), len(self._unmeasured))
+            more = min(_HURRIED_LANDMARKS, self._calls_left // 4, len(self._unmeasured))
+            wanted = max(wanted, int(more))
         if (count := min(wanted, self._calls_left / 2)) >= 1:
             self._measure_landmarks(np.arange(int(count)))
 

@@ -11,7 +11,7 @@ PIVOT, SCAN = 0, -1
 _FIRST_LANDMARKS = 4
 _SETTLING_STEPS = 3
 # Later pivots would eliminate most of the same candidates, so a landmark must promise far more.
-_LEAST_GAIN = 20
+_LEAST_GAIN = 8
 
 
 class Policy:
