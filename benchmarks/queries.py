@@ -107,7 +107,7 @@ class Trial:
                 raise AssertionError(f"{self.name}: query {query} differs from the scan")
 
     def _describe_spanner(self, index: Any) -> list[Any]:
-        [cell] = index._snapshot.cells
+        [cell] = index._snapshot.shards
         graph, matrix, n = cell.links.store, self.data.matrix, len(index)
         targets = graph.unpack(0).target
         weights = matrix[np.repeat(np.arange(n), np.diff(graph.offsets)), targets]

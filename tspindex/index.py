@@ -1,14 +1,15 @@
-"""`Index`: a thin front over cells, search and storage."""
+"""`Index`: a thin front over cells, search, joins and storage."""
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from threading import Lock
 from typing import Any
 
 import numpy as np
 
 from tspindex import storage
-from tspindex._arguments import one_of, whole_number
+from tspindex._arguments import number, one_of, whole_number
 from tspindex._errors import brief, warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import checked_workers
@@ -16,14 +17,13 @@ from tspindex.cells.build import Checkpoint, build
 from tspindex.cells.intake import admit, labelled
 from tspindex.cells.members import Members
 from tspindex.cells.settings import AUTO, Settings
-from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.snapshot import Snapshot, Stats
 from tspindex.cells.updates import Update
-from tspindex.metrics.encoding import encode_queries, kept_query
+from tspindex.joins.self_join import SelfJoin, self_join
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.space import Space
 from tspindex.search.answer import Request
 from tspindex.search.explore import explore
-from tspindex.search.joins import SelfJoin
 from tspindex.search.nearest import nearest_first
 from tspindex.search.planner import Planner
 from tspindex.search.queries import Queries
@@ -105,24 +105,67 @@ class Index(Queries):
 
     def nearest(self, query: Any) -> Iterator[Neighbor]:
         """All the objects, nearest first, found only as they are asked for."""
-        query = kept_query(self._snapshot.space, query)
-        encode_queries(self._snapshot.space, [query] if len(self) else [])  # a bad one fails here
         return nearest_first(lambda: self._snapshot, query, self._planner, self.optimize)
 
-    def knn_graph(self, k: int) -> Any:
+    def knn_graph(
+        self,
+        k: int,
+        *,
+        recall: float | None = None,
+        max_calls: int | None = None,
+        connected: bool = False,
+    ) -> Any:
         """Each object's `k` nearest others, as a scipy CSR matrix whose rows and columns are ids.
 
-        Rows are sorted by (distance, id), and a distance of zero is an explicit entry.
+        Rows are sorted by (distance, id), and a distance of zero is an explicit entry. The graph
+        is exact unless `recall` or `max_calls` is given.
+
+        Parameters
+        ----------
+        recall : float, optional
+            Stop once an audit shows, with 95% confidence, that the graph holds this share of the
+            true neighbours.
+        max_calls : int, optional
+            Make at most this many distance calls per object, on average, beyond the build's.
+        connected : bool
+            Make the graph symmetric, and add the minimum spanning tree that HDBSCAN looks for.
         """
-        return self._self_join().knn_graph(whole_number("k", k, 1))
+        k = whole_number("k", k, 1)
+        if recall is not None and not 0 < number("recall", recall, 0) <= 1:
+            raise ValueError(f"recall must be above 0 and at most 1, got recall={recall}")
+        limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
+        if connected not in (True, False):
+            raise TypeError(f"connected must be True or False, got connected={brief(connected)}")
+        with self._self_join() as join:
+            return join.knn_graph(k, None if recall is None else float(recall), limit, connected)
 
     def radius_graph(self, radius: float) -> Any:
         """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`."""
-        return self._self_join().radius_graph(Request.within(radius, None))
+        radius = number("radius", radius, 0, finite=False)
+        with self._self_join() as join:
+            return join.radius_graph(radius)
+
+    def groups(self, radius: float) -> np.ndarray:
+        """For each of `ids`, the least id of its group. Two objects are in one group if a chain of
+        steps, each of at most `radius`, leads from one to the other.
+
+        >>> Index(["cat", "dog", "cart", "card"], "levenshtein").groups(1)
+        array([0, 1, 0, 0])
+        """
+        radius = number("radius", radius, 0, finite=False)
+        with self._self_join() as join:
+            return join.groups(radius)
 
     def closest_pair(self) -> tuple[int, int, float]:
         """The two nearest objects as ``(id, greater id, distance)``. Ties go to the lowest ids."""
-        return self._self_join().closest_pair()
+        with self._self_join() as join:
+            return join.closest_pair()
+
+    @property
+    def stats(self) -> Stats:
+        """`edges`, `nbytes`, `build_calls` and `cells`."""
+        stats = self._snapshot.stats
+        return stats._replace(nbytes=stats.nbytes + self._planner.nbytes)
 
     @property
     def ids(self) -> np.ndarray:
@@ -283,8 +326,8 @@ class Index(Queries):
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
         return self._planner.answer(snapshot, points, request, self._optimize, self._workers)
 
-    def _self_join(self) -> SelfJoin:
-        return SelfJoin(self._snapshot, self._planner, self.optimize, self.workers, self._progress)
+    def _self_join(self) -> AbstractContextManager[SelfJoin]:
+        return self_join(self._snapshot, self._planner, self.optimize, self.workers, self._progress)
 
     def _build(
         self,

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rapidfuzz.distance import Levenshtein
-from scipy.sparse.csgraph import shortest_path
 
+from tests.strategies import options, spaces, with_cutoff_and_bound
 from tspindex import Index, Metric
 from tspindex.baselines import AESA, LAESA, Scan
 from tspindex.search.answer import Request
@@ -21,35 +21,6 @@ from tspindex.spanners.builders.methods import METHODS
 
 def gap(a, b):
     return abs(a - b)
-
-
-@st.composite
-def spaces(draw):
-    """Objects, queries and a metric, rich in ties, duplicates and extreme scales."""
-    rng, n = np.random.default_rng(draw(st.integers(0, 2**32))), draw(st.integers(0, 90))
-    scale = draw(st.sampled_from([1, 1, 0.1, 1e-30, 1e30, 1e-300, 1e250, 2**24 + 1]))
-    size, kind = n + 3, draw(st.sampled_from(["grid", "graph", "powers", "uniform"]))
-    if kind == "graph":
-        lengths = rng.integers(1, 9, (size, size)) * (rng.random((size, size)) < 0.1)
-        matrix = np.minimum(shortest_path(lengths, directed=False), 20)
-    else:
-        points = {
-            "grid": rng.integers(0, 6, (size, 2)),
-            "powers": 2.0 ** rng.integers(0, 150, (size, 1)),
-            "uniform": rng.random((size, 3)),
-        }[kind]
-        matrix = abs(points[:, None] - points).sum(axis=-1)
-    return list(range(n)), [0, n, n + 1, n + 2], (matrix * scale).item
-
-
-options = st.fixed_dictionaries(
-    {
-        "t": st.sampled_from([1, 1.1, 1.5, 4]),
-        "cell_size": st.sampled_from([None, 1, 3, 8, 40]),
-        "optimize": st.sampled_from(["calls", "time"]),
-        "seed": st.integers(0, 9),
-    }
-)
 
 
 @given(spaces(), options, st.integers(1, 12))
@@ -64,6 +35,7 @@ def test_random_metrics(scan, pairs, space, options, k):
         assert pairs(index.within(query, radius)) == scan(objects, metric, query, radius=radius)
         odd = index.knn(query, k, radius=radius, where=lambda id: id % 2)
         assert pairs(odd) == scan(objects, metric, query, k, radius, lambda id: id % 2)
+        assert pairs(index.knn(query, k, max_calls=1000)) == nearest
     assert pairs(index.nearest(query)) == scan(objects, metric, query)
 
 
@@ -103,12 +75,7 @@ class Erratic(Policy):
 @settings(max_examples=200)
 def test_any_mix_of_horizons_and_batches(scan, pairs, space, options, k, seed):
     objects, queries, metric = space
-    cutting = Metric(
-        metric,
-        cutoff=lambda a, b, limit: metric(a, b) if metric(a, b) <= limit else math.inf,
-        lower_bound=lambda a, b: metric(a, b) * (b % 3) / 2,
-    )
-    snapshot = Index(objects, cutting, **options)._snapshot
+    snapshot = Index(objects, with_cutoff_and_bound(metric), **options)._snapshot
     for query in queries:
         answer = search(snapshot, query, Request(k), Erratic(seed + query))
         assert pairs(answer) == scan(objects, metric, query, k)

@@ -16,7 +16,8 @@ class Members(NamedTuple):
     table: np.ndarray
 
     def take(self, positions: np.ndarray) -> "Members":
-        return self._changed(lambda column: column.take(positions, axis=-1))
+        # Indexing spares a broadcast column a copy of it all, and `take` keeps a table in C order.
+        return self._changed(lambda a: a[positions] if a.ndim == 1 else a.take(positions, axis=1))
 
     def view(self, start: int, stop: int) -> "Members":
         """Some members that have no table, sharing the memory of all."""

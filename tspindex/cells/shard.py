@@ -66,7 +66,7 @@ class Shard:
         order = np.argsort(members.ids)
         slots, homes, edges, first, cells = np.argsort(order), [], [], 0, 0
         for shard in shards:
-            u, v, weight = shard._edges()
+            u, v, weight = shard.spanner_edges()
             edges.append(Edges(slots[u + first], slots[v + first], weight))
             homes.append(shard.homes + np.uint16(cells))
             first, cells = first + len(shard.alive), cells + shard.cells
@@ -138,7 +138,7 @@ class Shard:
     def only(self, cells: np.ndarray) -> "Shard":
         """The shard of some of its cells, given in ascending order."""
         kept = np.isin(self.homes, cells)
-        slots, (u, v, weight) = kept.cumsum() - 1, self._edges()
+        slots, (u, v, weight) = kept.cumsum() - 1, self.spanner_edges()
         edges = taken(Edges(slots[u], slots[v], weight), kept[u])
         spanners = self.spanners._replace(store=_packed(int(kept.sum()), edges, [self]))
         homes = cells.searchsorted(self.homes[kept]).astype(np.uint16)
@@ -163,7 +163,7 @@ class Shard:
         spanners = self.spanners._replace(whole=self.spanners.whole and whole)
         return replace(self, members=self.members._replace(table=table), spanners=spanners)
 
-    def _edges(self) -> Edges:
+    def spanner_edges(self) -> Edges:
         store = self.spanners.store
         return to_edges(store.unpack(0)) if isinstance(store, PackedGraph) else NO_PAIRS
 

@@ -149,10 +149,6 @@ class Snapshot:
     def scanner_is_ready(self) -> bool:
         return "scanner" in vars(self)
 
-    @property
-    def cells(self) -> tuple[Shard, ...]:
-        return self.shards
-
     # Finding objects
 
     @cached_property
@@ -238,10 +234,10 @@ class Snapshot:
     # The slots of all the shards, numbered straight through
 
     def _flat_slots(self, places: np.ndarray) -> np.ndarray:
-        return self._first_slots[places[:, 0]] + places[:, 1]
+        return self.first_slots[places[:, 0]] + places[:, 1]
 
     @cached_property
-    def _first_slots(self) -> np.ndarray:
+    def first_slots(self) -> np.ndarray:
         return np.cumsum([0, *(len(shard.alive) for shard in self.shards)])
 
     @cached_property

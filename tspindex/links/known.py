@@ -25,6 +25,8 @@ class Known(NamedTuple):
 
     def plus(self, pairs: Edges) -> "Known":
         """With some pairs that are all new."""
+        if not len(pairs.u):
+            return self
         u, v, lengths = taken(pairs, np.argsort(pairs.weight, kind="stable"))
         return _merge(self, u.astype(np.int32), v.astype(np.int32), lengths)
 
@@ -32,6 +34,10 @@ class Known(NamedTuple):
         """Each pair once, the greater position first."""
         owners = np.arange(len(self.starts) - 1, dtype=np.int32).repeat(np.diff(self.starts))
         return taken(Edges(owners, self.partners, self.lengths), owners > self.partners)
+
+    def has(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """Which of these pairs are known."""
+        return _has(self, u.astype(np.int32), v.astype(np.int32))
 
     def radii(self, k: int) -> np.ndarray:
         """Each object's distance to its k-th nearest partner, or infinity if it has fewer."""
@@ -55,6 +61,15 @@ def first_occurrences(u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Where each unordered pair first stands, ascending."""
     keys = np.maximum(u, v).astype(np.int64) << 32 | np.minimum(u, v)
     return np.sort(np.unique(keys, return_index=True)[1])
+
+
+@kernel
+def _has(known: Known, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    found = np.zeros(len(u), np.bool_)
+    for e in range(len(u)):
+        for arc in range(known.starts[u[e]], known.starts[u[e] + 1]):
+            found[e] |= known.partners[arc] == v[e]
+    return found
 
 
 @kernel

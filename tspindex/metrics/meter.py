@@ -36,12 +36,17 @@ class Meter:
     def workers(self) -> int:
         return worker_count(self._workers)
 
-    def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        """The distance of each pair. Those that share a first should stand together."""
-        return self._spread(self.points[firsts], self.points[seconds])
+    def between(
+        self, firsts: np.ndarray, seconds: np.ndarray, cutoff: float = math.inf
+    ) -> np.ndarray:
+        """The distance of each pair. Those that share a first should stand together.
+
+        One above `cutoff` may come back as any value above it.
+        """
+        return self._spread(self.points[firsts], self.points[seconds], cutoff)
 
     def to_many(self, first: int, others: np.ndarray) -> np.ndarray:
-        return self._spread(self.points[first : first + 1], self.points[others])
+        return self._spread(self.points[first : first + 1], self.points[others], math.inf)
 
     def run(
         self, function: Callable[..., Any], tasks: list[Any], sizes: list[int]
@@ -63,10 +68,13 @@ class Meter:
         self.calls += calls
         self._advance(calls)
 
-    def _spread(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    def _spread(self, firsts: np.ndarray, seconds: np.ndarray, cutoff: float) -> np.ndarray:
         distances, started = np.empty(len(seconds)), perf_counter()
         pieces = self._pieces(len(seconds))
-        tasks = [(self.space, firsts[p] if len(firsts) > 1 else firsts, seconds[p]) for p in pieces]
+        tasks = [
+            (self.space, firsts[p] if len(firsts) > 1 else firsts, seconds[p], cutoff)
+            for p in pieces
+        ]
         for number, part in self.run(_measure, tasks, [len(task[2]) for task in tasks]):
             distances[pieces[number]] = part
         if pieces:
@@ -87,14 +95,21 @@ class Meter:
 
 
 def _measure(
-    space: Space, firsts: np.ndarray, seconds: np.ndarray, advance: Callable[[int], None]
+    space: Space,
+    firsts: np.ndarray,
+    seconds: np.ndarray,
+    cutoff: float,
+    advance: Callable[[int], None],
 ) -> np.ndarray:
     """One first goes with every second; more go with one each."""
     distances, done, size = np.empty(len(seconds)), 0, 8
     while done < len(seconds):
         block, started = slice(done, done + size), perf_counter()
         if len(firsts) == 1:
-            distances[block] = space.to_many(firsts[0], seconds[block])
+            distances[block] = space.to_many(firsts[0], seconds[block], cutoff)
+        elif cutoff < math.inf:
+            for i in range(done, min(done + size, len(seconds))):
+                [distances[i]] = space.to_many(firsts[i], seconds[i : i + 1], cutoff)
         else:
             distances[block] = space.between(firsts[block], seconds[block])
         advance(len(distances[block]))

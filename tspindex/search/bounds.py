@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel
+from tspindex._jit import inlined, kernel, record_dtype
 from tspindex.cells.directory import Entry, graph_of, landmark_row, triangle_of
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW, decode
 from tspindex.graph.packed import path_lengths
 from tspindex.metrics.space import ROUNDING
+
+GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
+
+# A landmark that has been measured, in table units, and where it lives if it is no candidate.
+MARK = record_dtype([("landmark", "i8"), ("distance", "f8"), ("shard", "i8"), ("slot", "i8")])
 
 _FLOATS_PER_CACHE_LINE = 16
 _FINITE = 1e308
@@ -27,6 +32,17 @@ def noise_of(snapshot: Snapshot) -> float:
 def safe_bound(gap: float, distance: float, tolerance: float) -> float:
     """A bound `gap` = |distance - other| less all that rounding and noise may have added to it."""
     return gap * (1 - ROUNDING) - 2 * ROUNDING * distance - 3 * tolerance - UNDERFLOW
+
+
+@inlined
+def limits_of(radius: float, whole: bool) -> tuple[float, float]:
+    """The greatest bounds that can still win: if the candidate would win a tie, and if not.
+
+    Between whole numbers, any bound above r - 1 already means r.
+    """
+    if whole and radius < 2.0**52:
+        return np.floor(radius * (1 + ROUNDING)), np.ceil(radius) - 1
+    return radius, radius if radius else -1.0
 
 
 @inlined

@@ -30,7 +30,7 @@ def load_kernels(snapshot: Snapshot) -> None:
     """Run every kernel once, so that no timed step is charged for loading or compiling one."""
     if loaded.is_set():
         return
-    pool, nothing = new_pool(snapshot, 0, False, 0.0), np.empty(0, np.int64)
+    pool, nothing = new_pool(snapshot, False, 0.0), np.empty(0, np.int64)
     add_landmarks(pool, nothing, np.empty(0), nothing.reshape(0, 2))
     add_pivot(pool, 0, 0, 0.0, 0.0)
     follow_links(pool, snapshot.links, snapshot.roster, 0, 0.0, 0.0)
@@ -59,7 +59,6 @@ class Search:
         request: Request,
         policy: Policy,
         *,
-        first_id: int = 0,
         resumable: bool = False,
     ) -> None:
         """`query` is a point. A `resumable` search can be run again with another `answer`."""
@@ -74,7 +73,7 @@ class Search:
         self._has_links = snapshot.links.size > 0
         # With calls to run out of, finding near objects comes before ruling out far ones.
         self._hurried = self._has_links and request.max_calls is not None
-        self._pool = new_pool(snapshot, first_id, resumable, _PULL if self._hurried else 0.0)
+        self._pool = new_pool(snapshot, resumable, _PULL if self._hurried else 0.0)
         self._whole = snapshot.whole and self._space.whole_is_exact(query)
         self._unmeasured = set(range(len(snapshot.landmarks.ids)))
         self._typical = math.inf  # the query's mean distance to the first landmarks

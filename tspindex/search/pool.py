@@ -9,14 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel, record_dtype
-from tspindex.cells.directory import alive_of, ids_of
+from tspindex.cells.directory import alive_of
 from tspindex.cells.landmarks import FLUSH
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.metrics.space import ROUNDING
-from tspindex.search.bounds import landmark_gaps, noise_of, safe_bound
-
-GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
+from tspindex.search.bounds import GONE, MARK, landmark_gaps, limits_of, noise_of, safe_bound
 
 # `misfit` sums the squared gaps between its distances and the query's, to the landmarks and to so
 # many `pivots`. `pull` grows with each link from a near pivot. A `live` one is within the radius.
@@ -36,20 +34,17 @@ SHARD = record_dtype(
     align=True,
 )
 
-# A landmark that has been measured, in table units, and where it lives if it is no candidate.
-MARK = record_dtype([("landmark", "i8"), ("distance", "f8"), ("shard", "i8"), ("slot", "i8")])
-
 STATE = record_dtype(
     [(name, "f8") for name in ("radius", "unit", "t", "tolerance", "pull")]
-    + [(name, "i8") for name in ("next_id", "last_id", "first_id", "marks", "used", "opened")]
+    + [(name, "i8") for name in ("next_id", "last_id", "marks", "used", "opened")]
     + [("whole", "?"), ("retain", "?")],
     align=True,
 )
 
 
 class Pool(NamedTuple):
-    """`state[0]` holds the query's scalars. The answer takes no object past (`radius`, `last_id`)
-    or before `first_id`; with `retain`, those past the radius are set aside rather than dropped.
+    """`state[0]` holds the query's scalars. The answer takes no object past (`radius`, `last_id`).
+    With `retain`, those past the radius are set aside rather than dropped.
     """
 
     directory: np.ndarray
@@ -60,7 +55,7 @@ class Pool(NamedTuple):
     state: np.ndarray
 
 
-def new_pool(snapshot: Snapshot, first_id: int, retain: bool, pull: float) -> Pool:
+def new_pool(snapshot: Snapshot, retain: bool, pull: float) -> Pool:
     unit, next_id = snapshot.landmarks.unit, snapshot.next_id
     scales = (np.inf, unit, snapshot.settings.t, noise_of(snapshot), pull)
     return Pool(
@@ -69,7 +64,7 @@ def new_pool(snapshot: Snapshot, first_id: int, retain: bool, pull: float) -> Po
         np.empty(snapshot.slots, CANDIDATE),  # pages that stay untouched cost nothing
         np.zeros(len(snapshot.shards), SHARD),
         np.empty(len(snapshot.landmarks.ids), MARK),
-        np.array([(*scales, next_id, next_id, first_id, 0, 0, 0, False, retain)], STATE),
+        np.array([(*scales, next_id, next_id, 0, 0, 0, False, retain)], STATE),
     )
 
 
@@ -81,13 +76,8 @@ def safe_table_bound(gap: float, distance: float, state: Any) -> float:
 
 @inlined
 def limits(state: Any) -> tuple[float, float]:
-    """The greatest bounds that can still win: for ids up to `last_id`, and for the others.
-
-    Between whole numbers, any bound above r - 1 already means r.
-    """
-    if state.whole and state.radius < 2.0**52:
-        return np.floor(state.radius * (1 + ROUNDING)), np.ceil(state.radius) - 1
-    return state.radius, state.radius if state.radius else -1.0
+    """`limits_of` the radius: for ids up to `last_id`, and for the others."""
+    return limits_of(state.radius, state.whole)
 
 
 @inlined
@@ -106,9 +96,9 @@ def open_shard(pool: Pool, s: int) -> None:
     for mark in marks:
         if mark.shard == s:
             gaps[mark.slot] = GONE
-    ids, alive, end = ids_of(entry), alive_of(entry), state.used
+    alive, end = alive_of(entry), state.used
     for u in slots:
-        if gaps[u] <= widest and alive[u] and ids[u] >= state.first_id:
+        if gaps[u] <= widest and alive[u]:
             new = pool.candidates[end]
             new.lower = max(safe_table_bound(gaps[u], 0.0, state), 0.0)
             new.misfit, new.pull, new.slot, new.pivots = misfits[u], 0.0, u, 0

@@ -7,7 +7,8 @@ import numpy as np
 from tspindex._jit import inlined, kernel
 from tspindex._least import least
 from tspindex.cells.directory import ids_of, landmark_row
-from tspindex.search.pool import GONE, Pool, limits, open_shard
+from tspindex.search.bounds import GONE
+from tspindex.search.pool import Pool, limits, open_shard
 
 _SAMPLE = 128
 _TIE_MARGIN = 3

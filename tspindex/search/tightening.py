@@ -9,9 +9,8 @@ from tspindex.cells.directory import homes_of, landmark_row
 from tspindex.cells.landmarks import CLAMP
 from tspindex.cells.roster import Roster
 from tspindex.links.store import Links, links_of, position_of
-from tspindex.search.bounds import cell_row, likely_distance, safe_bound
+from tspindex.search.bounds import GONE, cell_row, likely_distance, safe_bound
 from tspindex.search.pool import (
-    GONE,
     Pool,
     admission_limit,
     find_candidate,

@@ -1,0 +1,145 @@
+"""Graphs with a recall, a limit on calls, or a tree."""
+
+import re
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.spatial.distance import cdist
+from sklearn.cluster import HDBSCAN
+from sklearn.metrics import adjusted_rand_score
+
+from tests.strategies import options, spaces
+from tspindex import Index
+from tspindex.joins.audit import Audit
+
+pytestmark = pytest.mark.filterwarnings("ignore:nearly all")
+
+
+def matrix_of(kind, n=400):
+    rng = np.random.default_rng(0)
+    if kind == "hidden":  # a few near pairs, of which nothing else gives a hint
+        upper = np.triu(rng.uniform(1, 2, (n, n)), 1)
+        return upper + upper.T
+    points = rng.normal(size=(n, 8)) + 6 * rng.normal(size=(5, 8))[rng.integers(5, size=n)]
+    return cdist(points, points)
+
+
+def recall_of(graph, matrix, k):
+    """Also checks that every distance is a real one."""
+    entries = graph.tocoo()
+    assert np.array_equal(entries.data, matrix[entries.row, entries.col])
+    inside = entries.data <= np.sort(matrix, axis=1)[entries.row, k]
+    return np.minimum(np.bincount(entries.row, inside, len(matrix)), k).mean() / k
+
+
+def measured(metric, work):
+    """What `work` returns, and its calls, of which no two are for the same pair."""
+    metric.seen.clear()
+    result = work()
+    assert len(set(map(frozenset, metric.seen))) == len(metric.seen)
+    return result, len(metric.seen)
+
+
+@pytest.mark.parametrize("kind", ["clusters", "hidden"])
+@pytest.mark.parametrize("recall", [0.7, 0.95])
+def test_the_recall_is_kept_for_fewer_calls_than_exactness(counted, kind, recall):
+    matrix = matrix_of(kind)
+    metric = counted(matrix.item)
+    for seed in range(3):
+        index = Index(range(400), metric, budget=16, seed=seed)
+        graph, calls = measured(metric, lambda index=index: index.knn_graph(6, recall=recall))
+        assert recall_of(graph, matrix, 6) >= recall
+        assert graph.nnz == 400 * 6
+    assert calls < measured(metric, lambda: index.knn_graph(6))[1]
+
+
+@pytest.mark.parametrize("clumped", [True, False])
+def test_an_audit_seldom_passes_a_graph_that_falls_just_short(clumped):
+    """Only a vast graph does not pass at last because the audit has mended it."""
+    rng, passed = np.random.default_rng(0), 0
+    for _ in range(100):
+        audit = Audit(10**7, 0.9)
+        audit.record(rng.random(150) < 0.101 if clumped else rng.binomial(10, 0.101, 150) / 10)
+        passed += audit.passed
+    assert passed <= 8
+    good = Audit(10**7, 0.9)
+    good.record(rng.binomial(10, 0.03, 80) / 10)
+    assert good.passed
+
+
+@pytest.mark.parametrize("limit", [1, 10, 40])
+def test_a_limit_is_kept_and_the_recall_is_reported_if_it_falls_short(counted, limit):
+    matrix = matrix_of("hidden")
+    metric = counted(matrix.item)
+    index = Index(range(400), metric, budget=16)
+    with pytest.warns(UserWarning, match="recall measured") as caught:
+        graph, calls = measured(metric, lambda: index.knn_graph(6, recall=0.9, max_calls=limit))
+    assert calls <= limit * 400
+    reported = float(re.search(r"is ([\d.]+)", str(caught[0].message))[1])
+    assert reported == pytest.approx(recall_of(graph, matrix, 6), abs=0.3)
+
+
+def test_a_limit_alone_gives_better_graphs_up_to_the_exact_one(counted):
+    matrix = matrix_of("clusters")
+    metric, recalls = counted(matrix.item), []
+    index = Index(range(400), metric, budget=8)
+    for limit in (2, 10, 400):
+        graph, calls = measured(metric, lambda limit=limit: index.knn_graph(6, max_calls=limit))
+        assert calls <= limit * 400
+        recalls.append(recall_of(graph, matrix, 6))
+    assert recalls[0] < recalls[1] < recalls[2] == 1
+
+
+def tree_weight(matrix, cores):
+    """Under mutual reachability, by ranks, as scipy would drop zeros and mangle extreme scales."""
+    reach = np.maximum(matrix, np.maximum.outer(cores, cores))
+    values, ranks = np.unique(reach, return_inverse=True)
+    tree = minimum_spanning_tree(np.where(reach < np.inf, ranks.reshape(reach.shape) + 1, 0))
+    return sorted(values[tree.data.astype(int) - 1])
+
+
+@given(spaces(), options, st.integers(1, 5))
+@settings(max_examples=60)
+def test_an_exact_tree_weighs_what_that_of_the_full_matrix_does(space, options, k):
+    objects, _, function = space
+    graph = Index(objects, function, **options).knn_graph(k, connected=True).tocoo()
+    if len(objects) <= k:
+        return
+    matrix = np.array([[function(a, b) for b in objects] for a in objects])
+    held, cores = np.full(matrix.shape, np.inf), np.sort(matrix, axis=1)[:, k]
+    held[graph.row, graph.col] = np.where(graph.data == sys.float_info.min, 0, graph.data)
+    assert np.array_equal(held, held.T)
+    assert np.array_equal(held[graph.row, graph.col], matrix[graph.row, graph.col])
+    assert np.array_equal(np.sort(held, axis=1)[:, k - 1], cores)
+    assert tree_weight(held, cores) == tree_weight(matrix, cores)
+
+
+@pytest.mark.parametrize("effort", [{}, {"recall": 0.9}, {"max_calls": 1}])
+def test_hdbscan_finds_the_clusters_in_a_connected_graph(counted, effort):
+    matrix = matrix_of("clusters")
+    metric = counted(matrix.item)
+    index = Index(range(400), metric, budget=24)
+    graph, _ = measured(metric, lambda: index.knn_graph(5, connected=True, **effort))
+    assert connected_components(graph)[0] == 1
+    assert recall_of(graph, matrix, 5) > 0.8
+    options = {"min_cluster_size": 20, "metric": "precomputed", "copy": True}
+    ours = HDBSCAN(min_samples=5, **options).fit_predict(graph)
+    assert adjusted_rand_score(ours, HDBSCAN(min_samples=6, **options).fit_predict(matrix)) == 1
+
+
+def test_many_copies_keep_a_tree_that_scipy_can_see():
+    index = Index(["copy"] * 12 + ["cope", "hope", "rope"], "levenshtein")
+    assert minimum_spanning_tree(index.knn_graph(3, connected=True)).nnz == 14
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("recall", 0), ("recall", 95), ("recall", "high"), ("max_calls", 0), ("connected", "yes")],
+)
+def test_a_bad_option_is_named_with_its_value(name, value):
+    with pytest.raises((TypeError, ValueError), match=f"{name}={value!r}"):
+        Index([1, 2], "euclidean").knn_graph(1, **{name: value})

@@ -1,0 +1,116 @@
+"""What a join is looking for. Objects are numbered by position, which is in order of id."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex.graph.adjacency import Edges
+from tspindex.joins import components
+from tspindex.links.known import NO_PAIRS, taken, together
+from tspindex.links.nearest import Nearest
+from tspindex.metrics.space import Space
+
+_NOBODY = np.empty(0, np.int32)
+
+
+class Wants(NamedTuple):
+    """The pairs that could still change the result, in arrays that kernels read.
+
+    An object u wants each v that is nearer than `radii[u]`, or as near with v <= `last[u]`.
+    No pair is wanted whose ends are in one component of `parents`, if there are any. If there is
+    a tree, a pair is also wanted below the greatest of the `gaps` between its ends' `places`.
+    """
+
+    radii: np.ndarray
+    last: np.ndarray
+    parents: np.ndarray = _NOBODY
+    places: np.ndarray = _NOBODY
+    gaps: np.ndarray = np.empty(0)
+
+
+class Goal(ABC):
+    """Its `wants` only ever shrink, so a pair that is ruled out once stays out."""
+
+    wants: Wants
+    cutoff = math.inf  # the distance beyond which the value of no pair will ever matter
+
+    @abstractmethod
+    def offer(self, pairs: Edges) -> None:
+        """Hear of some exact distances, each only once."""
+
+
+class NearestOthers(Goal):
+    """Each object's k nearest."""
+
+    def __init__(self, space: Space, n: int, k: int) -> None:
+        self._space = space
+        self.nearest = Nearest(n, k)
+        self.wants = Wants(np.full(n, np.inf), np.full(n, n, np.int32))
+
+    def offer(self, pairs: Edges) -> None:
+        self.nearest.offer(pairs, self._space.report(pairs.weight))
+        rows = np.append(pairs.u, pairs.v)
+        self.wants.radii[rows] = self.nearest.lengths[rows, -1]
+        self.wants.last[rows] = self.nearest.partners[rows, -1]
+
+
+class _Within(Goal):
+    def __init__(self, space: Space, n: int, radius: float) -> None:
+        self._space = space
+        self._radius = radius
+        self.cutoff = space.search_radius(radius)
+        self.wants = Wants(np.full(n, self.cutoff), np.full(n, n, np.int32))
+
+    def _inside(self, pairs: Edges) -> Edges:
+        reported = Edges(pairs.u, pairs.v, self._space.report(pairs.weight))
+        return taken(reported, reported.weight <= self._radius)
+
+
+class PairsWithin(_Within):
+    def __init__(self, space: Space, n: int, radius: float) -> None:
+        super().__init__(space, n, radius)
+        self._found = [NO_PAIRS]
+
+    def offer(self, pairs: Edges) -> None:
+        if len((inside := self._inside(pairs)).u):
+            self._found.append(inside)
+
+    def pairs(self) -> Edges:
+        """With reported distances."""
+        return together(*self._found)
+
+
+class Groups(_Within):
+    """The components of the pairs within a radius, going on from those in `parents`."""
+
+    def __init__(self, space: Space, parents: np.ndarray, radius: float) -> None:
+        super().__init__(space, len(parents), radius)
+        self.wants = self.wants._replace(parents=parents)
+
+    def offer(self, pairs: Edges) -> None:
+        components.unite(self.wants.parents, *self._inside(pairs)[:2])
+
+
+class ClosestPair(Goal):
+    """`best` is the least (reported distance, lesser position, greater position)."""
+
+    def __init__(self, space: Space, n: int) -> None:
+        self._space = space
+        self.best = (math.inf, n, n)
+        self.wants = Wants(np.full(n, np.inf), np.full(n, n, np.int32))
+
+    def offer(self, pairs: Edges) -> None:
+        self._offer(pairs, self._space.report(pairs.weight))
+
+    def offer_reported(self, pairs: Edges) -> None:
+        self._offer(pairs, pairs.weight)
+
+    def _offer(self, pairs: Edges, reported: np.ndarray) -> None:
+        lesser, greater = np.minimum(pairs.u, pairs.v), np.maximum(pairs.u, pairs.v)
+        ties = np.flatnonzero(reported == reported.min(initial=self.best[0]))
+        for e in ties[np.lexsort((greater[ties], lesser[ties]))[:1]]:
+            if (new := (float(reported[e]), int(lesser[e]), int(greater[e]))) < self.best:
+                self.best = new
+                self.wants.radii[:], self.wants.last[:] = pairs.weight[e], new[1]

@@ -1,0 +1,84 @@
+"""What one join knows and has spent. Every distance call of the join goes through here."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tspindex.cells.landmarks import CLAMP
+from tspindex.cells.snapshot import Snapshot
+from tspindex.graph.adjacency import Edges
+from tspindex.joins.goals import Goal
+from tspindex.links.known import Known, first_occurrences, taken, together
+from tspindex.metrics.meter import Meter
+from tspindex.metrics.pairwise import all_whole
+
+
+class Ledger:
+    """No pair is measured twice: one that has been is in `known`, or else has a *closed* end,
+    which is an object whose every pair has been measured or ruled out.
+    """
+
+    def __init__(
+        self, snapshot: Snapshot, meter: Meter, goal: Goal, limit: float = math.inf
+    ) -> None:
+        self.snapshot = snapshot
+        self.space = snapshot.space
+        self.meter = meter
+        self.goal = goal
+        self.n = snapshot.size
+        self.table = np.ascontiguousarray(snapshot.table().T)
+        self.landmarks = snapshot.ids.searchsorted(snapshot.landmarks.ids)
+        self.closed = np.zeros(self.n, np.bool_)
+        self.whole = snapshot.whole and all(map(self.space.whole_is_exact, meter.points))
+        self._limit = limit
+        stored = together(snapshot.links.pairs(snapshot.ids), *self._exact_edges())
+        stored = taken(stored, first_occurrences(stored.u, stored.v))
+        self.known = Known.of(self.n, stored)
+        if self._table_is_exact():
+            self._close_landmarks()
+        goal.offer(taken(stored, ~self.closed[stored.u] & ~self.closed[stored.v]))
+
+    @property
+    def calls_left(self) -> float:
+        return self._limit - self.meter.calls
+
+    def measure(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The distances of new pairs, which the goal hears of. To remember them is the caller's."""
+        lengths = self.meter.between(u, v)
+        self.hear(Edges(u, v, lengths))
+        return lengths
+
+    def hear(self, pairs: Edges) -> None:
+        self.whole = self.whole and all_whole(pairs.weight)
+        self.goal.offer(pairs)
+
+    def measure_if_new(self, u: np.ndarray, v: np.ndarray) -> int:
+        """Measure and remember as many of these pairs as are new and affordable."""
+        pairs = Edges(u, v, np.zeros(len(u)))
+        pairs = taken(pairs, (u != v) & ~self.closed[u] & ~self.closed[v] & ~self.known.has(u, v))
+        new = first_occurrences(pairs.u, pairs.v)[: int(min(self.calls_left, len(u)))]
+        u, v, _ = taken(pairs, new)
+        self.known = self.known.plus(Edges(u, v, self.measure(u, v)))
+        return len(u)
+
+    def _exact_edges(self) -> Iterator[Edges]:
+        """Those of the spanners that were stored without rounding, as small whole numbers are."""
+        for shard in self.snapshot.shards:
+            if shard.spanners.store and shard.spanners.store.coding.lossless:
+                u, v, lengths = shard.spanner_edges()
+                positions = self.snapshot.ids.searchsorted(shard.members.ids).astype(np.int32)
+                live = shard.alive[u] & shard.alive[v]
+                yield taken(Edges(positions[u], positions[v], lengths), live)
+
+    def _table_is_exact(self) -> bool:
+        unit, largest = self.snapshot.landmarks.unit, float(self.table.max(initial=0))
+        whole = all(shard.spanners.whole for shard in self.snapshot.shards)
+        return whole and largest < min(2**24 / unit, CLAMP) and unit < 2**100
+
+    def _close_landmarks(self) -> None:
+        for column, position in zip(self.table.T, self.landmarks.tolist(), strict=True):
+            self.closed[position] = True
+            others = np.flatnonzero(~self.closed)
+            lengths = column[others].astype(np.float64) * self.snapshot.landmarks.unit
+            self.goal.offer(Edges(np.full(len(others), position), others, lengths))

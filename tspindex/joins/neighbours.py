@@ -1,0 +1,135 @@
+"""The work of a neighbour graph: rounds of links, audits and exact searches, as each pays."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tspindex._errors import warn_caller
+from tspindex.joins.audit import Audit
+from tspindex.joins.goals import NearestOthers
+from tspindex.joins.ledger import Ledger
+from tspindex.joins.sweep import Sweep
+from tspindex.joins.tree import NearestAndTree, shorten_bridges
+from tspindex.links.proposals import NOWHERE
+from tspindex.links.rounds import Rounds, effort_for
+
+# In calls per object and neighbour.
+_ROUND = 0.25
+_MOST_IN_ROUNDS = 24  # their pairs must all be remembered
+
+# The least neighbours found per call for which another round is run.
+_YIELD_BEFORE_EXACT = 0.1
+_YIELD_WITHIN_LIMIT = 0.002
+
+_FEWEST_AUDITED = 16
+_AUDIT_RESERVE = 0.2  # of a limit on the calls, so that the recall in a warning is a fresh one
+
+
+class NeighbourSearch:
+    """`show` hears what share of the job is done."""
+
+    def __init__(self, ledger: Ledger, goal: NearestOthers, show: Callable[[float], None]) -> None:
+        self._ledger = ledger
+        self._goal = goal
+        self._show = show
+        self._n, self._k = goal.nearest.partners.shape
+        self._wanting = np.ones(self._n, np.bool_)  # all but the rows known to be exact
+        self._rows_done = 0
+        self._sweep = Sweep(ledger, self._count_rows)
+        self._homes = np.arange(self._n, dtype=np.int32)
+        snapshot, effort = ledger.snapshot, effort_for(ledger.space, ledger.meter.points)
+        unit, self._seed = snapshot.landmarks.unit, snapshot.settings.seed
+        self._rounds = Rounds(
+            ledger.known, ledger.table, unit, self._homes, self._k, self._seed, effort
+        )
+        self._spent_in_rounds = 0
+        self._yield = math.inf  # of the last round
+
+    def exactly(self) -> None:
+        """Or as nearly as the calls allow."""
+        limited = self._ledger.calls_left < math.inf
+        while self._yield > (_YIELD_WITHIN_LIMIT if limited else _YIELD_BEFORE_EXACT):
+            self._round(self._ledger.calls_left)
+        if isinstance(self._goal, NearestAndTree):  # the lighter the tree, the less it wants
+            shorten_bridges(self._ledger, self._goal)
+        # The widest radius first: what a row wants for itself then covers what the rest want of it.
+        order = np.argsort(-self._goal.wants.radii, kind="stable")
+        self._sweep.close(order, self._wanting)
+
+    def to_recall(self, recall: float) -> None:
+        ledger, audit, size = self._ledger, Audit(self._n, recall), self._n * self._k
+        if audit.rows_needed(0) > self._n / 2 and ledger.calls_left == math.inf:
+            return self.exactly()
+        reserve = _AUDIT_RESERVE * ledger.calls_left if ledger.calls_left < math.inf else 0
+        order, row_cost = np.random.default_rng([self._seed, 1]).permutation(self._n), self._n / 4
+        while self._round(ledger.calls_left - reserve) / size > audit.bar / 4:
+            pass
+        audit_calls = 0
+        while not audit.passed:
+            links_have_failed = not self._links_pay(audit, row_cost) and self._is_far(audit)
+            count = max(_FEWEST_AUDITED, min(audit.rows_needed(audit.missed), 2 / audit.bar) / 3)
+            count = int(min(count, 1 + ledger.calls_left / (2 * row_cost)))
+            before = ledger.meter.calls
+            if not self._audit(audit, order[audit.rows :][:count], links_have_failed):
+                return warn_caller(
+                    f"max_calls stopped the work before a recall of {recall} was confirmed: "
+                    f"the recall measured is {audit.recall:.3f}"
+                )
+            audit_calls += ledger.meter.calls - before
+            row_cost = 1 + audit_calls / audit.rows
+            self._show(audit.progress)
+            while not audit.passed and self._links_pay(audit, row_cost):
+                if ledger.calls_left <= reserve:
+                    break
+                audit.graph_improved(self._round(ledger.calls_left - reserve) / size)
+        self._sweep.search(np.flatnonzero(self._goal.wants.radii == np.inf))  # the rows not full
+
+    def _is_far(self, audit: Audit) -> bool:
+        return audit.rows_needed(audit.missed) > (self._n - audit.rows) / 2
+
+    def _links_pay(self, audit: Audit, row_cost: float) -> bool:
+        """Whether a round like the last would save more calls than it takes."""
+        calls = _ROUND * self._n * self._k
+        if self._is_far(audit):  # a closed row mends its own misses, and as many of others
+            return self._yield > audit.missed * self._k / row_cost / 4
+        after = max(audit.missed - self._yield * _ROUND, 0)
+        return (audit.rows_needed(audit.missed) - audit.rows_needed(after)) * row_cost > calls
+
+    def _audit(self, audit: Audit, rows: np.ndarray, closing: bool) -> bool:
+        """Search these rows exactly, and tell the audit what they had missed."""
+        keys = self._goal.nearest.keys
+        before = keys[rows]
+        enough = self._sweep.close(rows, self._wanting) if closing else self._sweep.search(rows)
+        missed = 1 - ((before <= keys[rows, -1:]) & (before < np.inf)).mean(axis=1)
+        (audit.record if enough else audit.glimpse)(missed)
+        self._wanting[rows] = False
+        return enough
+
+    def _round(self, most: float) -> int:
+        """Run a round of at most so many calls, and return how many neighbours it found."""
+        ledger, size = self._ledger, self._n * self._k
+        room = _MOST_IN_ROUNDS * size - self._spent_in_rounds
+        calls, self._yield = int(min(max(_ROUND * size, self._n), most, room)), 0.0
+        if calls < 1:
+            return 0
+        self._homes[ledger.closed] = NOWHERE
+        before = self._goal.nearest.lengths.copy()
+        self._rounds.known = ledger.known
+        pairs, _ = self._rounds.run(calls, ledger.measure, evenly=bool(np.isinf(before).any()))
+        ledger.known = self._rounds.known
+        self._spent_in_rounds += len(pairs.u)
+        found = _replaced(before, self._goal.nearest.lengths)
+        self._yield = found / max(len(pairs.u), 1)
+        return found
+
+    def _count_rows(self, rows: int) -> None:
+        self._rows_done += rows
+        self._show(self._rows_done / self._n)
+
+
+def _replaced(before: np.ndarray, after: np.ndarray) -> int:
+    """The entries of sorted rows that have made way for shorter ones, or have been filled."""
+    still_empty = np.isinf(after[:, -1])
+    filled = np.isinf(before[still_empty]).sum() - np.isinf(after[still_empty]).sum()
+    return int((before > after[:, -1:]).sum() + filled)
