@@ -64,6 +64,7 @@ def test_unique_keeps_the_first_of_each_group(run, customers):
     outcome = run("dedupe c.csv --column first --column last -r 0.2 --unique -f csv --progress")
     assert outcome.out == CUSTOMERS.replace("3,Anne,Lee\n", "")
     assert "2 records had nothing to compare" in outcome.err
+    assert "100%" in outcome.err
 
 
 @pytest.mark.parametrize(("form", "delimiter"), [("csv", ","), ("tsv", "\t")])

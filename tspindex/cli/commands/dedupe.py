@@ -98,11 +98,7 @@ def _groups(data: "Compared", radius: float, workers: int, progress: bool | None
 
     index = Index(data.objects, data.metric, workers=workers, progress=progress)
     groups, positions = np.arange(len(data)), np.array(data.positions, np.intp)
-    if len(index):
-        from scipy.sparse.csgraph import connected_components
-
-        parts = connected_components(index.radius_graph(radius))[1]
-        groups[positions] = positions[np.unique(parts, return_index=True)[1][parts]]
+    groups[positions] = positions[index.groups(radius)]
     return groups
 
 
