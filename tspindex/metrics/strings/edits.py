@@ -159,7 +159,7 @@ def damerau(
     on three rows, which is enough as two swapped letters need only be adjacent in one
     of the strings. A fourth holds each column's cheapest open swap, less its row number.
     """
-    m, previous = len(query), -2
+    m, previous = len(query), np.int64(-2)
     older, above, row, swaps = _WORK, _WORK + _ROW, _WORK + 2 * _ROW, _WORK + 3 * _ROW
     for j in range(m + 1):
         scratch[row + j], scratch[above + j], scratch[swaps + j] = j, _FAR, _FAR
