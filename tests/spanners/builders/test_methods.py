@@ -193,11 +193,12 @@ def test_an_index_answers_like_a_scan(method):
 
 
 @pytest.mark.parametrize("name", ["plane", "all equal", "powers of two", "duplicates"])
-@pytest.mark.parametrize("method", ["incremental", "recursive", *GREEDY])
-def test_each_pair_is_evaluated_once(method, name):
+@pytest.mark.parametrize("method", METHODS)
+def test_no_pair_is_evaluated_twice(method, name):
     distances = pairwise(SPACES[name])
     METHODS[method].build(distances, 1.4)
-    assert distances.calls == len(distances) * (len(distances) - 1) // 2
+    pairs = len(distances) * (len(distances) - 1) // 2
+    assert distances.calls == pairs if METHODS[method].sees_every_pair else distances.calls <= pairs
 
 
 def test_recursive_survives_data_that_splits_off_one_point_at_a_time():

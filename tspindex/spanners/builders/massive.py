@@ -29,10 +29,14 @@ from tspindex.spanners.builders.trees import successive_trees
 
 _PENDING_PER_EDGE = 1.2  # the paper's H2
 _SAMPLE = 256
+_MOST_REMEMBERED = 1024  # objects, whose matrix of 8 MB spares the repeated calls
 
 
 def massive(distances: Pairwise, t: float) -> Edges:
-    """Evaluates each pair a few times, and needs memory in proportion to the edges."""
+    """Evaluates each pair of a large set a few times, so as to need memory only for edges."""
+    if len(distances) <= _MOST_REMEMBERED:
+        matrix, heartbeat = distances.matrix(), distances.heartbeat
+        distances = Pairwise(distances.space, distances.points, matrix, lambda _: heartbeat())
     graph = empty_graph(len(distances))
     if len(distances) < 2:
         return to_edges(graph)
@@ -48,12 +52,11 @@ def _expected_edges_per_point(distances: Pairwise, t: float) -> float:
     """The paper's H1, by a power law through the greedy spanners of two samples."""
     n = len(distances)
     size = min(max(n // 4, 2), _SAMPLE)
-    shuffled = np.random.default_rng(0).permutation(n)
-    per_point = []
+    chosen = np.random.default_rng(0).permutation(n)[:size]
+    matrix, per_point = distances.block(chosen, chosen), []
     for count in (size // 2, size):
-        sample = Pairwise(distances.space, distances.points[shuffled[:count]])
+        sample = Pairwise(distances.space, distances.points[chosen[:count]], matrix[:count, :count])
         per_point.append(max(len(greedy_cached(sample, t).u) / count, 1))
-        distances.calls += sample.calls
     exponent = min(max(math.log2(per_point[1] / per_point[0]), 0), 1)
     return per_point[1] * (n / size) ** exponent
 
