@@ -42,7 +42,7 @@ class _Subroutine(Kernel):
     def __init__(self, function: Callable[..., Any]) -> None:
         unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
         super().__init__(function, nogil=True, error_model="numpy", _nrt=False, **unwrapped)
-        self._cache = NullCache()
+        self._cache = NullCache()  # type: ignore[assignment]
 
     def __call__(self, *arguments: Any) -> Any:
         raise TypeError(f"only a kernel can call {self.py_func.__name__}")

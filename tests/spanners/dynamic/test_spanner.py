@@ -2,6 +2,7 @@ import copy
 import math
 import pickle
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import numpy as np
@@ -233,6 +234,13 @@ def test_an_interrupt_after_any_kernel_leaves_a_spanner(step, monkeypatch):
         del live[0]
     live[spanner.add(7.0)] = 7.0
     check(spanner, live, gap, 2)
+
+
+def test_threads_take_turns():
+    points, spanner = np.random.default_rng(0).random((200, 2)), DynamicSpanner("euclidean", 2)
+    with ThreadPoolExecutor(4) as pool:
+        ids = list(pool.map(spanner.add, points))
+    check(spanner, {id: points[ids.index(id)] for id in range(200)}, "euclidean", 2)
 
 
 def test_a_reused_buffer_changes_no_object():

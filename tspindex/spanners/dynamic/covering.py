@@ -18,7 +18,7 @@ import numpy as np
 from tspindex._jit.lean import entry_point, subroutine
 from tspindex.spanners.dynamic.deputies import least_busy, most_central
 from tspindex.spanners.dynamic.edges import add_edge, drop_edge
-from tspindex.spanners.dynamic.pairs import OWN_EDGE, add_pair, doubt_riders, drop_pair
+from tspindex.spanners.dynamic.pairs import MOST_NODES, OWN_EDGE, add_pair, doubt_riders, drop_pair
 from tspindex.spanners.dynamic.rides import label, label_from, ride, room_for
 from tspindex.spanners.dynamic.ruler import ask
 from tspindex.spanners.dynamic.state import State, shortened
@@ -75,10 +75,10 @@ def rank_separated(state: State, ranks: np.ndarray) -> None:
     for i in range(len(ranks)):
         pair = state.separated[i + 1]
         radius, distance = shortened(nodes[pair.a].radius), shortened(pair.distance)
-        group = radius << 15 | pair.a % 2**15 if len(ranks) > _FEW_PAIRS else 0
+        group = radius << 15 | int(pair.a) % 2**15 if len(ranks) > _FEW_PAIRS else 0
         ranks[i] = group << 24 | distance
         if not distance:  # in the order of their induction: see `_serves_leaves`
-            ranks[i] = nodes[pair.a].centre + nodes[pair.b].centre - 2**32
+            ranks[i] = nodes[pair.a].centre + nodes[pair.b].centre - MOST_NODES
 
 
 @entry_point

@@ -33,7 +33,7 @@ def distance_of(entry: int) -> float:
 @subroutine
 def ticket_for(edge: Int) -> int:
     """A few edges at one centre may share a ticket, which only costs their riders a second look."""
-    return 2 + edge % 254 if edge else NO_TICKET
+    return 2 + int(edge) % 254 if edge else NO_TICKET
 
 
 @subroutine
@@ -43,8 +43,8 @@ def add_pair(
     """`room` is the largest sum of radii for which the path will do."""
     stored = shortened(distance)
     units = min(int(room / restored(stored) * 128), 63) if room > 0 else 0
-    _append(state, a, stored << 39 | units << 33 | a_ticket << 25 | b)
-    _append(state, b, stored << 39 | units << 33 | b_ticket << 25 | a)
+    _append(state, a, stored << 39 | units << 33 | a_ticket << 25 | int(b))
+    _append(state, b, stored << 39 | units << 33 | b_ticket << 25 | int(a))
 
 
 @subroutine

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,6 +98,6 @@ def _slot(ruler: Ruler, a: Int, b: Int) -> int:
 
 
 @subroutine
-def _home(ruler: Ruler, a: Int, b: Int) -> int:
+def _home(ruler: Ruler, a: Int, b: Int) -> Any:
     mixed = np.int64(min(a, b)) * 2654435761 + np.int64(max(a, b)) * 1597334677
     return (mixed >> 8) & (len(ruler.places) - 1)

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection
+from threading import RLock
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,9 @@ _SPOT_CHECK_IDS = (1, 15)  # as soon as there is a pair, and again with a full s
 class DynamicSpanner(SpannerReader):
     """A t-spanner of a set of objects, kept up to date as they are added and removed.
 
-    Where the data has a low dimension, an update makes O(log n) distance calls. It has
-    the reading methods of `Spanner`; in `to_scipy`, a removed id is an empty row. An update that
-    raises changes nothing. Not for use by several threads at once.
+    Where the data has few dimensions, the distance calls of an update grow as log n. It has the
+    reading methods of `Spanner`; in `to_scipy`, a removed id is an empty row. An update whose
+    metric raises changes nothing. Updates from several threads take turns.
 
     Parameters
     ----------
@@ -53,43 +54,32 @@ class DynamicSpanner(SpannerReader):
         self._live: dict[int, int] = {}  # from ids to those numbers
         self._next_id = 0
         self._graph: Graph | None = None
+        self._lock = RLock()  # an update moves arrays that another thread's kernel may be reading
 
     def add(self, obj: Any) -> int:
         """Add an object and return its id. Ids count up from 0 and are never reused."""
-        before, id, point = self._space, self._next_id, self._net.next_point
-        space, _, (encoded,) = fit_and_encode(before, [kept_query(before, obj)], first=False)
-        if point >= len(self._points):
-            self._points = np.append(self._points, np.empty(point // 4 + 8, object))
-        try:
-            self._points[point] = encoded
-            self._space, self._next_id, self._live[id], self._graph = space, id + 1, point, None
-            if id in _SPOT_CHECK_IDS:
-                spot_check(space, self._points[list(self._live.values())])
-            self._net.add(id, self._measure, self._triangle_error)
-        except BaseException:
-            if not self._net.is_live(point):
-                self._space, self._next_id, self._points[point] = before, id, None
-                self._live.pop(id, None)
-            raise
-        return id
+        with self._lock:
+            return self._add(obj)
 
     def remove(self, id: int) -> None:
         """Remove the object with this id. Raises KeyError if there is none."""
-        id = self._id("id", id)
-        point, self._graph = self._live[id], None
-        try:
-            self._points[self._net.remove(point, self._measure)] = None
-            del self._live[id]
-        except BaseException:
-            if not self._net.is_live(point):
-                self._live.pop(id, None)
-            raise
+        with self._lock:
+            id = self._id("id", id)
+            point, self._graph = self._live[id], None
+            try:
+                self._points[self._net.remove(point, self._measure)] = None
+                del self._live[id]
+            except BaseException:
+                if not self._net.is_live(point):
+                    self._live.pop(id, None)
+                raise
 
     def closest_pair(self) -> tuple[int, int, float]:
         """Two nearest objects as ``(id, greater id, distance)``. The metric is not called."""
-        if len(self) < 2:
-            raise ValueError(f"a closest pair needs two objects; the spanner has {len(self)}")
-        return self._net.lightest_edge()
+        with self._lock:
+            if len(self) < 2:
+                raise ValueError(f"a closest pair needs two objects; the spanner has {len(self)}")
+            return self._net.lightest_edge()
 
     @property
     def ids(self) -> np.ndarray:
@@ -107,8 +97,30 @@ class DynamicSpanner(SpannerReader):
 
     def __getstate__(self) -> dict[str, Any]:
         """Even a shallow copy shares nothing that an update changes."""
-        own = {name: copy.copy(vars(self)[name]) for name in ("_net", "_points", "_live")}
-        return vars(self) | own | {"_graph": None}
+        with self._lock:
+            own = {name: copy.copy(vars(self)[name]) for name in ("_net", "_points", "_live")}
+            return vars(self) | own | {"_graph": None, "_lock": None}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes, _lock=RLock())
+
+    def _add(self, obj: Any) -> int:
+        before, id, point = self._space, self._next_id, self._net.next_point
+        space, _, (encoded,) = fit_and_encode(before, [kept_query(before, obj)], first=False)
+        if point >= len(self._points):
+            self._points = np.append(self._points, np.empty(point // 4 + 8, object))
+        try:
+            self._points[point] = encoded
+            self._space, self._next_id, self._live[id], self._graph = space, id + 1, point, None
+            if id in _SPOT_CHECK_IDS:
+                spot_check(space, self._points[list(self._live.values())])
+            self._net.add(id, self._measure, self._triangle_error)
+        except BaseException:
+            if not self._net.is_live(point):
+                self._space, self._next_id, self._points[point] = before, id, None
+                self._live.pop(id, None)
+            raise
+        return id
 
     def _live_ids(self) -> Collection[int]:
         return self._live
@@ -119,9 +131,10 @@ class DynamicSpanner(SpannerReader):
         return super()._id(name, value)
 
     def _current_graph(self) -> Graph:
-        if self._graph is None:
-            self._graph = from_edges(self._next_id, self._net.edges())
-        return self._graph
+        with self._lock:
+            if self._graph is None:
+                self._graph = from_edges(self._next_id, self._net.edges())
+            return self._graph
 
     def _measure(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         return self._space.between(self._points.take(firsts), self._points.take(seconds))

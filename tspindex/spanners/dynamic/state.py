@@ -42,7 +42,7 @@ _NODE = [
     ("child", np.int32),  # the oldest; none for a leaf. The root is the child of node 0.
     ("next", np.int32),  # its younger sibling
     ("count", np.int32),  # of its points
-    ("gathered", np.int32),  # scratch: the points of those of its children that were gathered
+    ("gathered", np.int32),  # 0 outside `introduce`
     ("block", np.int32),  # the first of its pairs
     ("edge", np.int32),  # the first of its edges
 ]
@@ -63,7 +63,7 @@ _LABEL = record_dtype(  # how to get to a point from the centre of the node that
 
 
 class State(NamedTuple):
-    """A pair passes through the queues in their order here, and `covering` says how."""
+    """A pair passes through the first three queues in turn, and `covering` says how."""
 
     points: Table
     nodes: Table
@@ -150,7 +150,8 @@ def doubt(state: State, length: float) -> float:
 @subroutine
 def shortened(length: float) -> int:
     """The first 24 bits of a float, rounded up. They cover its whole range, in the same order."""
-    return min((np.float64(length).view(np.int64) + (1 << 39) - 1) >> 39, 0xFFDFFF)
+    bits = int(np.float64(length).view(np.int64))
+    return min((bits + (1 << 39) - 1) >> 39, 0xFFDFFF)  # which is the last below infinity
 
 
 @subroutine
