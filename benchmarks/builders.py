@@ -1,7 +1,5 @@
 """The builders beside each other, and beside the figures that their authors published."""
 
-import math
-import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -19,140 +17,84 @@ from tspindex.spanners.builders.methods import METHODS
 
 T = 1.4
 GREEDY = ["greedy-basic", "greedy-propagate", "greedy-cached", "greedy-buckets"]
-SLOW = ["greedy-basic", "greedy-buckets", "nets"]
+COMPARED = ["incremental", "recursive", "massive", "greedy", "greedy-propagate", "nets"]
 
 # Navarro and Paredes fit a * n^(1 + b / (t - 1)) to their edge counts. These are their (a, b).
-FITTED = ["greedy-propagate", "massive", "incremental", "recursive"]
+FITTED = ["incremental", "recursive", "greedy"]
 GAUSSIAN_FITS = {
-    0.1: [(5.76, 0.10), (6.50, 0.18), (6.17, 0.13), (5.77, 0.14)],
-    0.3: [(5.69, 0.16), (5.41, 0.19), (6.52, 0.19), (6.50, 0.18)],
-    0.5: [(4.89, 0.21), (4.50, 0.22), (5.20, 0.22), (5.37, 0.21)],
+    0.1: [(6.17, 0.13), (5.77, 0.14), (5.76, 0.10)],
+    0.3: [(6.52, 0.19), (6.50, 0.18), (5.69, 0.16)],
+    0.5: [(5.20, 0.22), (5.37, 0.21), (4.89, 0.21)],
 }
-STRING_FITS = {"incremental": (8.03, 0.16), "recursive": (8.45, 0.15)}
+STRING_FITS = [(8.03, 0.16), (8.45, 0.15)]
+FIT_T = 1.7
 
 
 def report(quick: bool) -> dict[str, str]:
     for method in METHODS:  # compiles, so that no timing includes it
-        Index(_plane(40), "euclidean", builder=method, cell_size=None)
+        build_spanner(_plane(40), "euclidean", T, method)
     return {
-        "builders": _methods(*((80, 250, 10) if quick else (400, 2000, 100))),
-        "builders-greedy-race": _greedy_race([250, 500] if quick else [500, 1000, 2000]),
-        "builders-greedy-plane": _greedy_plane([250, 1000] if quick else [1000, 2000, 4000, 8000]),
-        "builders-greedy-powers": _powers_of_two([100, 200] if quick else [250, 500, 1000, 2000]),
-        "builders-gaussian-fits": _gaussian_fits(
-            *((300, [1.5]) if quick else (2000, [1.4, 1.7, 2.0]))
-        ),
-        "builders-string-fits": _string_fits(500 if quick else 3000),
-        "builders-recursive-calls": _recursive_calls(quick),
+        "builders": _methods(*((150, 10) if quick else (1000, 50))),
+        "builders-greedy-race": _greedy_race(*((250, 100) if quick else (1000, 500))),
+        "builders-greedy-plane": _greedy_plane([250, 1000] if quick else [1000, 4000]),
+        "builders-fits": _fits(*((300, 300) if quick else (2000, 3000))),
     }
 
 
-def _methods(small: int, large: int, n_queries: int) -> str:
+def _methods(n: int, n_queries: int) -> str:
     """Distances are looked up, so the times are the builders' own."""
     rows = []
     for name in ("rrna", "words"):
-        whole = looked_up(name)
-        for n, left_out in ((large, ["greedy", *SLOW]), (small, ["greedy"])):
-            data = replace(whole, objects=whole.objects[:n], queries=whole.queries[:n_queries])
-            methods = (method for method in METHODS if method not in left_out)
-            rows += [[name, n, method, *_costs(data, method)] for method in methods]
-    header = ["set", "n", "method", "edges", "build calls", "build s, metric aside", "peak MB"]
-    return table([*header, "1-NN calls", "10-NN calls"], rows)
+        data = looked_up(name, n)
+        data = replace(data, queries=data.queries[:n_queries])
+        rows += [[name, method, *_costs(data, method)] for method in COMPARED]
+    header = [f"{n:,} objects of", "method", "edges", "build calls", "build seconds"]
+    return table([*header, "calls of a 10-NN query"], rows)
 
 
 def _costs(data: DataSet, method: str) -> list[Any]:
-    index, seconds = timed(
-        Index, data.objects, data.metric, t=T, builder=method, cell_size=None, optimize="calls"
-    )
-    calls = [np.mean([index.knn(query, k).calls for query in data.queries]) for k in (1, 10)]
-    tracemalloc.start()
-    METHODS[method].build(_pairwise(data), T)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return [index.stats.edges, index.stats.build_calls, seconds, peak / 1e6, *calls]
+    distances = _pairwise(data)
+    edges, seconds = timed(METHODS[method].build, distances, T)
+    index = Index(data.objects, data.metric, t=T, builder=method, cell_size=None, optimize="calls")
+    calls = np.mean([index.knn(query, 10).calls for query in data.queries])
+    return [len(edges.u), distances.calls, seconds, calls]
 
 
-def _greedy_race(sizes: list[int]) -> str:
+def _greedy_race(n_plane: int, n_powers: int) -> str:
+    powers = 2.0 ** np.arange(n_powers)[:, None]
+    sets = {f"{n_plane:,} points in the plane": _plane(n_plane), f"{n_powers} points 2^i": powers}
     rows = [
-        [n, *(timed(build_spanner, _plane(n), "euclidean", 1.1, method)[1] for method in GREEDY)]
-        for n in sizes
+        [name, *(timed(build_spanner, points, "euclidean", 1.1, method)[1] for method in GREEDY)]
+        for name, points in sets.items()
     ]
-    return table(["points in the plane, t = 1.1", *(f"{method}, s" for method in GREEDY)], rows)
+    return table(["seconds at t = 1.1", *GREEDY], rows)
 
 
 def _greedy_plane(sizes: list[int]) -> str:
     rows: list[list[Any]] = []
     for n in sizes:
-        spanner, seconds = timed(build_spanner, _plane(n), "euclidean", 1.1, "greedy")
-        graph = spanner.to_scipy()
+        graph = build_spanner(_plane(n), "euclidean", 1.1, "greedy").to_scipy()
         # A greedy spanner contains a minimum spanning tree of its points.
         lightness = graph.sum() / 2 / minimum_spanning_tree(graph).sum()
-        rows.append([n, spanner.n_edges, np.diff(graph.indptr).max(), lightness, seconds])
-    rows = [*_with_growth(rows), ["8,000 in Bose et al.", "about 36,000", 14, 11, "", ""]]
-    header = [
-        "points in the plane, t = 1.1",
-        "edges",
-        "largest degree",
-        "weight / MST",
-        "greedy, s",
-    ]
-    return table([*header, "time grows as n to the"], rows)
+        rows.append([n, graph.nnz / 2 / n, np.diff(graph.indptr).max(), lightness])
+    header = ["points, t = 1.1", "edges a point", "largest degree", "weight / spanning tree's"]
+    return table(header, [*rows, ["8,000 in Bose et al.", "about 4.5", 14, 11]])
 
 
-def _powers_of_two(sizes: list[int]) -> str:
-    """The set on which "greedy-cached" needs a search for every pair. Floats end at n = 2,000."""
-    rows: list[list[Any]] = []
-    for method, own_sizes in (("greedy-buckets", sizes), ("greedy-cached", sizes[:2])):
-        timings = []
-        for n in own_sizes:
-            points = 2.0 ** (np.arange(n) - n // 2)[:, None]
-            timings.append([n, timed(build_spanner, points, "manhattan", 1.1, method)[1]])
-        rows += [[method, *row] for row in _with_growth(timings)]
-    return table(["method", "points 2^i", "s", "time grows as n to the"], rows)
-
-
-def _gaussian_fits(n: int, stretches: list[float]) -> str:
-    rows = []
-    for sigma, fits in GAUSSIAN_FITS.items():
-        data = LOADERS["gauss"](n, sigma)
-        for t in stretches:
-            cells = (_beside_fit(data, t, *fitted) for fitted in zip(FITTED, fits, strict=True))
-            rows.append([sigma, t, *cells])
-    return table([f"sigma, n = {n:,}", "t", *(f"{m}: edges / fit" for m in FITTED)], rows)
-
-
-def _string_fits(n: int) -> str:
-    data = LOADERS["words"](n)
+def _fits(n_vectors: int, n_words: int) -> str:
+    gauss = LOADERS["gauss"]
     rows = [
-        [t, *(_beside_fit(data, t, method, fit) for method, fit in STRING_FITS.items())]
-        for t in (1.4, 1.7, 2.0)
+        [f"{n_vectors:,} vectors, sigma {sigma}", *_over_fits(gauss(n_vectors, sigma), fits)]
+        for sigma, fits in GAUSSIAN_FITS.items()
     ]
-    return table([f"t, {n:,} words", *(f"{method}: edges / fit" for method in STRING_FITS)], rows)
+    rows.append([f"{n_words:,} words", *_over_fits(LOADERS["words"](n_words), STRING_FITS), ""])
+    return table([f"our edges / their formula, t = {FIT_T}", *FITTED], rows)
 
 
-def _beside_fit(data: DataSet, t: float, method: str, fit: tuple[float, float]) -> str:
-    edges = build_spanner(data.objects, data.metric, t, method).n_edges
-    fitted = fit[0] * len(data.objects) ** (1 + fit[1] / (t - 1))
-    return f"{edges:,} / {fitted:,.0f} = {edges / fitted:.2f}"
-
-
-def _recursive_calls(quick: bool) -> str:
-    n = 200 if quick else 1000
-    sets = [looked_up(name, n) for name in ("rrna", "words", "gauss")]
-    rows = []
-    for data in sets if quick else [*sets, looked_up("digits", n), LOADERS["docs"](n)]:
-        distances = _pairwise(data)
-        METHODS["recursive"].build(distances, T)
-        rows.append([data.name, n, distances.calls, f"{distances.calls / math.comb(n, 2):.3f}"])
-    return table(["set", "n", "calls of recursive", "calls / pairs"], rows)
-
-
-def _with_growth(rows: list[list[Any]]) -> Iterator[list[Any]]:
-    """Add to rows of [n, ..., seconds] the exponent of the growth since the first."""
-    first, *others = rows
-    yield [*first, ""]
-    for row in others:
-        yield [*row, math.log(row[-1] / first[-1], row[0] / first[0])]
+def _over_fits(data: DataSet, fits: list[tuple[float, float]]) -> Iterator[str]:
+    for method, (a, b) in zip(FITTED, fits, strict=False):
+        edges = build_spanner(data.objects, data.metric, FIT_T, method).n_edges
+        yield f"{edges / (a * len(data.objects) ** (1 + b / (FIT_T - 1))):.2f}"
 
 
 def _pairwise(data: DataSet) -> Pairwise:
