@@ -26,7 +26,7 @@ from tspindex.spanners.dynamic.tables import Int, length, push, truncate
 
 # A point passes new edges on once it has this many, and this many times the mean. Less evens out
 # the degrees, but makes for more pairs.
-_CROWDED, _CROWDED_OVER_MEAN = 76, 2.5
+_CROWDED, _CROWDED_OVER_MEAN = 84, 2.5
 _FEW_PAIRS = 32  # up to which a better order is worth labelling from one node several times
 _NEGLIGIBLE = 1 / 64  # an offset of this share of an edge's length loses it few riders
 
