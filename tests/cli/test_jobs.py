@@ -81,6 +81,11 @@ def test_no_row_or_cell_is_lost_or_changed(run, form, delimiter):
     assert [row[5:10] for row in matched[1:3]] == AWKWARD[1:3]
 
 
+def test_an_empty_cell_of_a_lone_column_stays_a_row(run):
+    text = 'name\n""\nx\n'
+    assert run("dedupe - --column name -r 0 --unique -f csv", stdin=text.encode()).out == text
+
+
 def test_json_lines_keep_both_columns_of_one_name(run):
     save("t.csv", AWKWARD)
     rows = run("dedupe t.csv --column name -r 0 --unique -f jsonl").rows

@@ -29,7 +29,7 @@ class Delimited:
         self.escaped = 0  # verbatim cells that had to be changed all the same
 
     def header(self) -> str:
-        return self.line([self.cell(0, name) for name in self._columns])
+        return self.lines([[self.cell(0, name) for name in self._columns]])
 
     def cell(self, column: int, value: Any) -> str:
         if type(value) is str and not _NEEDS_CARE.search(value):
@@ -43,16 +43,15 @@ class Delimited:
         text = self._escape(text)
         return '"' + text.replace('"', '""') + '"' if self._needs_quotes.search(text) else text
 
-    def line(self, cells: Sequence[str]) -> str:
-        return (self._delimiter.join(cells) or '""') + "\n"  # a blank line would be no row
-
     def cells(self, column: int, values: Sequence[Any]) -> Sequence[str]:
         """`cell` for each of many values."""
         return _all_plain(values) or [self.cell(column, value) for value in values]
 
     def lines(self, rows: Iterable[Sequence[str]]) -> str:
-        """`line` for each of many rows, none of them blank."""
-        return "\n".join(map(self._delimiter.join, rows)) + "\n"
+        lines = map(self._delimiter.join, rows)
+        if len(self._columns) == 1:
+            return "".join([(line or '""') + "\n" for line in lines])  # a blank line is no row
+        return "\n".join(lines) + "\n"
 
     def _escape(self, text: str) -> str:
         if self._verbatim:
@@ -83,14 +82,12 @@ class JsonLines:
             return self._keys[column] + "null"
         return "" if value is ABSENT else self._keys[column] + _json(plain(value, self._verbatim))
 
-    def line(self, cells: Sequence[str]) -> str:
-        return "{" + ", ".join(filter(None, cells)) + "}\n"
-
     def cells(self, column: int, values: Sequence[Any]) -> Sequence[str]:
         return [self.cell(column, value) for value in values]
 
     def lines(self, rows: Iterable[Sequence[str]]) -> str:
-        return "{" + "}\n{".join(map(", ".join, rows)) + "}\n"
+        present = (filter(None, row) for row in rows) if self._verbatim else rows
+        return "{" + "}\n{".join(map(", ".join, present)) + "}\n"
 
 
 def plain(value: Any, verbatim: bool = False) -> Any:
@@ -144,7 +141,10 @@ def _all_plain(values: Sequence[Any]) -> Sequence[str] | None:
     if types == {type(None)}:
         return [""] * len(values)
     if types == {str} and (text := "".join(values)).isprintable():
-        return None if any(mark in text for mark in '=+-@",\\') else values
+        marked = any(mark in text for mark in '",\\') or (
+            any(mark in text for mark in "=+-@") and any(map(_FORMULA.match, values))
+        )
+        return None if marked else values
     return None
 
 

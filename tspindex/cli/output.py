@@ -14,7 +14,7 @@ Rows = Iterable[Sequence[Any]]
 
 _TABLE_ROWS = 1000  # rich lays out a whole table at once, so a long result comes as several
 _TABLE_CELL = 60
-_BATCH_ROWS = 2**14
+_BATCH_ROWS = 512  # enough to spell a column at once, and few enough for long documents
 
 
 class Format(StrEnum):
@@ -44,9 +44,12 @@ def write(
     speller = _start(columns, form, verbatim)
     if speller is None:
         return _write_table(columns, rows, verbatim)
-    cell, line = speller.cell, speller.line
-    for row in rows:
-        sys.stdout.write(line(list(map(cell, count(), row))))
+    if not verbatim:  # search results, each of which may be long in coming
+        for row in rows:
+            sys.stdout.write(speller.lines([list(map(speller.cell, count(), row))]))
+    while batch := list(islice(rows, _BATCH_ROWS)):
+        cells = map(speller.cells, count(), zip(*batch, strict=True))
+        sys.stdout.write(speller.lines(zip(*cells, strict=True)))
     if speller.escaped:
         cells = counted(speller.escaped, "cell")
         say("warning", f"spelled out the terminal codes in {cells}; --format jsonl keeps them")

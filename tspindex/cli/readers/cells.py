@@ -41,6 +41,13 @@ def tidy(cell: Any) -> Any:
 
 def combined(cells: Sequence[Any], shape: Shape) -> Any:
     """The object of one record. Text is joined with a space, and lists end to end."""
+    try:
+        return normalised(" ".join(filter(None, map(str.strip, cells)))).strip()
+    except TypeError:  # some are not text
+        return _combined_typed(cells, shape)
+
+
+def _combined_typed(cells: Sequence[Any], shape: Shape) -> Any:
     if len(cells) == 1:
         [cell] = cells
         is_text = shape in ("string", "text", "set") and not isinstance(cell, list)

@@ -60,9 +60,9 @@ def unless_utf8(data: bytes, encoding: str | None) -> str | None:
 
 def normalised(text: str) -> str:
     """Without differences that nobody sees: line ends, decomposed accents, no-break spaces."""
-    text = with_plain_line_ends(text)
-    if text.isascii():
+    if text.isascii() and "\r" not in text:
         return text
+    text = with_plain_line_ends(text)
     return unicodedata.normalize("NFC", text.replace("\ufeff", "")).replace("\xa0", " ")
 
 
