@@ -3,17 +3,21 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import tspindex
 from tspindex.baselines import Scan
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-SIZES = {"sequences": 100, "images": 50, "functions": 30}
+SIZES = {"sequences": 100, "images": 50, "functions": 30, "clustering": 150}
 
 
 @pytest.fixture
-def run(monkeypatch, capsys):
+def run(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
     def run(name):
         script = str(EXAMPLES / f"{name}.py")
         monkeypatch.setattr(sys, "argv", [script, str(SIZES[name])])
@@ -27,7 +31,9 @@ def answers(output):
     return re.findall(r".* is nearest to .+", output)
 
 
-@pytest.mark.parametrize("name", sorted(script.stem for script in EXAMPLES.glob("*.py")))
+@pytest.mark.parametrize(
+    "name", sorted({script.stem for script in EXAMPLES.glob("*.py")} - {"clustering"})
+)
 def test_prints_the_answers_of_a_scan_for_fewer_calls(name, run, monkeypatch):
     output = run(name)
     assert output.startswith(f"Indexed {SIZES[name]} ")
@@ -42,3 +48,13 @@ def test_prints_the_answers_of_a_scan_for_fewer_calls(name, run, monkeypatch):
 def test_a_mutant_is_nearest_to_its_parent(run):
     pairs = re.findall(r"mutant of (\S+) is nearest to (\S+)", run("sequences"))
     assert [parent == nearest for parent, nearest in pairs] == [True] * 5
+
+
+def test_the_clusters_are_mostly_of_one_digit_each_and_are_drawn(run, tmp_path):
+    output = run("clustering")
+    calls, pairs = (int(count.replace(",", "")) for count in re.findall(r"[\d,]+", output)[:2])
+    assert calls < pairs
+    sizes, commonest = np.array(re.findall(r"of (\d+) images has (\d+)", output), int).T
+    assert len(sizes) >= 3
+    assert commonest.sum() > 0.7 * sizes.sum()
+    assert imread(tmp_path / "digits.png").std() > 0

@@ -12,8 +12,9 @@ from rapidfuzz.process import cdist
 from scipy import sparse
 from sklearn import neighbors as theirs
 from sklearn.base import clone
-from sklearn.cluster import DBSCAN
+from sklearn.cluster import DBSCAN, HDBSCAN
 from sklearn.manifold import TSNE, Isomap
+from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -34,7 +35,13 @@ def entries(graph):
     return graph.shape, graph.indptr.tolist(), graph.indices.tolist(), graph.data.tolist()
 
 
-@parametrize_with_checks([KNeighborsTransformer(), RadiusNeighborsTransformer()])
+@parametrize_with_checks(
+    [
+        KNeighborsTransformer(),
+        KNeighborsTransformer(recall=0.9, connected=True),
+        RadiusNeighborsTransformer(),
+    ]
+)
 def test_estimator_checks(estimator, check):
     check(estimator)
 
@@ -147,6 +154,62 @@ def test_embeddings_keep_families_of_strings_apart(embedding):
     assert np.mean(nearest % 2 == np.arange(40) % 2) > 0.9
 
 
+def blobs(copies):
+    """Three groups, too far apart for any object's nearest to be in another."""
+    points = np.random.default_rng(0).normal(size=(120, 2)) + 20 * (np.arange(120) % 3)[:, None]
+    points[: 3 * copies : 3] = points[0]
+    return points
+
+
+@pytest.mark.parametrize("recall", [None, 0.9])
+@pytest.mark.parametrize("copies", [1, 12])
+def test_hdbscan_on_a_connected_graph_finds_the_clusters_of_the_full_matrix(recall, copies):
+    points, hdbscan = blobs(copies), HDBSCAN(min_cluster_size=15, min_samples=5, copy=True)
+    transformer = KNeighborsTransformer(metric=math.dist, recall=recall, connected=True)
+    graph = transformer.fit_transform(points)
+    assert np.count_nonzero(graph.data == 0) == len(points)  # or HDBSCAN would hang
+    expected = hdbscan.fit_predict(points)
+    labels = make_pipeline(transformer, hdbscan.set_params(metric="precomputed")).fit_predict(
+        points
+    )
+    assert (labels.max(), adjusted_rand_score(labels, expected)) == (2, 1)
+
+
+def test_isomap_on_a_connected_graph_places_new_objects_among_their_like():
+    points = blobs(copies=3)
+    pipeline = make_pipeline(
+        KNeighborsTransformer(metric=math.dist, connected=True),
+        Isomap(n_neighbors=None, radius=np.inf, metric="precomputed"),
+    )
+    places = pipeline.fit_transform(points[:90])
+    classifier = theirs.KNeighborsClassifier().fit(places, np.arange(90) % 3)
+    assert classifier.predict(pipeline.transform(points[90:])).tolist() == [0, 1, 2] * 10
+
+
+@pytest.mark.parametrize("options", [{"recall": 0.5}, {"connected": True}])
+def test_the_fitted_objects_get_their_graph_again_and_new_ones_are_searched(options, counted):
+    points, metric = blobs(copies=8), counted(math.dist)
+    transformer = KNeighborsTransformer(metric=metric, **options)
+    graph = transformer.fit_transform(points)
+    metric.seen.clear()
+    assert entries(transformer.transform(points.tolist())) == entries(graph)
+    assert len(metric.seen) == len(points)
+    exact = KNeighborsTransformer(metric=math.dist).fit(points)
+    assert entries(transformer.transform(points + 0.1)) == entries(exact.transform(points + 0.1))
+    assert transformer.set_params(n_neighbors=9).transform(points).getnnz(axis=1).min() >= 10
+
+
+def test_recall_saves_calls_and_keeps_its_promise(counted):
+    points, calls, graphs = np.random.default_rng(0).normal(size=(600, 8)), [], []
+    for recall in (None, 0.8):
+        metric = counted(math.dist)
+        graphs.append(KNeighborsTransformer(metric=metric, recall=recall).fit_transform(points))
+        calls.append(len(metric.seen))
+    exact, found = (graph.data.reshape(600, 6)[:, 1:] for graph in graphs)
+    assert np.mean(found <= exact[:, -1:]) >= 0.8
+    assert calls[1] < 0.8 * calls[0]
+
+
 @pytest.mark.parametrize(
     ("transformer", "budget", "cell_size"),
     [
@@ -171,6 +234,9 @@ def test_index_options_reach_the_index(transformer, budget, cell_size):
         (KNeighborsTransformer(n_neighbors=2), ["a", "b"], "needs 3 fitted objects"),
         (KNeighborsTransformer(mode="weights"), ["a"], "mode='weights'"),
         (KNeighborsTransformer(optimize="fast"), ["a"], "optimize='fast'"),
+        (KNeighborsTransformer(recall=95), ["a"], "recall=95"),
+        (KNeighborsTransformer(connected="yes"), ["a"], "connected='yes'"),
+        (KNeighborsTransformer(budget=1), ["a"], "budget=1"),
         (KNeighborsTransformer(t=0.5), ["a"], "t=0.5"),
         (KNeighborsTransformer(), [], "0 samples"),
         (KNeighborsTransformer(), "abc", "X='abc'"),
@@ -257,6 +323,7 @@ COLUMNS = dict(zip("abcdef", BITS.T, strict=True))
         pa.table(COLUMNS),
         pd.Series(list(BITS)),
         pl.Series(BITS.tolist()),
+        pl.DataFrame({"bits": BITS.tolist()}),
         pl.LazyFrame(COLUMNS),
         BITS.tolist(),
         np.ma.array(BITS),

@@ -1,11 +1,14 @@
 """The transformers to the k nearest neighbours, and to those within a radius."""
 
+import sys
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from tspindex._arguments import number, whole_number
+from tspindex._errors import brief
+from tspindex.metrics.encoding import encode_queries
 from tspindex.neighbors.base import NeighborsTransformer, Row
 from tspindex.search.results import Neighbors
 
@@ -24,6 +27,12 @@ class KNeighborsTransformer(NeighborsTransformer):
     ----------
     n_neighbors : int
         Entries in a row. In distance mode there is one more, as an object is its own neighbour.
+    recall : float, optional
+        Settle for this share of the true neighbours among the fitted objects, checked by an audit,
+        for fewer calls. New objects still get their exact neighbours.
+    connected : bool
+        Make the graph of the fitted objects symmetric and in one piece, as HDBSCAN and Isomap need.
+        Its rows are then longer, and a distance of 0 between two objects is stored as 2.2e-308.
     mode : {"distance", "connectivity"}
         Whether the entries are distances or ones.
     metric : str, callable or Metric
@@ -53,17 +62,62 @@ class KNeighborsTransformer(NeighborsTransformer):
     """
 
     n_neighbors: int = 5
+    recall: float | None = None
+    connected: bool = False
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Index the objects `X`, and under `recall` or `connected` make their graph too."""
+        super().fit(X)
+        self._graphs = {self._options(): self._join()} if self._keeps_a_graph() else {}
+        return self
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         whole_number("n_neighbors", self.n_neighbors, 1)
+        if self.recall is not None and not 0 < number("recall", self.recall, 0) <= 1:
+            raise ValueError(f"recall must be above 0 and at most 1, got recall={self.recall}")
+        if not isinstance(self.connected, bool | np.bool_):
+            raise TypeError(
+                f"connected must be True or False, got connected={brief(self.connected)}"
+            )
+
+    def _keeps_a_graph(self) -> bool:
+        """Whether the fitted objects' rows are other than those that a search would give."""
+        return self.connected or self.recall is not None
+
+    def _options(self) -> tuple[Any, ...]:
+        """Those that shape the graph, and that `set_params` may change after a fit."""
+        return self.n_neighbors, self.mode, self.recall, self.connected
+
+    def _own_rows(self) -> list[Row]:
+        if not self._keeps_a_graph():
+            return super()._own_rows()
+        return self._graphs.get(self._options()) or self._join()
+
+    def _rows_for(self, queries: list[Any]) -> list[Row]:
+        if self._keeps_a_graph() and self._are_the_fitted(queries):
+            return self._own_rows()
+        rows = self._search(queries)
+        if self.connected and any(distances[0] == 0 for _, distances in rows):
+            own = self._own_rows()  # at distance 0 from an object, all its distances are one's own
+            return [(ids, distances) if distances[0] else own[ids[0]] for ids, distances in rows]
+        return rows
+
+    def _are_the_fitted(self, queries: list[Any]) -> bool:
+        """Costs one call an object if they are, and mostly one in all if they are not."""
+        snapshot = self.index_._snapshot
+        if len(queries) != snapshot.size:
+            return False
+        space = snapshot.space
+        distances = map(space.distance, encode_queries(space, queries), snapshot.members.points)
+        return all(distance <= space.tolerance for distance in distances)
 
     def _row_length(self) -> int:
         length = self.n_neighbors + (self.mode == "distance")
         if length > self.n_samples_fit_:
             raise ValueError(
                 f"n_neighbors={self.n_neighbors} in {self.mode} mode needs {length} fitted "
-                f"objects, but n_samples_fit = {self.n_samples_fit_}"
+                f"objects, but X had {self.n_samples_fit_} sample(s)"
             )
         return length
 
@@ -72,7 +126,13 @@ class KNeighborsTransformer(NeighborsTransformer):
 
     def _join(self) -> list[Row]:
         length = self._row_length()
-        rows = _with_selves(self.index_.knn_graph(max(length - 1, 1)))
+        others = max(length - 1, 1)
+        graph = self.index_.knn_graph(others, recall=self.recall, connected=bool(self.connected))
+        if self.connected:
+            # scipy's spanning trees drop edges of length 0, and HDBSCAN then never returns.
+            graph.data = np.maximum(graph.data, sys.float_info.min)
+            return _with_selves(graph)
+        rows = _with_selves(graph)
         # An object that comes last, behind earlier copies, may have more of them to give way to.
         crowded = [i for i, (ids, _) in enumerate(rows) if ids[-1] == i]
         for i, row in zip(crowded, self._search([self.index_[i] for i in crowded]), strict=True):
