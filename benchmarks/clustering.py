@@ -26,7 +26,7 @@ def report(quick: bool) -> dict[str, str]:
     ]
     pairs = n * (n - 1) // 2
     calls: list[list[Any]] = [["full matrix", pairs, "100%", ""]]
-    for budget in [None] if quick else [None, 16, 64]:
+    for budget in [None] if quick else [None, 10, 64]:
         labels, count = counted(n, budget)
         name = "transformer" + (f", `budget={budget}`" if budget else "")
         calls.append([name, count, f"{count / pairs:.1%}", same(labels, expected)])

@@ -13,6 +13,7 @@ import sys
 
 import numpy as np
 import ot
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from sklearn.cluster import HDBSCAN
 from sklearn.datasets import load_digits
@@ -64,7 +65,8 @@ def draw(places: np.ndarray, clusters: np.ndarray, images: np.ndarray) -> Figure
     side = np.ptp(places) / 22
     for cluster in range(clusters.max() + 1):
         members = clusters == cluster
-        axes.plot(*places[members].T, ".", markersize=5)
+        colour = colormaps["turbo"]((cluster + 1) / (clusters.max() + 2))
+        axes.plot(*places[members].T, ".", markersize=5, color=colour)
         x, y = np.median(places[members], axis=0)
         mean = images[members].mean(axis=0).reshape(8, 8)
         axes.imshow(mean, cmap="gray_r", extent=(x, x + side, y, y + side), zorder=2)

@@ -217,7 +217,8 @@ def test_recall_saves_calls_and_keeps_its_promise(counted):
         (KNeighborsTransformer(cell_size=10), None, 10),
         (KNeighborsTransformer(cell_size=None), None, None),
         (KNeighborsTransformer(budget=20, cell_size=5), 20, 5),
-        (RadiusNeighborsTransformer(), None, 32),
+        (RadiusNeighborsTransformer(), 24, Index([], "levenshtein", budget=24).cell_size),
+        (RadiusNeighborsTransformer(cell_size=32), None, 32),
         (RadiusNeighborsTransformer(budget=9), 9, Index([], "levenshtein", budget=9).cell_size),
     ],
 )

@@ -32,7 +32,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     budget: int | None = None
     t: float = 1.5
     builder: str = "incremental"
-    cell_size: int | str | None = "auto"
+    cell_size: Any = "auto"
     optimize: str = "auto"
     workers: int = 1
     seed: int = 0
@@ -51,8 +51,8 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             with_parameters(self.metric, self.p, self.metric_params),
             t=self.t,
             builder=self.builder,
-            budget=self.budget,
-            cell_size=self._cell_size(),
+            budget=self._budget(),
+            cell_size=self.cell_size,
             optimize=optimize,
             workers=self.workers,
             seed=self.seed,
@@ -93,8 +93,8 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _check_parameters(self) -> None:
         one_of("mode", self.mode, ("distance", "connectivity"))
 
-    def _cell_size(self) -> Any:
-        return self.cell_size
+    def _budget(self) -> int | None:
+        return self.budget
 
     def _rows_for(self, queries: list[Any]) -> list[Row]:
         return self._search(queries)

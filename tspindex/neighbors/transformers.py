@@ -12,8 +12,8 @@ from tspindex.metrics.encoding import encode_queries
 from tspindex.neighbors.base import NeighborsTransformer, Row
 from tspindex.search.results import Neighbors
 
-# A graph asks one range query an object, too few to repay more than small cells without links.
-_RADIUS_CELL_SIZE = 32
+# A graph asks one range query an object, too few to repay the default build.
+_RADIUS_BUDGET = 24
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -152,7 +152,8 @@ class RadiusNeighborsTransformer(NeighborsTransformer):
     radius : float
         Inclusive.
     mode, metric, p, metric_params, optimize, budget, t, builder, cell_size, workers, seed
-        As for `KNeighborsTransformer`, whose attributes this has too.
+        As for `KNeighborsTransformer`, whose attributes this has too. With neither `budget` nor
+        `cell_size`, the budget is 24.
 
     Examples
     --------
@@ -169,9 +170,9 @@ class RadiusNeighborsTransformer(NeighborsTransformer):
         super()._check_parameters()
         number("radius", self.radius, 0, finite=False)
 
-    def _cell_size(self) -> Any:
+    def _budget(self) -> int | None:
         unasked = self.budget is None and self.cell_size == "auto"
-        return _RADIUS_CELL_SIZE if unasked else self.cell_size
+        return _RADIUS_BUDGET if unasked else self.budget
 
     def _search(self, queries: list[Any]) -> list[Row]:
         return _rows(self.index_.within_many(queries, self.radius))
