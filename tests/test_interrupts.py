@@ -48,6 +48,8 @@ JOBS = {
     "nearest": lambda index, items: list(islice(index.nearest(items[-1]), 20)),
     "knn_graph": lambda index, items: index.knn_graph(2),
     "radius_graph": lambda index, items: index.radius_graph(0.1),
+    "approximate": lambda index, items: index.knn_graph(2, recall=0.9, connected=True),
+    "groups": lambda index, items: index.groups(0.1),
     "closest_pair": lambda index, items: index.closest_pair(),
 }
 

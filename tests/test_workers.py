@@ -1,6 +1,7 @@
 """Every joblib backend gives the same results and errors, and none waits for a dead worker."""
 
 import os
+import signal
 import threading
 
 import joblib
@@ -116,6 +117,24 @@ def test_a_cluster_that_has_lost_every_worker_is_given_up():
         config = joblib.parallel_config("dask", client=client, wait_for_workers_timeout=0.1)
         with config, pytest.raises(TimeoutError, match="no worker"):
             list(run_tasks(abs, tasks(), -1, False))
+
+
+def test_ctrl_c_while_a_pool_opens_is_not_lost():
+    class Finalizer:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    class Collecting(ThreadingBackend):
+        def configure(self, **options):
+            Finalizer()
+            return super().configure(**options)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with joblib.parallel_config(Collecting(nesting_level=0)), pytest.raises(KeyboardInterrupt):
+            list(run_tasks(abs, [(1,)], 2, False))
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_kept_workers_serve_many_calls():

@@ -1,5 +1,6 @@
 """Running independent tasks on joblib's threads, processes or cluster."""
 
+import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -72,17 +73,37 @@ def _borrowed_pool(workers: int, threads: bool) -> Iterator[Any]:
 
     pool = _kept.idle.pop((workers, threads), None)
     _kept.close()
-    pool = pool or open_pool(workers, threads)
     try:
+        if pool is None:
+            with _ctrl_c_put_off():
+                pool = open_pool(workers, threads)
         yield pool
     except BaseException:
-        pool.abort()
-        pool.close()
+        if pool is not None:
+            pool.abort()
+            pool.close()
         raise
     _kept.close()
     _kept.idle[workers, threads] = pool
     if not _kept.depth:
         _kept.close()
+
+
+@contextmanager
+def _ctrl_c_put_off() -> Iterator[None]:
+    """joblib collects garbage before it forks, and a finalizer would swallow KeyboardInterrupt."""
+    handler = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(handler):
+        yield
+        return
+    caught = []
+    try:
+        signal.signal(signal.SIGINT, lambda *arguments: caught.append(arguments))
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            handler(*caught[0])
 
 
 class Reporter:
