@@ -39,25 +39,28 @@ def clustered(n: int) -> np.ndarray:
     return centres[np.random.default_rng(1).integers(20, size=n)] + rng.normal(0, 0.01, (n, 2))
 
 
-def life_of(points: np.ndarray) -> dict[str, Any]:
-    """Add real or complex numbers at t = 2, then remove them all in random order."""
+class CountedGap:
     calls = 0
 
-    def gap(a: complex, b: complex) -> float:
-        nonlocal calls
-        calls += 1
+    def gap(self, a: complex, b: complex) -> float:
+        self.calls += 1
         return abs(a - b)
 
+
+def life_of(points: np.ndarray) -> dict[str, Any]:
+    """Add real or complex numbers at t = 2, then remove them all in random order."""
+    metric = CountedGap()
+
     def costs(update: Callable[[Any], Any], arguments: Iterable[Any]) -> tuple[np.ndarray, float]:
-        totals, started = [calls], perf_counter()
+        totals, started = [metric.calls], perf_counter()
         for argument in arguments:
             update(argument)
-            totals.append(calls)
+            totals.append(metric.calls)
         return np.diff(totals), 1000 * (perf_counter() - started) / len(points)
 
-    spanner = DynamicSpanner(gap, 2)
+    spanner = DynamicSpanner(metric.gap, 2)
     adds, add_ms = costs(spanner.add, points.tolist())
-    size = len(pickle.dumps({**vars(spanner), "_space": None}))  # its arrays, unused rows and all
+    size = len(pickle.dumps(spanner))  # its arrays, unused rows and all
     graph, sources = spanner.to_scipy(), np.linspace(0, len(points) - 1, 20).astype(int)
     with np.errstate(invalid="ignore"):
         stretch = np.nanmax(dijkstra(graph, indices=sources) / abs(points[sources, None] - points))

@@ -15,6 +15,7 @@ from tspindex import Index, Metric, NotAMetricError, _memory
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 from tspindex.spanners import build_spanner
+from tspindex.spanners.builders import trees
 from tspindex.spanners.builders.methods import METHODS
 from tspindex.spanners.builders.trees import successive_trees
 
@@ -234,7 +235,8 @@ def test_a_million_objects_are_too_many_for_greedy():
         build_spanner(range(10**6), lambda a, b: abs(a - b), 1.5, "greedy")
 
 
-def test_successive_trees_are_scipys_over_the_pairs_left():
+def test_successive_trees_are_scipys_over_the_pairs_left(monkeypatch):
+    monkeypatch.setattr(trees, "_EDGES_PER_CALL", 100)
     matrix = in_a_cube(30)
     left = np.triu(matrix)
     for tree in successive_trees(pairwise(matrix), np.arange(30, dtype=np.int32), expected=2):

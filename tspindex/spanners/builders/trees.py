@@ -1,6 +1,7 @@
 """Successive minimum spanning trees, each over the pairs that the earlier ones left."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from tspindex.graph.adjacency import Edges
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 
 _EDGES_PER_CALL = 250_000
+_SAMPLING = 100  # one weight in this many shows where to cut a sort into calls
 
 
 def successive_trees(distances: Pairwise, points: np.ndarray, expected: int) -> Iterator[Edges]:
@@ -39,10 +41,20 @@ def _first_trees(distances: Pairwise, points: np.ndarray, count: int) -> tuple[E
             piles.append(Edges(points[:r], np.full(r, points[r], np.int32), row[:r]))
         if block.stop == len(points) or sum(len(p.u) for p in piles) > 2 * count * len(points):
             edges = Edges(*map(np.concatenate, zip(*piles, strict=True)))
-            edges = _subset(edges, np.argsort(edges.weight, kind="stable"))
+            edges = _subset(edges, _lightest_first(edges.weight))
             tree = _kruskal(edges, len(distances), count)
             piles, tree = [_subset(edges, tree < count)], tree[tree < count]
     return piles[0], tree
+
+
+def _lightest_first(weight: np.ndarray) -> np.ndarray:
+    """A stable argsort, one range of weights at a time, as numpy's would hold up Ctrl-C."""
+    sample, step = np.sort(weight[::_SAMPLING]), _EDGES_PER_CALL // _SAMPLING
+    order = []
+    for low, high in pairwise([0.0, *sample[step::step], np.inf]):
+        part = np.flatnonzero((low <= weight) & (weight < high))
+        order.append(part[np.argsort(weight[part], kind="stable")])
+    return np.concatenate(order)
 
 
 def _subset(edges: Edges, which: np.ndarray) -> Edges:

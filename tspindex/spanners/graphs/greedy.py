@@ -9,7 +9,7 @@ from tspindex.graph.adjacency import Edges, Graph, add_edge, empty_graph, to_edg
 from tspindex.graph.routes import Trail, has_path, new_trail
 from tspindex.spanners.graphs.foreign import ForeignGraph
 
-_WORK = 2**21  # arcs followed between two chances for Ctrl-C
+_WORK = 2**19  # arcs followed between two chances for Ctrl-C
 
 
 def greedy(read: ForeignGraph, t: float) -> tuple[np.ndarray, np.ndarray]:
