@@ -49,6 +49,11 @@ class Audit:
         return self._missed / self._weight if self._weight else 0.0
 
     @property
+    def expected(self) -> float:
+        """`missed`, drawn towards half the bar while the rows are too few to show a rare miss."""
+        return (self._missed + 0.5) / (self._weight + 1 / self.bar)
+
+    @property
     def recall(self) -> float:
         """As measured, with no margin."""
         return 1 - self.missed * self._undrawn / self._n

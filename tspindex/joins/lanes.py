@@ -30,7 +30,7 @@ from tspindex.search.bounds import (
     safe_bound,
 )
 
-_FREE_PIVOTS = 96  # of a row's known partners, whose own partners they bound at no call
+_FREE_PIVOTS = 256  # of a row's known partners, whose own partners they bound at no call
 _FREE_PIVOTS_IN_CELLS = 8  # and whose cell mates too, which takes longer
 
 # `ceiling` is the distance below which a tree wants the pair.

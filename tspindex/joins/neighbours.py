@@ -15,7 +15,7 @@ from tspindex.links.proposals import NOWHERE
 from tspindex.links.rounds import Rounds, effort_for
 
 # In calls per object and neighbour.
-_ROUND = 0.25
+_ROUND = 0.4
 _MOST_IN_ROUNDS = 24  # their pairs must all be remembered
 
 # The least neighbours found per call for which another round is run.
@@ -38,7 +38,7 @@ class NeighbourSearch:
         self._rows_done = 0
         self._sweep = Sweep(ledger, self._count_rows)
         self._homes = np.arange(self._n, dtype=np.int32)
-        snapshot, effort = ledger.snapshot, effort_for(ledger.space, ledger.meter.points)
+        snapshot, effort = ledger.snapshot, effort_for(ledger.space, ledger.meter.points, True)
         unit, self._seed = snapshot.landmarks.unit, snapshot.settings.seed
         self._rounds = Rounds(
             ledger.known, ledger.table, unit, self._homes, self._k, self._seed, effort
@@ -68,7 +68,8 @@ class NeighbourSearch:
         audit_calls = 0
         while not audit.passed:
             links_have_failed = not self._links_pay(audit, row_cost) and self._is_far(audit)
-            count = max(_FEWEST_AUDITED, min(audit.rows_needed(audit.missed), 2 / audit.bar) / 3)
+            count = max(_FEWEST_AUDITED, min(audit.rows_needed(audit.expected), 2 / audit.bar) / 3)
+            count = count if audit.rows else _FEWEST_AUDITED  # to learn what a row costs
             count = int(min(count, 1 + ledger.calls_left / (2 * row_cost)))
             before = ledger.meter.calls
             if not self._audit(audit, order[audit.rows :][:count], links_have_failed):
@@ -86,15 +87,15 @@ class NeighbourSearch:
         self._sweep.search(np.flatnonzero(self._goal.wants.radii == np.inf))  # the rows not full
 
     def _is_far(self, audit: Audit) -> bool:
-        return audit.rows_needed(audit.missed) > (self._n - audit.rows) / 2
+        return audit.rows_needed(audit.expected) > (self._n - audit.rows) / 2
 
     def _links_pay(self, audit: Audit, row_cost: float) -> bool:
         """Whether a round like the last would save more calls than it takes."""
         calls = _ROUND * self._n * self._k
         if self._is_far(audit):  # a closed row mends its own misses, and as many of others
-            return self._yield > audit.missed * self._k / row_cost / 4
-        after = max(audit.missed - self._yield * _ROUND, 0)
-        return (audit.rows_needed(audit.missed) - audit.rows_needed(after)) * row_cost > calls
+            return self._yield > audit.expected * self._k / row_cost / 4
+        after = max(audit.expected - self._yield * _ROUND, 0)
+        return (audit.rows_needed(audit.expected) - audit.rows_needed(after)) * row_cost > calls
 
     def _audit(self, audit: Audit, rows: np.ndarray, closing: bool) -> bool:
         """Search these rows exactly, and tell the audit what they had missed."""

@@ -14,11 +14,11 @@ from tspindex.metrics.space import ROUNDING
 from tspindex.search.bounds import noise_of
 
 # More lanes, and more pairs from each, make longer batches, and learn less from each other.
-_LANES = 256
+_LANES = 128
 _LANES_PER_WORKER = 32
-_ONE_IN = 48
-_SPARE_CANDIDATES = 2**16
-_KEPT_PER_OBJECT = 64  # pairs of closed rows, which are pivots for later rows at no call
+_ONE_IN = 400
+_SPARE_CANDIDATES = 2**17
+_KEPT_PER_OBJECT = 192  # pairs of closed rows, which are pivots for later rows at no call
 _FRESH_PER_OBJECT = 8  # pairs that gather before they are put to that use
 _WORK_PER_CALL = 2**24  # candidates that a kernel may look at, so that Ctrl-C is felt
 
@@ -125,10 +125,12 @@ class Sweep:
         return radius * (1 + ROUNDING) + self._ledger.space.tolerance
 
     def _keep_some(self, fresh: Edges, closed: np.ndarray) -> None:
-        """The shortest of the pairs that still have an open end."""
+        """Of the pairs that still have an open end, those that are shortest beside its radius."""
         pairs = together(self._kept, fresh)
         pairs = taken(pairs, ~closed[pairs.v])
-        order = np.argsort(pairs.weight, kind="stable")
+        radii = self._ledger.goal.wants.radii[pairs.v]
+        with np.errstate(all="ignore"):
+            order = np.argsort(pairs.weight / radii, kind="stable")
         self._kept = taken(pairs, order[: _KEPT_PER_OBJECT * len(closed)])
 
 

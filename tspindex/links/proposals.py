@@ -26,6 +26,7 @@ class Effort(NamedTuple):
     fan: int  # the nearest partners followed at each of two hops
     from_hops: int  # pairs whose distance is predicted, of those that this leads to
     from_block: int  # and of those alike by the landmarks
+    block: int  # objects among which the alike are looked for
     rounds: float  # of a build, over the root of the calls that it has for each object
 
 

@@ -14,12 +14,12 @@ from tspindex.links.prediction import Predictor
 from tspindex.links.proposals import NOWHERE, Effort, Proposals, Scene, propose
 from tspindex.metrics.space import Space
 
-_CAREFUL = Effort(fan=32, from_hops=40, from_block=32, rounds=1.2)
-_HASTY = Effort(fan=14, from_hops=24, from_block=16, rounds=0.5)
+_CAREFUL = Effort(fan=32, from_hops=40, from_block=32, block=512, rounds=1.2)
+_HASTY = Effort(fan=14, from_hops=24, from_block=16, block=512, rounds=0.5)
+_THOROUGH = Effort(fan=96, from_hops=150, from_block=128, block=4096, rounds=1.2)
 _SMALL_POINT = 600  # bytes
 
-_BLOCK = 512  # objects among which those alike by the landmarks are looked for
-_TRIAL_SHARE = 0.06  # of a round's calls, spent on random proposals so that failures are seen too
+_TRIAL_SHARE = 0.06  # of the first round's calls, on random proposals, to learn from failures
 _MOST_TRIALS = 1000
 _EVEN_ROUNDS = 3  # in which every object gets its turn, as the radii mean little as yet
 _SPARE = 3  # proposals kept for each that can be measured
@@ -62,12 +62,14 @@ class Rounds:
         self._effort = effort
         self._random = np.random.default_rng([seed, len(known.partners)])
         self._predictor = Predictor()
+        self._number = 0
 
     def run(self, calls: int, measure: Measure, evenly: bool = False) -> Outcome:
         """One round of at most `calls` calls, shared `evenly` or spent where most is gained."""
         n, blocks = len(self._homes), self._blocks()
         self._predictor.age()
-        trials = min(int(_TRIAL_SHARE * calls), _MOST_TRIALS, n)
+        self._number += 1
+        trials = min(int(_TRIAL_SHARE * calls / self._number), _MOST_TRIALS, n)
         askers = np.zeros(n, np.bool_)
         askers[self._random.choice(n, trials, replace=False)] = True
         scene = self._scene()
@@ -90,7 +92,7 @@ class Rounds:
         """Cut anew each round, by a random third of the landmarks, or no link would cross a cut."""
         n, landmarks = self._table.shape
         some = self._random.permutation(landmarks)[: max(landmarks // 3, 2)]
-        return partition(np.ascontiguousarray(self._table[:, some].T), math.ceil(n / _BLOCK))
+        return partition(np.ascontiguousarray(self._table[:, some].T), math.ceil(n / self._effort.block))
 
     def _scene(self) -> Scene:
         # An object with under k partners may find them as far away as a landmark, or farther.
@@ -134,14 +136,15 @@ class Rounds:
         return np.minimum(lengths, _FARTHEST * self._unit) / self._unit
 
 
-def effort_for(space: Space, points: np.ndarray) -> Effort:
+def effort_for(space: Space, points: np.ndarray, after_build: bool = False) -> Effort:
     """Where a call takes about a microsecond, a careful choice costs more than it saves.
 
-    It is judged by size and not by the clock, so that a build is repeatable.
+    That is judged by size and not by the clock, so that a build is repeatable. The neighbours
+    still missing `after_build` are the hard ones.
     """
     sample = points[:: 1 + len(points) // 64]
     is_cheap = space.native and sum(map(sys.getsizeof, sample)) <= _SMALL_POINT * len(sample)
-    return _HASTY if is_cheap else _CAREFUL
+    return _HASTY if is_cheap else _THOROUGH if after_build else _CAREFUL
 
 
 def schedule(calls: int, n: int, effort: Effort) -> list[tuple[int, bool]]:
