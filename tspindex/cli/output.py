@@ -48,8 +48,8 @@ def write(
         for row in rows:
             sys.stdout.write(speller.lines([list(map(speller.cell, count(), row))]))
     while batch := list(islice(rows, _BATCH_ROWS)):
-        cells = map(speller.cells, count(), zip(*batch, strict=True))
-        sys.stdout.write(speller.lines(zip(*cells, strict=True)))
+        spelled = map(speller.cells, count(), zip(*batch, strict=True))
+        sys.stdout.write(speller.lines(zip(*spelled, strict=True)))
     if speller.escaped:
         cells = counted(speller.escaped, "cell")
         say("warning", f"spelled out the terminal codes in {cells}; --format jsonl keeps them")
