@@ -225,7 +225,11 @@ def test_recall_saves_calls_and_keeps_its_promise(counted):
 def test_index_options_reach_the_index(transformer, budget, cell_size):
     index = clone(transformer).set_params(metric=Levenshtein.distance).fit(words(40)).index_
     assert (index.optimize, index.budget, index.cell_size) == ("calls", budget, cell_size)
-    assert transformer.set_params(metric="levenshtein").fit(words(40)).index_.optimize == "time"
+
+
+def test_a_named_metric_is_built_to_save_time():
+    index = RadiusNeighborsTransformer().fit([[0], [1]]).index_
+    assert (index.optimize, index.budget, index.cell_size) == ("time", None, 32)
 
 
 @pytest.mark.parametrize(

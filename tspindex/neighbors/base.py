@@ -51,8 +51,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             with_parameters(self.metric, self.p, self.metric_params),
             t=self.t,
             builder=self.builder,
-            budget=self._budget(),
-            cell_size=self.cell_size,
+            **self._build_size(optimize),
             optimize=optimize,
             workers=self.workers,
             seed=self.seed,
@@ -93,8 +92,8 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _check_parameters(self) -> None:
         one_of("mode", self.mode, ("distance", "connectivity"))
 
-    def _budget(self) -> int | None:
-        return self.budget
+    def _build_size(self, optimize: str) -> dict[str, Any]:
+        return {"budget": self.budget, "cell_size": self.cell_size}
 
     def _rows_for(self, queries: list[Any]) -> list[Row]:
         return self._search(queries)

@@ -12,8 +12,9 @@ from tspindex.metrics.encoding import encode_queries
 from tspindex.neighbors.base import NeighborsTransformer, Row
 from tspindex.search.results import Neighbors
 
-# A graph asks one range query an object, too few to repay the default build.
-_RADIUS_BUDGET = 24
+# A graph asks one range query an object, too few to repay the default build. Links save
+# calls, but cost more time than a cheap metric's calls do.
+_RADIUS_BUILDS = {"calls": {"budget": 24}, "time": {"cell_size": 32}}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -153,7 +154,7 @@ class RadiusNeighborsTransformer(NeighborsTransformer):
         Inclusive.
     mode, metric, p, metric_params, optimize, budget, t, builder, cell_size, workers, seed
         As for `KNeighborsTransformer`, whose attributes this has too. With neither `budget` nor
-        `cell_size`, the budget is 24.
+        `cell_size`, the build is smaller than that of `Index`.
 
     Examples
     --------
@@ -170,9 +171,9 @@ class RadiusNeighborsTransformer(NeighborsTransformer):
         super()._check_parameters()
         number("radius", self.radius, 0, finite=False)
 
-    def _budget(self) -> int | None:
+    def _build_size(self, optimize: str) -> dict[str, Any]:
         unasked = self.budget is None and self.cell_size == "auto"
-        return _RADIUS_BUDGET if unasked else self.budget
+        return _RADIUS_BUILDS[optimize] if unasked else super()._build_size(optimize)
 
     def _search(self, queries: list[Any]) -> list[Row]:
         return _rows(self.index_.within_many(queries, self.radius))
