@@ -32,6 +32,12 @@ class BitVector:
     def GetNumBits(self):
         return self.width
 
+    def __len__(self):
+        return 72
+
+    def __getitem__(self, position):
+        raise AssertionError("read bit by bit, which never ends for an unfolded one")
+
     def GetOnBits(self):
         return (self.on * (self.width // 72)).astype(np.int32).tolist()
 
@@ -99,6 +105,8 @@ def test_every_form_of_a_fingerprint_equals_scipy(form):
     like = forms["unfolded" if form == "unfolded" else "hex" if form in PACKED_FORMS else "list"]
     found = distances("tanimoto", objects, list(map(like, ROWS)))
     np.testing.assert_allclose(found, cdist(ROWS, ROWS, "jaccard"), rtol=1e-15)
+    if form in (*ROW_FORMS, "unfolded"):
+        assert np.array_equal(distances("jaccard", objects, list(map(like, ROWS))), found)
 
 
 @pytest.mark.parametrize(

@@ -49,8 +49,8 @@ def test_resolving_loads_only_what_the_metric_needs():
     script = """
 import sys
 from tspindex.metrics.registry import NAMES, resolve
-resolve("levenshtein")
-print(*{"numba", "scipy", "sklearn"} & set(sys.modules), end="|")
+resolve(max)
+print(*{"numba", "rapidfuzz", "scipy", "sklearn"} & set(sys.modules), end="|")
 list(map(resolve, NAMES))
 print(*{"scipy.sparse", "sklearn"} & set(sys.modules), end="")
 """

@@ -132,8 +132,10 @@ def _row(obj: Any) -> Row | None:
         raise missing_value(obj)
     if isinstance(obj, list | tuple):
         return obj
+    if _is_marks(obj) and not isinstance(obj, np.ndarray):  # it may be billions long
+        return None
     if len(getattr(obj, "shape", ())) > 1 or hasattr(obj, "getpalette"):
-        return None if is_sparse(obj) else as_array(obj).ravel().tolist()
+        return as_array(obj).ravel().tolist()
     for method in ("tolist", "to_list", "as_py"):
         if hasattr(obj, method):
             items = getattr(obj, method)()
