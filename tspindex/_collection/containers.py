@@ -12,7 +12,8 @@ from tspindex._collection.values import is_instance, is_sparse
 from tspindex._errors import brief
 
 # These hold all their items at once, so taking one cannot overwrite another.
-_STORES = (list, tuple, set, frozenset, range, deque, dict, type({}.keys()), type({}.values()))
+_VIEWS = (type({0: 0}.keys()), type({0: 0}.values()))
+_STORES = (list, tuple, set, frozenset, range, deque, *_VIEWS)
 
 
 def unpack(collection: Any, name: str = "objects") -> tuple[list[Any], list[Any] | None]:

@@ -33,7 +33,7 @@ def _boxed(result: Any) -> Any:
     return result.item() if isinstance(result, np.number | np.bool_) else result
 
 
-class Record(np.void):
+class Record(np.void):  # type: ignore[misc]
     """Unlike in `np.record`, a field such as `size` hides numpy's attribute of that name."""
 
     def __getattribute__(self, name: str) -> Any:
