@@ -30,6 +30,17 @@ def test_an_iterator_gives_its_own_objects_unless_it_reuses_a_buffer():
     assert unpack(groups)[0] == [["a", "a"], ["b"], ["c"]]
 
 
+def test_a_container_that_only_might_be_lazy_is_iterated():
+    class Loaded:  # as an array of xarray is, once it is in memory
+        def __dask_graph__(self):
+            return None
+
+        def __iter__(self):
+            return iter("ab")
+
+    assert unpack(Loaded())[0] == ["a", "b"]
+
+
 def test_a_named_metric_keeps_a_copy_of_a_nested_buffer():
     image, index = [[0, 0], [0, 0]], Index([], "manhattan")
     for value in range(3):

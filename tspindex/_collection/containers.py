@@ -36,8 +36,8 @@ def unpack(collection: Any, name: str = "objects") -> tuple[list[Any], list[Any]
         return replayable(list(collection)), None
     if isinstance(collection, np.ndarray | memoryview):
         return _array_rows(np.asanyarray(collection), name), None
-    if hasattr(type(collection), "__dask_graph__"):  # at once, not a row at a time
-        return unpack(collection.compute(), name)
+    if hasattr(type(collection), "__dask_graph__") and collection.__dask_graph__() is not None:
+        return unpack(collection.compute(), name)  # at once, not a row at a time
     if (table := read_table(collection)) is not None:
         return table, table.labels
     if is_instance(collection, "pandas.api.extensions", "ExtensionArray"):

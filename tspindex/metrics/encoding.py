@@ -16,6 +16,8 @@ from tspindex.metrics.prepared import PreparedSpace
 from tspindex.metrics.registry import kind_of
 from tspindex.metrics.space import Space
 
+_LONGEST_COPIED_FINGERPRINT = 2**29  # RDKit fails to copy a longer one, and prints a long trace
+
 
 def fit_and_encode(
     space: Space, objects: list[Any], first: bool = True
@@ -59,6 +61,8 @@ def kept_copy(space: Space, obj: Any) -> Any:
     if isinstance(kept, np.ndarray):
         kept.flags.writeable = False
     elif kept is obj and _may_change(space, obj):
+        if hasattr(obj, "GetOnBits") and len(obj) > _LONGEST_COPIED_FINGERPRINT:
+            return space.plain(obj)
         try:
             return copy.deepcopy(obj)
         except Exception:
