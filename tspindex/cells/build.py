@@ -26,6 +26,7 @@ from tspindex.metrics.pairwise import all_whole
 from tspindex.metrics.space import Space
 
 _PAIRS_PER_TASK = 2048
+_SEEDS_OF_FEW = 96
 _BYTES_PER_CALL = 10  # of the budget, or of the default if that is more; far links make way
 
 
@@ -168,7 +169,7 @@ class _Build:
     def _span_all(
         self, survey: Survey, parts: list[np.ndarray], homes: list[np.ndarray]
     ) -> list[Spanned]:
-        meter, near = self._meter, self._shares.near + 2 if self._settings.calls_each else 0
+        meter, near = self._meter, self._seeds_each(max(map(len, parts), default=0))
         landmark_at = np.full(len(meter.points), -1)
         landmark_at[survey.positions] = np.arange(len(survey.positions))
         results, waiting, tasks, pairs = {}, [], [], []
@@ -189,6 +190,13 @@ class _Build:
                 meter.calls += result.calls
                 self._checkpoint.keep_cells(waiting[task], result)
         return [results[number] for number in range(len(parts))]
+
+    def _seeds_each(self, largest_part: int) -> int:
+        """How many of an object's nearest cell mates become links, as far as memory allows."""
+        if self._settings.calls_each is None:
+            return 0
+        is_everyone = largest_part == len(self._meter.points)  # so the rounds will need no room
+        return max(self._shares.near + 2, min(largest_part, _SEEDS_OF_FEW) if is_everyone else 0)
 
     def _linked(self, snapshot: Snapshot, ids: np.ndarray, linker: Linker, budget: int) -> Snapshot:
         n = len(ids)

@@ -8,7 +8,7 @@ from tspindex._jit import inlined, kernel, record_dtype
 from tspindex._least import roughly_least
 from tspindex.links.known import Known
 
-CLUES = 9  # of which the last is always 1
+CLUES = 12  # of which the last is always 1
 NOWHERE = -1  # the home of an object that is never proposed
 _UNWANTED = -1
 _SURE = 1e30
@@ -33,16 +33,21 @@ class Effort(NamedTuple):
 class Scene(NamedTuple):
     """What is known at the start of a round. All but the lengths in `known` are in `unit`s.
 
-    `table[u, l]` is u's distance to landmark l. Objects with the same entry in `homes` have been
-    measured against each other. `tiny` is added to a distance before its logarithm is taken.
+    `table[u, l]` is u's distance to landmark l, and `remoteness[u]` their mean. Objects with like
+    `profiles` are proposed to each other, unless they have the same entry in `homes`, and so have
+    been measured. A `forgiving` round does not mind a route with one long and one short leg.
+    `tiny` is added to a distance before its logarithm is taken.
     """
 
     known: Known
     table: np.ndarray
+    remoteness: np.ndarray
+    profiles: np.ndarray
     homes: np.ndarray
     radii: np.ndarray
     unit: float
     tiny: float
+    forgiving: bool
     effort: Effort
 
 
@@ -80,7 +85,7 @@ def propose(
     columns = np.empty((scene.table.shape[1], len(block)), np.float32)
     for i in range(len(block)):
         for landmark in range(len(columns)):
-            columns[landmark, i] = scene.table[block[i], landmark]
+            columns[landmark, i] = scene.profiles[block[i], landmark]
     room = scene.effort.fan**2 + 2 * scene.effort.from_block
     leads = np.empty(room + 2, _LEAD)  # lead 0 takes what is said of those who are not wanted
     for u in askers:
@@ -146,7 +151,7 @@ def _add_block_mates(
     """Choose those in the block who see the landmarks most as u does."""
     misfits, homes, wanted = np.zeros(len(block), np.float32), scene.homes, scene.effort.from_block
     for landmark in range(len(columns)):
-        own = scene.table[u, landmark]
+        own = scene.profiles[u, landmark]
         for i in range(len(block)):
             misfits[i] += (columns[landmark, i] - own) * (columns[landmark, i] - own)
     keys, mates, found = np.empty(len(block)), np.empty(len(block), np.int64), 0
@@ -177,7 +182,8 @@ def _clues_of_best(scene: Scene, u: int, leads: np.ndarray) -> tuple[np.ndarray,
     keys, indices, count = np.empty(len(leads)), np.empty(len(leads), np.int64), 0
     for i in range(len(leads)):
         lead = leads[i]
-        keys[count], indices[count] = (lead.longer_leg + lead.low) * (1 + 0.2 / lead.shared), i
+        route = lead.longer_leg + (0 if scene.forgiving else lead.low)
+        keys[count], indices[count] = route * (1 + 0.2 / lead.shared), i
         is_open = _are_strangers(homes[u], homes[np.uint32(lead.partner)]) & (lead.low < radii[u])
         count += is_open & (not lead.chosen)
     for i in roughly_least(keys[:count], indices[:count], scene.effort.from_hops):
@@ -188,15 +194,19 @@ def _clues_of_best(scene: Scene, u: int, leads: np.ndarray) -> tuple[np.ndarray,
         count += leads[i].chosen
     partners, clues, kept = np.empty(count, np.int32), np.ones((CLUES, count), np.float32), 0
     low, high, misfit = _landmark_clues(table, u, leads, indices[:count])
+    remoteness, landmarks = scene.remoteness, max(table.shape[1], 1)
     for i in range(count):
         lead, v = leads[indices[i]], leads[indices[i]].partner
         partners[kept], upper = v, min(high[i], lead.high)
         clues[0, kept] = lead.shared + 1
-        clues[1, kept] = np.sqrt(misfit[i] / max(table.shape[1], 1))
+        clues[1, kept] = np.sqrt(misfit[i] / landmarks)
         clues[2, kept] = np.sqrt(lead.misfit / max(lead.shared, 1))
         clues[3, kept], clues[4, kept] = max(low[i], lead.low), upper
         clues[5, kept] = min(lead.longer_leg, upper)
         clues[6, kept], clues[7, kept] = min(radii[u], radii[v]), max(radii[u], radii[v])
+        clues[8, kept], clues[9, kept] = remoteness[u], remoteness[v]
+        offset = remoteness[u] - remoteness[v]
+        clues[10, kept] = np.sqrt(max(misfit[i] / landmarks - offset * offset, 0))
         kept += (clues[3, kept] < radii[u]) & (upper < np.inf)
     for row in range(CLUES - 1):
         tiny = np.float32(scene.tiny if row else 0)

@@ -66,13 +66,13 @@ class Rounds:
 
     def run(self, calls: int, measure: Measure, evenly: bool = False) -> Outcome:
         """One round of at most `calls` calls, shared `evenly` or spent where most is gained."""
-        n, blocks = len(self._homes), self._blocks()
+        n, scene = len(self._homes), self._scene()
+        blocks = self._blocks(scene.profiles)
         self._predictor.age()
         self._number += 1
         trials = min(int(_TRIAL_SHARE * calls / self._number), _MOST_TRIALS, n)
         askers = np.zeros(n, np.bool_)
         askers[self._random.choice(n, trials, replace=False)] = True
-        scene = self._scene()
         at_random = self._propose(scene, blocks, askers, 1, self._random.random(n))
         tried = self._measure_best(scene, at_random, -at_random.gains, trials, measure)
 
@@ -88,11 +88,11 @@ class Rounds:
         widest = np.maximum(scene.radii[pairs.u], scene.radii[pairs.v])
         return Outcome(pairs, int((self._in_units(pairs.weight) < widest).sum()))
 
-    def _blocks(self) -> list[np.ndarray]:
+    def _blocks(self, profiles: np.ndarray) -> list[np.ndarray]:
         """Cut anew each round, by a random third of the landmarks, or no link would cross a cut."""
-        n, landmarks = self._table.shape
+        n, landmarks = profiles.shape
         some = self._random.permutation(landmarks)[: max(landmarks // 3, 2)]
-        return partition(np.ascontiguousarray(self._table[:, some].T), math.ceil(n / self._effort.block))
+        return partition(np.ascontiguousarray(profiles[:, some].T), math.ceil(n / self._effort.block))
 
     def _scene(self) -> Scene:
         # An object with under k partners may find them as far away as a landmark, or farther.
@@ -101,7 +101,13 @@ class Rounds:
         radii[short] = self._table[short].max(axis=1, initial=0)
         typical = float(np.median(radii[radii > 0])) if radii.any() else 1.0
         tiny = max(0.03 * typical, 1e-30)
-        return Scene(self.known, self._table, self._homes, radii, self._unit, tiny, self._effort)
+        table, remoteness = self._table, self._table.sum(axis=1) / max(self._table.shape[1], 1)
+        # The neighbours of an outlier are seldom outliers: they lie in its direction, but nearer
+        # to everything. So every other round forgives an object for being remote.
+        forgiving = self._number % 2 == 1
+        profiles = table - remoteness[:, None] if forgiving else table
+        arrays = table, remoteness, profiles, self._homes, radii
+        return Scene(self.known, *arrays, self._unit, tiny, forgiving, self._effort)
 
     def _propose(
         self, scene: Scene, blocks: list[np.ndarray], asks: np.ndarray, each: int, dice: np.ndarray
