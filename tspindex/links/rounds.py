@@ -92,7 +92,9 @@ class Rounds:
         """Cut anew each round, by a random third of the landmarks, or no link would cross a cut."""
         n, landmarks = profiles.shape
         some = self._random.permutation(landmarks)[: max(landmarks // 3, 2)]
-        return partition(np.ascontiguousarray(profiles[:, some].T), math.ceil(n / self._effort.block))
+        return partition(
+            np.ascontiguousarray(profiles[:, some].T), math.ceil(n / self._effort.block)
+        )
 
     def _scene(self) -> Scene:
         # An object with under k partners may find them as far away as a landmark, or farther.
