@@ -54,12 +54,19 @@ def span(
         rows = [known[slot][cell] for slot in cell[: len(known)].tolist() if slot in known]
         given = np.array(rows).reshape(len(rows), len(cell))
         distances = Pairwise(space, points[cell], given, advance, watch if near else None)
-        u, v, weight = method.build(distances, settings.t)
+        remembered = distances
+        if settings.calls_each and settings.builder == "massive":  # which measures pairs again
+            remembered = Pairwise(space, points[cell], distances.matrix(), _heartbeat(distances))
+        u, v, weight = method.build(remembered, settings.t)
         edges.append(Edges(cell[u], cell[v], weight))
         calls, longest = calls + distances.calls, max(longest, distances.longest)
         whole = whole and distances.whole and method.sees_every_pair
     graph = pack(from_edges(len(points), together(*edges)))
     return Spanned(Spanners(graph, longest, whole), calls, nearest.pairs())
+
+
+def _heartbeat(distances: Pairwise) -> Callable[[int], None]:
+    return lambda _: distances.heartbeat()
 
 
 def span_one_more(

@@ -14,11 +14,11 @@ from tspindex.metrics.space import ROUNDING
 from tspindex.search.bounds import noise_of
 
 # More lanes, and more pairs from each, make longer batches, and learn less from each other.
-_LANES = 128
+_LANES = 96
 _LANES_PER_WORKER = 32
 _ONE_IN = 400
 _SPARE_CANDIDATES = 2**17
-_KEPT_PER_OBJECT = 192  # pairs of closed rows, which are pivots for later rows at no call
+_KEPT_PER_OBJECT = 256  # pairs of closed rows, which are pivots for later rows at no call
 _FRESH_PER_OBJECT = 8  # pairs that gather before they are put to that use
 _WORK_PER_CALL = 2**24  # candidates that a kernel may look at, so that Ctrl-C is felt
 

@@ -91,6 +91,9 @@ class Keeper:
         self._summary: Summary | None = None
         self._making = Lock()
 
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Keeper, ()  # another process makes its own summary, and its own lock
+
     @property
     def nbytes(self) -> int:
         return self._summary.nbytes if self._summary else 0
