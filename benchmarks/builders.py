@@ -17,7 +17,13 @@ from tspindex.spanners.builders.methods import METHODS
 
 T = 1.4
 GREEDY = ["greedy-basic", "greedy-propagate", "greedy-cached", "greedy-buckets"]
-COMPARED = ["incremental", "recursive", "massive", "greedy", "greedy-propagate", "nets"]
+COMPARED = [
+    "incremental",
+    "recursive",
+    "massive",
+    "greedy",
+    "greedy-propagate",
+]  # "nets" is for the plane
 
 # Navarro and Paredes fit a * n^(1 + b / (t - 1)) to their edge counts. These are their (a, b).
 FITTED = ["incremental", "recursive", "greedy"]
