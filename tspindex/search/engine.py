@@ -20,9 +20,7 @@ from tspindex.search.selection import best_landmark, refresh, take_best
 from tspindex.search.tightening import add_landmarks, add_pivot, discard, follow_links
 
 _FIRST_SHARDS = 8
-# For a search that may run out of calls, as chosen by the recall table of benchmarks/budget.py.
-_PULL = 2.0  # how much a link from a near object counts, beside the fit to the landmarks
-_HURRIED_LANDMARKS = 12
+_HURRIED_LANDMARKS = 12  # as chosen by benchmarks/approximate.py
 loaded = Event()
 
 
@@ -73,7 +71,7 @@ class Search:
         self._has_links = snapshot.links.size > 0
         # With calls to run out of, finding near objects comes before ruling out far ones.
         self._hurried = self._has_links and request.max_calls is not None
-        self._pool = new_pool(snapshot, resumable, _PULL if self._hurried else 0.0)
+        self._pool = new_pool(snapshot, resumable, policy.pull if self._hurried else 0.0)
         self._whole = snapshot.whole and self._space.whole_is_exact(query)
         self._unmeasured = set(range(len(snapshot.landmarks.ids)))
         self._typical = math.inf  # the query's mean distance to the first landmarks

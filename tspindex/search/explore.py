@@ -10,6 +10,10 @@ from tspindex.search.policy import Policy
 _FREE_PIVOTS = 12  # the nearest of the known distances; the rest would tell little more
 
 
+class _Roaming(Policy):
+    pull = 0.4  # pairs that only look near make good links too: they are what a query must rule out
+
+
 def explore(
     snapshot: Snapshot, id: int, known: tuple[np.ndarray, np.ndarray], k: int, calls: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -22,7 +26,7 @@ def explore(
     nearest = np.lexsort((ids, lengths))
     given = {id, *ids.tolist(), *snapshot.landmarks.ids.tolist()}
     request = Request(k, where=lambda other: other not in given, max_calls=calls)
-    search = Search(snapshot, members.points[slot], request, Policy())
+    search = Search(snapshot, members.points[slot], request, _Roaming())
     search.know_landmarks(members.table[:, slot].astype(float) * snapshot.landmarks.unit)
     search.know(ids[nearest], lengths[nearest], pivots=_FREE_PIVOTS)
     search.run()

@@ -17,6 +17,9 @@ _LEAST_GAIN = 8
 class Policy:
     """The fewest calls, whatever the CPU cost. It reads no clock, so it is repeatable."""
 
+    # Under `max_calls`, how much a link from a near object counts beside the fit to the landmarks.
+    pull = 2.0
+
     def __init__(self) -> None:
         self._live = 0
         self._radius = math.inf

@@ -7,24 +7,29 @@ from tspindex.cells.survey import draw_far
 from tspindex.cells.updates.draft import Draft
 from tspindex.metrics.pairwise import all_whole
 
-_GREATEST_ODDS = 2.0  # of a newcomer far from every landmark, beside those in a uniform sample
+# Under a budget an insert spends this much on replacing landmarks, beside measuring them. The oldest
+# then dates from when the index had a fifth of its size.
+_RENEWAL = 0.6
 
 
 def refresh(draft: Draft, newcomer: int | None) -> None:
-    """Fill a vacancy, or let a newcomer take a landmark's place, as far as credit allows."""
+    """Fill a vacancy, or now and then replace a landmark, as far as credit allows."""
     snapshot = draft.snapshot
     n, count = snapshot.size, len(snapshot.landmarks.ids)
     if snapshot.credit < n:
         return
     random = np.random.default_rng([draft.settings.seed, snapshot.next_id, n])
     if count < min(draft.shares.landmarks, n // 4):
-        ids, gaps = snapshot.ids, _gaps(draft)
-        _add(draft, int(ids[draw_far(gaps, ids.searchsorted(snapshot.landmarks.ids), random)]))
-    elif newcomer is not None:  # reservoir sampling
-        drawn = random.random() * n
-        if drawn < _GREATEST_ODDS * count and drawn < _odds_of_newest(_gaps(draft)) * count:
-            drop(draft, int(random.integers(count)))
-            _add(draft, newcomer)
+        _add(draft, _drawn(draft, random))
+    elif newcomer is None:
+        return
+    elif draft.has_budget:
+        if random.random() * n < _RENEWAL * count:
+            drop(draft, count - 1)
+            _add(draft, _drawn(draft, random))
+    elif (number := int(random.integers(n))) < count:  # reservoir sampling keeps them uniform
+        drop(draft, number)
+        _add(draft, newcomer)
 
 
 def drop(draft: Draft, number: int) -> None:
@@ -34,21 +39,16 @@ def drop(draft: Draft, number: int) -> None:
     draft.change(landmarks=landmarks, shards=tuple(shards))
 
 
-def _gaps(draft: Draft) -> np.ndarray:
-    """Each object's distance to its nearest landmark. Without a budget, draws are uniform."""
-    if not draft.has_budget or not len(draft.snapshot.landmarks.ids):
-        return np.ones(draft.snapshot.size)
-    return draft.snapshot.table().min(axis=0).astype(np.float64)
-
-
-def _odds_of_newest(gaps: np.ndarray) -> float:
-    """Under a budget, well below 1 unless the data has moved away from the landmarks."""
-    if (gaps == gaps[0]).all():
-        return float(gaps[0] > 0)
-    return float((gaps[-1] ** 2 / np.mean(gaps**2)) ** 2 / 4)
+def _drawn(draft: Draft, random: np.random.Generator) -> int:
+    """The id of a new landmark, as a build would draw any one of its own: far from some others."""
+    snapshot, ids = draft.snapshot, draft.snapshot.ids
+    newest = random.integers(len(snapshot.landmarks.ids) + 1)
+    gaps = snapshot.table()[:newest].min(axis=0, initial=np.inf) if draft.has_budget else np.ones(len(ids))
+    return int(ids[draw_far(gaps, ids.searchsorted(snapshot.landmarks.ids), random)])
 
 
 def _add(draft: Draft, id: int) -> None:
+    """At the front, as queries start with the first few."""
     snapshot = draft.snapshot
     point = snapshot.members_of(np.array([id])).points
     rows = [np.zeros(len(shard.alive)) for shard in snapshot.shards]
@@ -57,9 +57,9 @@ def _add(draft: Draft, id: int) -> None:
         row[others] = draft.measure(point[0], shard.members.points[others], upkeep=True)
     ids, points, unit = snapshot.landmarks
     unit = unit if len(ids) else unit_for(np.concatenate(rows))
-    landmarks = Landmarks(np.append(ids, id), np.concatenate([points, point]), unit)
+    landmarks = Landmarks(np.append(id, ids), np.concatenate([point, points]), unit)
     shards = (
-        shard.with_table(np.vstack([shard.members.table, landmarks.tabulate(row)]), all_whole(row))
+        shard.with_table(np.vstack([landmarks.tabulate(row), shard.members.table]), all_whole(row))
         for shard, row in zip(snapshot.shards, rows, strict=True)
     )
     draft.change(landmarks=landmarks, shards=tuple(shards))

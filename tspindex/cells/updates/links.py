@@ -17,6 +17,10 @@ from tspindex.metrics.pairwise import Pairwise, all_whole
 # It returns what it has measured. Searches are a layer above, so the caller supplies it.
 Explore = Callable[[Snapshot, int, Distances, int, int], Distances]
 
+# Links per object, beside its calls for links. Pairs from its cell make up the rest.
+_KEPT = 1.2
+_FEWEST = 1.1
+
 _NEAR_LANDMARKS = 3  # whose own links are a good place to start
 _CONSIDERED = 8  # of a removed object's nearest partners, the one with the fewest links gets more
 
@@ -46,7 +50,7 @@ def make_up_for(draft: Draft, partners: np.ndarray, explore: Explore) -> None:
     ones, an index under churn would end up with half of what a build gives it.
     """
     snapshot = draft.snapshot
-    if len(partners) and snapshot.links.size < 0.85 * draft.shares.links * snapshot.size:
+    if len(partners) and snapshot.links.size < _FEWEST * draft.shares.links * snapshot.size:
         each = {id: snapshot.links_of(id) for id in partners[:_CONSIDERED].tolist()}
         poorest = min(each, key=lambda id: len(each[id][0]))
         _add(draft, poorest, *_explored(draft, poorest, each[poorest], explore))
@@ -62,7 +66,7 @@ def _explored(draft: Draft, id: int, known: Distances, explore: Explore) -> Dist
 def _add(draft: Draft, id: int, partners: np.ndarray, lengths: np.ndarray) -> None:
     """Link an object to the nearest of these."""
     _check_triangles(draft, id, partners, lengths)
-    nearest = np.lexsort((partners, lengths))[: draft.shares.links]
+    nearest = np.lexsort((partners, lengths))[: round(_KEPT * draft.shares.links)]
     new = Edges(np.full(len(nearest), id), partners[nearest], lengths[nearest])
     draft.change(links=draft.snapshot.links.plus(new))
     if not all_whole(new.weight):
