@@ -11,18 +11,22 @@ from time import perf_counter
 from benchmarks.common import docs_folder, report_of
 
 SCRIPTS = (
-    "queries",
-    "slow_metric",
-    "plots",
+    "total_cost",
+    "graphs",
+    "approximate",
     "native",
-    "breakeven",
+    "budget",
+    "query_time",
     "scale",
     "updates",
-    "builders",
-    "documents",
     "clustering",
-    "spanner_tools",
+    "documents",
+    "bits",
+    "records",
     "startup",
+    "one_spanner",
+    "builders",
+    "spanner_tools",
 )
 
 

@@ -15,27 +15,37 @@ from rapidfuzz.distance import Levenshtein
 from datasets import LOADERS, DataSet
 from datasets.debian import cache_folder
 from datasets.sets import N_QUERIES
-from tspindex import Metric
+from tspindex import Index, Metric, Neighbors
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.metrics.registry import resolve
 
 Result = TypeVar("Result")
 
 KINDS = {"1-NN": 1, "10-NN": 10, "range": None}
+SETS = ("rrna", "words", "digits", "gauss")
+
+
+def matrix_file(name: str, n: int | None = None) -> Path:
+    """The distances among at least a set's first `n` objects and then its queries, outside git."""
+    data, whole = LOADERS[name](), cache_folder() / f"{name}-distances.npy"
+    size, everything = len(data.objects), [*data.objects, *data.queries]
+    partial_ = n is not None and n < size and not whole.exists()
+    file = whole.with_stem(f"{name}-{n}-distances") if partial_ else whole
+    if not file.exists():
+        chosen = np.r_[: n if partial_ else size, size : len(everything)]
+        space = resolve(data.metric).fit(data.objects)
+        np.save(file, Pairwise(space, space.encode(everything)[chosen]).matrix())
+    return file
 
 
 def distance_matrix(name: str, n: int | None = None) -> np.ndarray:
-    """The distances among a set's first `n` objects and then its queries, cached outside git."""
-    data, whole = LOADERS[name](), cache_folder() / f"{name}-distances.npy"
-    size, everything = len(data.objects), [*data.objects, *data.queries]
-    chosen = np.r_[: min(n or size, size), size : len(everything)]
-    if whole.exists():
-        return np.load(whole, mmap_mode="r")[np.ix_(chosen, chosen)]
-    file = whole if len(chosen) == len(everything) else whole.with_stem(f"{name}-{n}-distances")
-    if not file.exists():
-        space = resolve(data.metric).fit(data.objects)
-        np.save(file, Pairwise(space, space.encode(everything)[chosen]).matrix())
-    return np.load(file)
+    """The distances among a set's first `n` objects and then its queries."""
+    matrix = np.load(matrix_file(name, n), mmap_mode="r")
+    size = len(matrix) - N_QUERIES
+    if n is None or n >= size:
+        return np.array(matrix)
+    chosen = np.r_[:n, size : len(matrix)]
+    return matrix[np.ix_(chosen, chosen)]
 
 
 def looked_up(name: str, n: int | None = None) -> DataSet:
@@ -68,6 +78,21 @@ class Switchable:
     def distance(self, a: int, b: int) -> float:
         self.calls += 1
         return self.function(self.items[a], self.items[b]) if self.real else self.matrix.item(a, b)
+
+    def mean_calls(self, index: Any, k: int | None) -> float:
+        """Of k-NN, or of range queries. Our own answers are checked against the scan's."""
+        ask, self.calls = question(index, k, self.radius), 0
+        for query in self.queries:
+            answer, row = ask(query), self.matrix[query, : len(self.objects)]
+            if isinstance(answer, Neighbors):
+                found = np.array(
+                    [index[id] for id in answer.ids] if isinstance(index, Index) else answer.ids,
+                    int,
+                )
+                expected = np.sort(row)[:k] if k else np.sort(row[row <= self.radius])
+                if not np.array_equal(row[found], expected):
+                    raise AssertionError(f"query {query} differs from the scan")
+        return self.calls / len(self.queries)
 
     def _to_many(self, a: int, others: list[int]) -> Any:
         self.calls += len(others)
@@ -124,6 +149,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     """A Markdown table."""
     lines = [header, ["---"] * len(header), *([figure(cell) for cell in row] for row in rows)]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
+
+
+def by_kind(values: Iterable[Any]) -> str:
+    """A cell of a table with a figure for each of `KINDS`."""
+    return " / ".join(map(figure, values))
 
 
 def figure(value: Any) -> str:

@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pybktree
 import vptree
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import Matcher
-from sklearn.neighbors import BallTree
 
 Distance = Callable[[Any, Any], float]
 
@@ -33,20 +31,6 @@ class BK:
 
     def within(self, query: Any, radius: float) -> Any:
         return self._tree.find(query, radius)
-
-
-class Ball:
-    """Vectors only, since it calls the metric on means of objects. Queries are positions."""
-
-    def __init__(self, items: Sequence[Any], n: int, distance: Distance) -> None:
-        self._rows = np.array(items)
-        self._tree = BallTree(self._rows[:n], metric=distance)
-
-    def knn(self, query: int, k: int) -> Any:
-        return self._tree.query(self._rows[[query]], k)
-
-    def within(self, query: int, radius: float) -> Any:
-        return self._tree.query_radius(self._rows[[query]], radius)
 
 
 class NativeScan:

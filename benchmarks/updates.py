@@ -1,5 +1,6 @@
 """What inserts and deletes cost, and what a long history does to an index."""
 
+import math
 import random
 from collections.abc import Callable
 from typing import Any
@@ -7,10 +8,8 @@ from typing import Any
 import numpy as np
 
 import datasets
-from benchmarks.common import KINDS, looked_up, question, show, table, timed
-from datasets import DataSet
+from benchmarks.common import KINDS, Switchable, by_kind, show, table, timed
 from tspindex import Index
-from tspindex.spanners import build_spanner
 
 
 def _per_update(index: Index, update: Callable[[Any], Any], items: list[Any]) -> list[float]:
@@ -21,71 +20,53 @@ def _per_update(index: Index, update: Callable[[Any], Any], items: list[Any]) ->
 
 
 def growth(quick: bool) -> str:
-    """On short words, where a call is so cheap that the time is the update's own."""
-    rows = []
-    for n in (500, 5_000) if quick else (10_000, 100_000):
-        words = datasets.big(n + n // 3).objects
-        index = Index(words[:n], "levenshtein")
-        inserts = _per_update(index, index.add, words[n:])
-        doomed = random.Random(0).sample(range(len(words)), n // 3)
+    """Under a function so cheap that the time is the update's own."""
+    rows, count = [], 100 if quick else 2_000
+    for n in (500, 2_000) if quick else (10_000, 100_000):
+        points = [tuple(point) for point in datasets.gauss(n + count, sigma=0.3).objects.tolist()]
+        index = Index(points[:n], math.dist)
+        index.remove(index.add(points[0]))  # loads the kernels
+        inserts = _per_update(index, index.add, points[n:])
+        doomed = random.Random(0).sample(range(n), count)
         rows.append([n, *inserts, *_per_update(index, index.remove, doomed)])
     return table(["Objects", "Calls per insert", "ms", "Calls per delete", "ms"], rows)
 
 
-def history(quick: bool) -> str:
-    n = 300 if quick else None
-    data, sequences = looked_up("rrna", n), datasets.rrna().objects
-    options: dict[str, Any] = {"optimize": "calls", "cell_size": 100 if quick else 1024}
-    fresh, replaced = (Index(data.objects, data.metric, **options) for _ in range(2))
+def history(name: str, quick: bool) -> list[list[Any]]:
+    data = Switchable(name, 300 if quick else None)
+    fresh, replaced = (Index(data.objects, data.distance, optimize="calls") for _ in range(2))
     costs = np.zeros((2, 2))
-    for id in data.objects:
+    for id in random.Random(0).sample(data.objects, len(data.objects)):
         costs += (
             _per_update(replaced, replaced.remove, [id]),
             _per_update(replaced, replaced.add, [id]),
         )
-    grown = Index([], data.metric, **options)
-    growing = _per_update(grown, grown.add, sorted(data.objects, key=sequences.__getitem__))[0]
     removing, adding = costs[:, 0] / len(data.objects)
-    base = _calls_and_bytes(fresh, data)
-    return table(
-        ["rrna", "Calls per insert", "Per delete", *(f"{kind} calls" for kind in KINDS), "Bytes"],
+    histories = [("every object replaced", adding, removing, replaced)]
+    outwards = sorted(data.objects, key=data.matrix[0].item)
+    for story, order in (("grown from empty", data.objects), ("grown outwards", outwards)):
+        grown = Index([], data.distance, optimize="calls")
+        histories.append((story, _per_update(grown, grown.add, order)[0], "-", grown))
+    base = _query_calls(fresh, data)
+    return [
         [
-            ["Every object replaced", adding, removing, *(_calls_and_bytes(replaced, data) / base)],
-            ["Grown in sorted order", growing, "-", *(_calls_and_bytes(grown, data) / base)],
-        ],
-    )
+            f"{name}, {story}",
+            insert,
+            delete,
+            by_kind(f"{x:.2f}" for x in _query_calls(index, data) / base),
+        ]
+        for story, insert, delete, index in histories
+    ]
 
 
-def _calls_and_bytes(index: Index, data: DataSet) -> np.ndarray:
-    asks = (question(index, k, data.radius) for k in KINDS.values())
-    calls = [sum(ask(query).calls for query in data.queries) for ask in asks]
-    return np.array([*calls, index.stats.nbytes], float)
-
-
-def deletion_methods(quick: bool) -> str:
-    """A tenth of one cell is deleted, by junctions and by making cliques of the neighbours."""
-    n = 200 if quick else 1024
-    data, doomed = looked_up("rrna", n), range(n // 10)
-    index = Index(data.objects, data.metric)
-    edges = index.stats.edges
-    calls = _per_update(index, index.remove, list(doomed))[0]
-    rows = [["Junctions", calls, index.stats.edges / edges]]
-    spanner = build_spanner(data.objects, data.metric, 1.5).to_scipy().tocoo()
-    linked, calls = np.zeros((n, n), bool), 0
-    linked[spanner.row, spanner.col] = True
-    for id in doomed:
-        around = np.ix_(linked[id].copy(), linked[id].copy())
-        calls += ((~linked[around]).sum() - linked[id].sum()) // 2  # each new edge needs its weight
-        linked[around] = True
-        linked[id] = linked[:, id] = False
-        np.fill_diagonal(linked, False)
-    rows.append(["Cliques", calls / len(doomed), linked.sum() / spanner.nnz])
-    return table(["Method", "Calls per delete", "Edges after / before"], rows)
+def _query_calls(index: Index, data: Switchable) -> np.ndarray:
+    return np.array([data.mean_calls(index, k) for k in KINDS.values()])
 
 
 def report(quick: bool) -> dict[str, str]:
-    parts = {"updates": growth, "history": history, "deletion": deletion_methods}
-    return {slug: part(quick) for slug, part in parts.items()}
+    rows = [row for name in ("rrna", "digits") for row in history(name, quick)]
+    header = ["History", "Calls per insert", "Per delete", "Query calls, over a fresh build's"]
+    return {"updates": growth(quick), "history": table(header, rows)}
 
 
 if __name__ == "__main__":
