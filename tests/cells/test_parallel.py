@@ -22,8 +22,9 @@ def saved(index, tmp_path):
 
 
 @pytest.mark.parametrize("metric", ["euclidean", lambda a, b: math.dist(a, b)])
-def test_workers_change_nothing(plane, pairs, tmp_path, metric):
-    one, two = (Index(plane, metric, cell_size=100, workers=w, optimize="calls") for w in (1, 2))
+@pytest.mark.parametrize("sizes", [{"cell_size": 100}, {}])
+def test_workers_change_nothing(plane, pairs, tmp_path, metric, sizes):
+    one, two = (Index(plane, metric, workers=w, optimize="calls", **sizes) for w in (1, 2))
     assert saved(one, tmp_path) == saved(two, tmp_path)
     queries = [(x, 0.5) for x, _ in plane[:9]]
     for a, b in zip(one.knn_many(queries, 3), two.knn_many(queries, 3), strict=True):
@@ -97,6 +98,11 @@ def test_a_dask_cluster_builds_the_same_index_though_a_worker_is_killed(plane, t
         joblib.parallel_config(backend="dask"),
     ):
         index = Index(plane, metric, cell_size=64, workers=-1)
+        linked = Index(plane[:200], math.dist, budget=10, workers=-1)
+        graph = linked.knn_graph(1)
+    alone = Index(plane[:200], math.dist, budget=10)
+    assert saved(linked, tmp_path) == saved(alone, tmp_path)
+    assert (graph != alone.knn_graph(1)).nnz == 0
     assert killed.exists()
     assert saved(index, tmp_path) == saved(Index(plane, metric, cell_size=64), tmp_path)
 

@@ -2,6 +2,7 @@ import gc
 import math
 import os
 import random
+import sys
 import tempfile
 import threading
 import weakref
@@ -18,6 +19,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from rapidfuzz.distance import Levenshtein
 
 from tspindex import Index, NotAMetricError
 
@@ -33,15 +35,25 @@ def taxicab(a, b):
 points = st.tuples(st.integers(0, 9), st.integers(0, 9) | st.sampled_from([0.1, 2.5, 1e9]))
 
 
-def test_any_history_agrees_with_a_scan(scan, pairs):
+@pytest.fixture
+def tiny_shards(monkeypatch):
+    """So that a few objects are enough to split and merge them."""
+    for module in ("build", "snapshot", "updates.cells", "updates.bare"):
+        monkeypatch.setattr(f"tspindex.cells.{module}.SHARD_SIZE", 12)
+
+
+def test_any_history_agrees_with_a_scan(scan, pairs, tiny_shards):
     class History(RuleBasedStateMachine):
         @initialize(
             start=st.lists(points, max_size=30),
-            cell_size=st.sampled_from([None, 1, 2, 5, 12]),
+            sizes=st.sampled_from(
+                [{"cell_size": size} for size in (None, 1, 2, 5, 12)]
+                + [{}, {"budget": 4}, {"budget": 12}, {"budget": 30, "cell_size": 4}]
+            ),
             t=st.sampled_from([1, 1.5, 3]),
         )
-        def build(self, start, cell_size, t):
-            self.index = Index(start, taxicab, t=t, cell_size=cell_size)
+        def build(self, start, sizes, t):
+            self.index = Index(start, taxicab, t=t, **sizes)
             self.live, self.next_id = dict(enumerate(start)), len(start)
 
         @rule(new=st.lists(points, max_size=12))
@@ -70,6 +82,13 @@ def test_any_history_agrees_with_a_scan(scan, pairs):
             assert pairs(self.index.knn(query, k)) == scan(self.live, taxicab, query, k)
             assert pairs(self.index.within(query, k)) == scan(self.live, taxicab, query, radius=k)
 
+        @rule(k=st.integers(1, 3))
+        def join(self, k):
+            graph = self.index.knn_graph(k)
+            for id, point in self.live.items():
+                others = scan(self.live, taxicab, point, k, where=id.__ne__)
+                assert graph[id].indices.tolist() == [other for other, _ in others]
+
         @rule()
         def rebuild(self):
             self.index.rebuild()
@@ -88,6 +107,22 @@ def test_any_history_agrees_with_a_scan(scan, pairs):
             assert pairs(self.index.knn((4, 4), 3)) == scan(self.live, taxicab, (4, 4), 3)
 
     run_state_machine_as_test(History, settings=settings(max_examples=60, stateful_step_count=30))
+
+
+def test_a_bare_index_takes_any_history_and_forgets_what_it_lost(words, scan, pairs, tiny_shards):
+    rng, texts = random.Random(0), [f"{word}!" for word in words]
+    index, live = Index(texts[:100], "levenshtein"), dict(enumerate(texts[:100]))
+    for step in range(300):
+        if rng.random() < 0.2 or not live:
+            new = [f"{word}?" for word in rng.sample(words, rng.choice([1, 1, 1, 15]))]
+            live |= dict(zip(index.extend(new).tolist(), new, strict=True))
+        else:
+            index.remove(id := rng.choice(list(live)))
+            del live[id]
+        assert {id: index[id] for id in index} == live
+        assert pairs(index.knn(words[step], 2)) == scan(live, Levenshtein.distance, words[step], 2)
+    lost = [text for id, text in enumerate(texts[:100]) if id not in live]
+    assert {sys.getrefcount(text) for text in lost} == {4}  # two lists, the loop and the call
 
 
 class Thing:
@@ -130,7 +165,8 @@ def test_removing_an_unknown_id_changes_nothing(id):
         Index.rebuild,
     ],
 )
-def test_an_interrupted_update_changes_nothing(update):
+@pytest.mark.parametrize("options", [{"cell_size": 16}, {"budget": 30}])
+def test_an_interrupted_update_changes_nothing(update, options):
     budget = [math.inf]
 
     def metric(a, b):
@@ -139,7 +175,7 @@ def test_an_interrupted_update_changes_nothing(update):
             raise KeyboardInterrupt
         return gap(a, b)
 
-    index = Index(range(64), metric, cell_size=16)
+    index = Index(range(64), metric, **options)
     for id in range(3):
         index.remove(id)
     before, interruptions = (index.stats, index.ids.tolist()), 0
@@ -150,7 +186,7 @@ def test_an_interrupted_update_changes_nothing(update):
         except KeyboardInterrupt:
             interruptions += 1
             assert (index.stats, index.ids.tolist()) == before
-    assert interruptions >= 3
+    assert interruptions >= (3 if "cell_size" in options else 1)
 
 
 def test_an_insert_that_breaks_a_triangle_is_refused():

@@ -1,5 +1,6 @@
 import math
 import random
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +19,16 @@ def path(tmp_path):
     return tmp_path / "saved.tsp"
 
 
-def test_everything_comes_back(words, pairs, path):
-    index = Index(words[:300], "levenshtein", t=1.7, cell_size=64, optimize="calls", seed=3)
+@pytest.mark.parametrize("sizes", [{"cell_size": 64}, {"budget": 30}, {}])
+def test_everything_comes_back(words, pairs, path, sizes):
+    index = Index(words[:300], "levenshtein", t=1.7, optimize="calls", seed=3, **sizes)
     index.add("a secret", label=("x", 1))
     index.add("kept", label=("y", 2))
     index.remove(300)
     index.save(path)
     loaded = Index.load(path)
     assert b"secret" not in path.read_bytes()
-    for name in ("stats", "t", "builder", "cell_size", "optimize", "seed", "metric"):
+    for name in ("stats", "t", "builder", "cell_size", "budget", "optimize", "seed", "metric"):
         assert getattr(loaded, name) == getattr(index, name)
     for query in [*words[300:320], "kept"]:
         ours, theirs = index.knn(query, 4), loaded.knn(query, 4)
@@ -132,15 +134,26 @@ def test_an_edge_out_of_its_cell_is_refused(words, path):
         Index.load(path)
 
 
-def test_a_version_1_file_opens_whole(scan, pairs):
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("index-v1.tsp", (1.4, 32, None, "calls")),
+        ("index-v2.tsp", (1.4, 4, 20, "calls")),
+        ("index-v2-bare.tsp", (1.5, 12, 64, "time")),
+    ],
+)
+def test_a_file_of_each_version_opens_whole_and_takes_updates(scan, pairs, path, name, options):
     """The squares of 0 to 119 as text, labelled by their roots, less every seventh."""
-    index = Index.load(HERE / "index-v1.tsp")
+    index = Index.load(HERE / name)
     live = {id: str(id * id) for id in range(120) if id % 7}
     assert {id: (index[id], index.label(id)) for id in index} == {
         i: (s, i) for i, s in live.items()
     }
-    assert (index.t, index.cell_size, index.optimize) == (1.4, 32, "calls")
-    assert index.stats.edges > 0
-    for query in ("1234", "99", "10001"):
-        assert pairs(index.knn(query, 5)) == scan(live, Levenshtein.distance, query, 5)
+    assert (index.t, index.cell_size, index.budget, index.optimize) == options
+    assert index.stats.edges == describe(HERE / name)["edges"]
     assert index.add("new") == 120
+    index.remove(1)
+    index.save(path)
+    live = {id: text for id, text in live.items() if id != 1} | {120: "new"}
+    for each, query in product((index, Index.load(path)), ("1234", "99", "10001")):
+        assert pairs(each.knn(query, 5)) == scan(live, Levenshtein.distance, query, 5)

@@ -7,7 +7,7 @@ from tspindex.cells.survey import draw_far
 from tspindex.cells.updates.draft import Draft
 from tspindex.metrics.pairwise import all_whole
 
-# Under a budget an insert spends this much on replacing landmarks, beside measuring them. The oldest
+# What an insert under a budget spends on replacing landmarks, over measuring them. The oldest
 # then dates from when the index had a fifth of its size.
 _RENEWAL = 0.6
 
@@ -43,7 +43,11 @@ def _drawn(draft: Draft, random: np.random.Generator) -> int:
     """The id of a new landmark, as a build would draw any one of its own: far from some others."""
     snapshot, ids = draft.snapshot, draft.snapshot.ids
     newest = random.integers(len(snapshot.landmarks.ids) + 1)
-    gaps = snapshot.table()[:newest].min(axis=0, initial=np.inf) if draft.has_budget else np.ones(len(ids))
+    gaps = (
+        snapshot.table()[:newest].min(axis=0, initial=np.inf)
+        if draft.has_budget
+        else np.ones(len(ids))
+    )
     return int(ids[draw_far(gaps, ids.searchsorted(snapshot.landmarks.ids), random)])
 
 
