@@ -1,7 +1,7 @@
 """From a user's objects to points, with errors that say which object is at fault."""
 
 import copy
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from numbers import Number
 from typing import Any
 
@@ -92,10 +92,27 @@ def as_read(space: Space, objects: Any, name: str) -> list[Any]:
     if isinstance(objects, Rows):
         if complaint := _missing_value(objects, name):
             raise ValueError(f"{complaint[1]}; drop the row or fill it in")
-        return _cells_or_rows(space, objects)
+        rows = _cells_or_rows(space, objects)
+        if rows.labels is None:  # unlike pandas, which holds the user's own lists
+            _refuse_nulls(space, enumerate(rows), name)
+        return rows
     if any(issubclass(cls, Iterator) or hasattr(cls, "as_py") for cls in classes):
-        return list(map(_unwrapped, objects))
+        values = list(map(_unwrapped, objects))
+        wrapped = (row for row, obj in enumerate(objects) if hasattr(obj, "as_py"))
+        _refuse_nulls(space, ((row, values[row]) for row in wrapped), name)
+        return values
     return objects
+
+
+def _refuse_nulls(space: Space, rows: Iterable[tuple[int, Any]], name: str) -> None:
+    """A null in a list from Arrow or Polars has become None, which would pass for a token."""
+    if kind_of(space.name) == "string":
+        for row, obj in rows:
+            if type(obj) is list and any(item is None for item in obj):
+                raise ValueError(
+                    f"row {row} of {name} has a missing value (null) in {brief(obj)}; "
+                    "drop the row or fill it in"
+                )
 
 
 def _unwrapped(obj: Any) -> Any:

@@ -15,6 +15,7 @@ from Bio.Seq import MutableSeq, Seq
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tspindex import Index
 from tspindex.metrics.registry import resolve
 from tspindex.metrics.strings import sequences
 
@@ -146,7 +147,9 @@ def test_any_library_s_sequence_is_read(sequence, same):
     "sequence",
     [
         [1.0, math.nan],
-        ["a", None],
+        ["a", pa.scalar(None)],
+        pa.scalar(["a", None]),
+        pd.Series(["a", None], dtype=object),
         ["to", pd.NA],
         [pd.NaT],
         [("a", math.nan)],
@@ -160,3 +163,18 @@ def test_any_library_s_sequence_is_read(sequence, same):
 def test_a_missing_item_is_refused(sequence):
     with pytest.raises(ValueError, match="NaN or a missing value"):
         resolve("levenshtein").encode([sequence])
+
+
+@pytest.mark.parametrize("kind", [list, tuple, deque, lambda items: np.array(items, object)])
+def test_none_is_a_token_of_python_s_own_sequences(kind, tmp_path):
+    index = Index([kind(["to", None]), kind(["to", "be"]), kind([None, None])], "levenshtein")
+    index.save(tmp_path / "tokens")
+    for each in (index, Index.load(tmp_path / "tokens")):
+        answer = each.knn(kind([None, None]), 3)
+        assert (answer.ids.tolist(), answer.distances.tolist()) == ([2, 0, 1], [0, 1, 2])
+
+
+@pytest.mark.parametrize("column", [pa.array, pl.Series, lambda rows: list(pa.array(rows))])
+def test_a_null_in_a_column_of_lists_is_no_token(column):
+    with pytest.raises(ValueError, match="row 1 of objects has a missing value"):
+        Index(column([["to", "be"], ["to", None]]), "levenshtein")

@@ -6,9 +6,11 @@ that is its own hash, and that no other item shares.
 
 import itertools
 from collections import UserString
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Number
+from operator import countOf
 from threading import Lock
+from types import NoneType
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -49,7 +51,12 @@ def point_of(obj: Any, metric: str) -> str | bytes | tuple[int, ...]:
     """Raises TypeError for what is no sequence, and ValueError for one with a missing item."""
     try:
         sequence = plain(obj)
-        return _numbered(sequence) if isinstance(sequence, list) else sequence
+        if not isinstance(sequence, list):
+            return sequence
+        point = _numbered(sequence)
+        if isinstance(point, _Numbered) and _count_none(sequence) > _count_own_none(obj):
+            raise ValueError("it holds a null, and NaN or a missing value equals nothing")
+        return point
     except TypeError:
         hint = ", which is a missing value" if is_missing(_unwrapped(obj)) else ""
         raise TypeError(
@@ -122,6 +129,17 @@ def _items(sequence: Any) -> list[Any]:
     return list(map(_unwrapped, sequence))
 
 
+def _count_none(items: Any) -> int:
+    return countOf(map(type, items), NoneType)
+
+
+def _count_own_none(obj: Any) -> int:
+    """Python's own None is an item like any other. One that a library made of a null is not."""
+    of_objects = type(obj) is np.ndarray and obj.dtype == object
+    is_pythons = of_objects or (isinstance(obj, Sequence) and not hasattr(obj, "as_py"))
+    return _count_none(obj) if is_pythons else 0
+
+
 def _numbered(items: list[Any]) -> tuple[int, ...]:
     symbols: list[_Symbol] = []
     numbers = {item: _number(item, symbols) for item in set(items)}
@@ -160,6 +178,6 @@ def _refuse_missing(item: Any) -> None:
     while parts:
         part = parts.pop()
         if isinstance(part, tuple | frozenset):
-            parts += (each for each in part if each is not None)  # as n-grams are padded
-        elif is_missing(part):
+            parts += part
+        elif part is not None and is_missing(part):
             raise ValueError(f"it holds {brief(part)}, and NaN or a missing value equals nothing")
