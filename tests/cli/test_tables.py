@@ -193,7 +193,7 @@ def test_vectors_in_workbooks_and_parquet(read_saved):
 def test_a_missing_extra_gives_the_command_to_install_it(run, monkeypatch, kind, module, extra):
     Path("t").write_bytes(TYPED[kind])
     monkeypatch.setitem(sys.modules, module, None)
-    assert f"pip install 'tspindex[{extra}]'" in run("build t -o x").error
+    assert f"pip install '.[{extra}]' in a clone" in run("build t -o x").error
 
 
 @pytest.mark.parametrize("kind", TYPED)

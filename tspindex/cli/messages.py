@@ -50,6 +50,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def how_to_install(extra: str) -> str:
+    return f"pip install '.[{extra}]' in a clone, or else pip install 'tspindex[{extra}]'"
+
+
 def explain(error: BaseException) -> str:
     """The one line that stands in for a traceback."""
     file, line = _origin(error)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from tspindex.cli.comparison.trials import Trial
 from tspindex.cli.files import check_writable
-from tspindex.cli.messages import InputError
+from tspindex.cli.messages import InputError, how_to_install
 
 
 def check_drawable(file: Path, source: str) -> None:
@@ -12,7 +12,7 @@ def check_drawable(file: Path, source: str) -> None:
     try:
         from matplotlib.backend_bases import FigureCanvasBase
     except ImportError:
-        raise InputError("--plot needs matplotlib: pip install 'tspindex[plot]'") from None
+        raise InputError(f"--plot needs matplotlib: {how_to_install('plot')}") from None
     if file.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(f"--plot {file}: end the name in an image type such as .png, .svg or .pdf")
     check_writable(file, source)

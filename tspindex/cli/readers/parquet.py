@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from tspindex.cli.messages import InputError
+from tspindex.cli.messages import InputError, how_to_install
 from tspindex.cli.readers import source
 from tspindex.cli.readers.records import Reading, Records, Row
 from tspindex.cli.readers.tables import Table, read_table
@@ -18,7 +18,7 @@ def read_parquet(data: bytes, reading: Reading) -> Records:
         import pyarrow
         from pyarrow.parquet import ParquetFile
     except ImportError:
-        raise InputError("Parquet needs pyarrow: pip install 'tspindex[parquet]'") from None
+        raise InputError(f"Parquet needs pyarrow: {how_to_install('parquet')}") from None
 
     def values(column: Any) -> list[Any]:
         # As text, since Python's own times have no nanoseconds.

@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from tspindex.cli.messages import InputError
+from tspindex.cli.messages import InputError, how_to_install
 from tspindex.cli.readers import source
 from tspindex.cli.readers.columns import listed, matching
 from tspindex.cli.readers.headers import head_of
@@ -24,9 +24,7 @@ def read_workbook(data: bytes, reading: Reading) -> Records:
     try:
         import python_calamine as calamine
     except ImportError:
-        raise InputError(
-            "a workbook needs python-calamine: pip install 'tspindex[excel]'"
-        ) from None
+        raise InputError(f"a workbook needs python-calamine: {how_to_install('excel')}") from None
     try:
         if data.startswith(source.ZIP_MAGIC):
             _check_archive(data)
