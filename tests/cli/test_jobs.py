@@ -259,3 +259,18 @@ def test_a_function_gets_whole_records(run, user_module):
 )
 def test_bad_input_gives_one_line(run, customers, command, cause):
     assert cause in run(command).error
+
+
+@pytest.mark.parametrize("remarked", range(4))
+def test_a_remark_beside_a_list_is_not_taken_for_its_header(run, remarked):
+    people = ["Ann", "Bob", "Cy", "Di"]
+    rows = ([name, "called" * (i == remarked)] for i, name in enumerate(people))
+    save("t.csv", [["name", ""], *rows])
+    assert column(run("dedupe t.csv --column 1 -r 0 -f jsonl"), "name") == people
+
+
+def test_rows_left_out_above_the_header_are_counted(run):
+    Path("t.csv").write_text("Customers,,\nMay,,\n" + CUSTOMERS)
+    outcome = run("dedupe t.csv --column 2 -r 0 -f jsonl")
+    assert column(outcome, "id") == list("12345")
+    assert "left out 2 rows above the header at line 3, starting with 'Customers'" in outcome.err

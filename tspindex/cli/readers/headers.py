@@ -48,8 +48,15 @@ def find_header(head: list[HeadRow], layout: Layout) -> int:
     for i, row in enumerate(head):
         is_title = fullest > 1 and row.filled == 1 and row.cells[0]
         if not is_title and (len(row.cells) >= width or row.filled >= fullest - 1):
-            return i
+            return 0 if _is_remark(head, i) else i
     return 0
+
+
+def _is_remark(head: list[HeadRow], position: int) -> bool:
+    """Whether a row is the odd fuller one in a one-column list, whose top rows are no titles."""
+    below = head[position + 1 :]
+    padded = head[0].filled == 1 and len(head[0].cells) == len(head[position].cells)
+    return padded and 2 * sum(row.filled == 1 for row in below) >= len(below)
 
 
 def starts_with_numbers(head: list[HeadRow], start: int, reading: Reading) -> bool:

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from tspindex.cli.messages import InputError
+from tspindex._errors import brief
+from tspindex.cli.messages import InputError, counted
 from tspindex.cli.readers.cells import BITS, as_text, combined, makes_vectors
 from tspindex.cli.readers.columns import listed, matching
 from tspindex.cli.readers.headers import (
@@ -54,7 +55,10 @@ def read_rows(rows: Rows, reading: Reading, *, european: bool = False) -> Record
             f"took {where} ({listed(top.cells)}) for the header; if it is data, pass --no-header"
         )
     if start and reading.lossless:
-        reading.note(f"left out what stands above the header at {where}")
+        reading.note(
+            f"left out {counted(start, 'row')} above the header at {where}, starting with "
+            f"{brief(next(filter(None, head[0].cells)))}; to keep every row, pass --no-header"
+        )
     return records
 
 
