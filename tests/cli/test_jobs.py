@@ -274,3 +274,9 @@ def test_rows_left_out_above_the_header_are_counted(run):
     outcome = run("dedupe t.csv --column 2 -r 0 -f jsonl")
     assert column(outcome, "id") == list("12345")
     assert "left out 2 rows above the header at line 3, starting with 'Customers'" in outcome.err
+
+
+def test_separators_that_end_only_the_data_rows_do_not_merge_the_columns(run):
+    Path("t.csv").write_text("name,city\nAnn,Leeds,\nAnn,York,\nCy,Hull,\n")
+    outcome = run("dedupe t.csv --column 1 -r 0 --unique -f jsonl")
+    assert outcome.rows == [{"name": "Ann", "city": "Leeds"}, {"name": "Cy", "city": "Hull"}]

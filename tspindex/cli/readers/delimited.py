@@ -96,9 +96,12 @@ def _detect_delimiter(sample: str, reading: Reading, usual: str) -> str:
 
 
 def _evenness(head: list[HeadRow], header: HeadRow) -> float:
-    """The share of the rows that are the header, or are below it and as wide."""
-    body = (row for row in head if row.line >= header.line)
-    return sum(len(row.cells) == len(header.cells) for row in body) / len(head)
+    """The share of the rows that are the header, or are below it and as wide.
+
+    Separators at the end of a row do not make it wider.
+    """
+    width, body = len(header.cells), (row.cells for row in head if row.line >= header.line)
+    return sum(len(cells) >= width and not any(cells[width:]) for cells in body) / len(head)
 
 
 def _is_padded(text: str, delimiter: str, reading: Reading) -> bool:
