@@ -280,3 +280,9 @@ def test_separators_that_end_only_the_data_rows_do_not_merge_the_columns(run):
     Path("t.csv").write_text("name,city\nAnn,Leeds,\nAnn,York,\nCy,Hull,\n")
     outcome = run("dedupe t.csv --column 1 -r 0 --unique -f jsonl")
     assert outcome.rows == [{"name": "Ann", "city": "Leeds"}, {"name": "Cy", "city": "Hull"}]
+
+
+def test_a_word_list_that_has_the_column_name_inside_a_word_stays_a_list(run, customers):
+    Path("w.txt").write_text("Lee\nBlaster\n")
+    outcome = run("match w.txt c.csv --column last -f jsonl")
+    assert column(outcome, "object") == ["Lee", "Blaster"]

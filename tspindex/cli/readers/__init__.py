@@ -9,7 +9,7 @@ from tspindex.cli.layout import Kind, Layout
 from tspindex.cli.messages import InputError
 from tspindex.cli.readers import source
 from tspindex.cli.readers.cells import makes_vectors
-from tspindex.cli.readers.columns import loosely
+from tspindex.cli.readers.columns import matching
 from tspindex.cli.readers.decoding import decode, normalised, unless_utf8
 from tspindex.cli.readers.delimited import DELIMITERS, read_delimited
 from tspindex.cli.readers.documents import read_document, read_folder
@@ -129,7 +129,9 @@ class Input:
         layout, first_line = self.layout, head.lstrip().partition("\n")[0]
         delimited = any(mark in first_line for mark in layout.delimiter or DELIMITERS)
         if self._one_of_two and not delimited and layout.names:
-            return all(loosely(name) in loosely(head[: 2**12]) for name in layout.names)
+            marks = [*DELIMITERS, '"', "\n", layout.delimiter or ","]
+            cells = re.split("|".join(map(re.escape, marks)), head[: 2**12])
+            return all(matching(name, cells) for name in layout.names)
         if layout.column or layout.label or layout.delimiter or layout.no_header:
             return True
         if not (delimited and makes_vectors(shape, cells=2)) or first_line[0] == "#":
