@@ -286,3 +286,12 @@ def test_a_word_list_that_has_the_column_name_inside_a_word_stays_a_list(run, cu
     Path("w.txt").write_text("Lee\nBlaster\n")
     outcome = run("match w.txt c.csv --column last -f jsonl")
     assert column(outcome, "object") == ["Lee", "Blaster"]
+
+
+@pytest.mark.parametrize(("header", "warned"), [("lng,lat", True), ("lat,lng", False)])
+def test_vectors_whose_shared_column_has_moved_get_a_warning(run, header, warned):
+    Path("a.csv").write_text("lat,lon\n1,2\n")
+    Path("b.csv").write_text(f"{header}\n1,2\n")
+    outcome = run("match a.csv b.csv -m euclidean -f jsonl")
+    assert column(outcome, "distance") == [0]
+    assert ("paired by position" in outcome.err) == warned

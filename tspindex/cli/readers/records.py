@@ -9,7 +9,7 @@ import numpy as np
 from tspindex._errors import brief
 from tspindex.cli.layout import Layout
 from tspindex.cli.messages import InputError, counted, say
-from tspindex.cli.readers.columns import loosely, matching
+from tspindex.cli.readers.columns import listed, loosely, matching
 from tspindex.metrics.registry import Kind as NamedShape
 
 # What the metric compares. A user's function takes "any" object, or a "record" if its index holds
@@ -50,14 +50,20 @@ class Records:
     metric: str | None = None  # the default for this kind of input, if there is one
     columns: Sequence[str] = ()
     rows: Callable[[], Iterable[Sequence[Any]]] = tuple
-    axes: tuple[str, ...] | None = (
-        None  # the names of a vector's numbers, unless --column chose them
-    )
+    axes: tuple[str, ...] | None = None  # a vector's column names, unless --column chose them
 
     def along(self, axes: Sequence[str | int] | None) -> "Records":
         """With each vector's numbers in the order of `axes`, if they have those same names."""
         ours, theirs = ([loosely(str(name)) for name in names or ()] for names in (self.axes, axes))
-        if ours == theirs or sorted(ours) != sorted(set(theirs)):
+        if ours == theirs:
+            return self
+        if sorted(ours) != sorted(set(theirs)):
+            if any(a != b and a in theirs for a, b in zip(ours, theirs, strict=False)):
+                say(
+                    "warning",
+                    f"the columns {listed(self.axes or ())} are paired by position with "
+                    f"{listed(list(map(str, axes or ())))}: rename them to pair them by name",
+                )
             return self
         order = list(map(ours.index, theirs))
         vectors = [vector if vector is None else vector[order] for vector in self.objects]
@@ -90,7 +96,8 @@ def collect(
         elif isinstance(obj, str) != isinstance(first, str):
             raise InputError(
                 f"{reading.unit} {position} has {brief(obj)} but {reading.unit} {first_position} "
-                f"has {brief(first)}: make them all text, or none"
+                f"has {brief(first)}: make them all text, or none. A --metric for text reads "
+                "numbers as text"
             )
         objects.append(obj)
         if labelled:
