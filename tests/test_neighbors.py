@@ -1,5 +1,6 @@
 import math
 from collections import Counter
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -264,9 +265,16 @@ def test_bad_arguments_are_named(transformer, objects, message):
 )
 def test_metric_parameters_mean_what_they_do_in_scikit_learn(options):
     vectors = np.random.default_rng(0).normal(size=(30, 3))
-    found = KNeighborsTransformer(**options).fit_transform(vectors)
+    warning = pytest.warns(UserWarning, match="turn metric='euclidean' into 'minkowski'")
+    with nullcontext() if "metric" in options else warning:
+        found = KNeighborsTransformer(**options).fit_transform(vectors)
     expected = theirs.KNeighborsTransformer(**options).fit_transform(vectors)
     np.testing.assert_allclose(found.toarray(), expected.toarray(), rtol=1e-12)
+
+
+@pytest.mark.parametrize("cls", [KNeighborsTransformer, RadiusNeighborsTransformer])
+def test_the_default_metric_is_euclidean(cls):
+    assert cls().get_params()["metric"] == "euclidean"
 
 
 def test_metric_parameters_reach_every_form_of_a_metric():
@@ -279,7 +287,8 @@ def test_metric_parameters_reach_every_form_of_a_metric():
 
 
 def test_the_index_keeps_its_power_in_a_file(tmp_path):
-    KNeighborsTransformer(p=3).fit([[0, 0], [9, 9]]).index_.save(tmp_path / "cubes.tsp")
+    transformer = KNeighborsTransformer(metric="minkowski", p=3)
+    transformer.fit([[0, 0], [9, 9]]).index_.save(tmp_path / "cubes.tsp")
     assert Index.load(tmp_path / "cubes.tsp").knn([1, 2]).distances == pytest.approx(9 ** (1 / 3))
 
 
@@ -297,14 +306,14 @@ def test_the_index_keeps_its_power_in_a_file(tmp_path):
 )
 def test_bad_metric_parameters_are_named(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        KNeighborsTransformer(**options).fit([[0, 1], [2, 3]])
+        KNeighborsTransformer(**{"metric": "minkowski", **options}).fit([[0, 1], [2, 3]])
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"metric": "cosine", "p": 1}, "p=1 has no effect"),
-        ({"p": 1, "metric_params": {"p": 3}}, "p=1 has no effect"),
+        ({"metric": "minkowski", "p": 1, "metric_params": {"p": 3}}, "p=1 has no effect"),
         ({"metric": "hamming"}, "3 times its own"),
     ],
 )

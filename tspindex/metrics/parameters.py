@@ -21,6 +21,15 @@ def with_parameters(metric: Any, p: Any, metric_params: Any) -> Any:
     keywords = dict(metric_params or {})
     if metric == "minkowski":
         return _minkowski(p, keywords)
+    if metric == "euclidean" and (keywords or p not in (2, None)):
+        # It is our default, and may stand for scikit-learn's, which takes these parameters.
+        chosen = _minkowski(p, keywords)
+        if chosen != "euclidean":
+            warn_caller(
+                "p and metric_params turn metric='euclidean' into 'minkowski'. To say so, pass "
+                "metric='minkowski'; for the Euclidean distance, leave them out"
+            )
+        return chosen
     resolve(metric)  # a bad metric is the first thing to hear of
     if p not in (2, None):
         warn_caller(f"p={p} has no effect on metric={brief(metric)}: only 'minkowski' takes it")

@@ -26,7 +26,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     """A subclass supplies `_search` and `_join`, and may extend the other private methods."""
 
     mode: str = "distance"
-    metric: str | Callable[..., float] = "minkowski"
+    metric: str | Callable[..., float] = "euclidean"
     p: float = 2
     metric_params: dict[str, Any] | None = None
     budget: int | None = None

@@ -37,7 +37,7 @@ class KNeighborsTransformer(NeighborsTransformer):
     mode : {"distance", "connectivity"}
         Whether the entries are distances or ones.
     metric : str, callable or Metric
-        As for `Index`. The default is the Euclidean distance, as `p` is 2.
+        As for `Index`. Given `p` or `metric_params`, "euclidean" is "minkowski", with a warning.
     p : float
         The power of "minkowski", at least 1.
     metric_params : dict, optional
