@@ -114,12 +114,7 @@ class _Build:
         snapshot = Snapshot(space, settings, landmarks, shards, next_id, self._meter.calls)
         if settings.calls_each is None or not shards:
             return snapshot
-        order = np.argsort(homes, kind="stable")
-        measured = homes if deserved else np.arange(len(homes))
-        table, unit, near = members.table, landmarks.unit, self._shares.near
-        linker = Linker(
-            self._meter, survey, order, measured, table, unit, seeds, near, settings.seed
-        )
+        linker = Linker(self._meter, snapshot, survey, homes, seeds)
         return self._linked(snapshot, members.ids, linker, settings.calls_each)
 
     def _survey(self, plan: Plan | None) -> Survey:

@@ -1,9 +1,8 @@
 """The last stage of a build: spending what is left of its budget on links."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.survey import Survey
 from tspindex.graph.adjacency import Edges
 from tspindex.links.known import Known, taken, together
@@ -16,48 +15,40 @@ from tspindex.metrics.pairwise import Pairwise
 
 
 class Linker:
-    """Finds each object's `near` nearest, starting from the pairs that cells and landmarks saw.
+    """Finds each object's nearest, starting from the pairs that the cells and landmarks have seen.
 
-    `order` lists the objects cell by cell. The rounds number them so, which keeps the data of
-    near objects near in memory.
+    The rounds number the objects cell by cell, which keeps the data of near ones near in memory.
     """
 
     def __init__(
-        self,
-        meter: Meter,
-        survey: Survey,
-        order: np.ndarray,
-        homes: np.ndarray,
-        table: np.ndarray,
-        unit: float,
-        seeds: Edges,
-        near: int,
-        seed: int,
+        self, meter: Meter, snapshot: Snapshot, survey: Survey, homes: np.ndarray, seeds: Edges
     ) -> None:
+        n, settings = snapshot.size, snapshot.settings
         self._meter = meter
-        self._order = order.astype(np.int32)
-        self._near = near
+        self._near = settings.shares_for(n).near
+        self._effort = effort_for(meter.space, meter.points)
+        self._order = order = np.argsort(homes, kind="stable").astype(np.int32)
         numbers = np.argsort(order).astype(np.int32)
         self._landmarks = numbers[survey.positions]
         self._longest = float(survey.distances.max(initial=0))
         checked = survey.distances[: 0 if meter.space.native else None]
         self._to_landmarks = np.ascontiguousarray(checked.T[order])
-        homes = homes[order].astype(np.int32)
-        homes[self._landmarks] = NOWHERE
-        u, v, lengths = together(seeds, _nearest_to_landmarks(survey, 2 * near))
-        known = Known.of(len(order), Edges(numbers[u], numbers[v], lengths))
-        self._effort, table = (
-            effort_for(meter.space, meter.points),
-            np.ascontiguousarray(table.T[order]),
-        )
-        self._rounds = Rounds(known, table, unit, homes, near, seed, self._effort)
 
-    def spend(self, calls: int, measure: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
+        cells_were_measured = bool(snapshot.shards[0].spanners.store)
+        homes = (homes[order] if cells_were_measured else np.arange(n)).astype(np.int32)
+        homes[self._landmarks] = NOWHERE
+        u, v, lengths = together(seeds, _nearest_to_landmarks(survey, 2 * self._near))
+        known = Known.of(n, Edges(numbers[u], numbers[v], lengths))
+        table, unit = np.ascontiguousarray(snapshot.table().T[order]), snapshot.landmarks.unit
+        self._rounds = Rounds(known, table, unit, homes, self._near, settings.seed, self._effort)
+
+    def spend(self, calls: int, measure: Measure) -> None:
         """Run rounds until the calls are spent, or one finds nothing nearer than was known."""
-        renumbered: Measure = lambda u, v: measure(self._order[u], self._order[v])  # noqa: E731
-        spent = 0
-        for by_now, evenly in schedule(calls, len(self._order), self._effort):
-            new, hits = self._rounds.run(by_now - spent, renumbered, evenly)
+        order, spent = self._order, 0
+        for by_now, evenly in schedule(calls, len(order), self._effort):
+            new, hits = self._rounds.run(
+                by_now - spent, lambda u, v: measure(order[u], order[v]), evenly
+            )
             self._check_triangles(new)
             spent += len(new.u)
             if not hits:

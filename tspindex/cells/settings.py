@@ -1,6 +1,7 @@
 """The options that shape an index, and how a budget of distance calls is divided."""
 
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -58,8 +59,8 @@ class Settings:
                 raise ValueError(
                     f"cell_size must be at most {MAX_CELL_SIZE} or None, got cell_size={cell_size}"
                 )
-        if budget is not None:  # `check_room` knows how large it must be
-            budget = whole_number("budget", budget, -math.inf)  # type: ignore[arg-type]
+        if budget is not None:  # `check_build` knows how large it must be
+            budget = whole_number("budget", budget, -sys.maxsize)
         return cls(number("t", t, 1), builder, cell_size, whole_number("seed", seed, 0), budget)
 
     @property

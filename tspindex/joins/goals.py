@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tspindex.links.known import NO_PAIRS, taken, together
 from tspindex.links.nearest import Nearest
 from tspindex.metrics.space import Space
 
+_SAMPLED_ROWS = 16
 _NOBODY = np.empty(0, np.int32)
 
 
@@ -91,6 +93,15 @@ class Groups(_Within):
 
     def offer(self, pairs: Edges) -> None:
         components.unite(self.wants.parents, *self._inside(pairs)[:2])
+
+    def turns(self) -> Iterator[np.ndarray]:
+        """The rows to close: a sample, which finds any huge group, and then all outside the
+        largest. A pair with only one end in that group is settled from its other end.
+        """
+        n = len(self.wants.parents)
+        yield np.arange(0, n, 1 + n // _SAMPLED_ROWS)
+        groups = components.roots(self.wants.parents)
+        yield np.flatnonzero(groups != np.bincount(groups).argmax())
 
 
 class ClosestPair(Goal):

@@ -44,10 +44,13 @@ class Ledger:
         return self._limit - self.meter.calls
 
     def measure(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """The distances of new pairs, which the goal hears of. To remember them is the caller's."""
+        """The distances of new pairs, which the goal hears of. The caller must remember them."""
         lengths = self.meter.between(u, v)
         self.hear(Edges(u, v, lengths))
         return lengths
+
+    def remember(self, pairs: Edges) -> None:
+        self.known = self.known.plus(pairs)
 
     def hear(self, pairs: Edges) -> None:
         self.whole = self.whole and all_whole(pairs.weight)
@@ -59,7 +62,7 @@ class Ledger:
         pairs = taken(pairs, (u != v) & ~self.closed[u] & ~self.closed[v] & ~self.known.has(u, v))
         new = first_occurrences(pairs.u, pairs.v)[: int(min(self.calls_left, len(u)))]
         u, v, _ = taken(pairs, new)
-        self.known = self.known.plus(Edges(u, v, self.measure(u, v)))
+        self.remember(Edges(u, v, self.measure(u, v)))
         return len(u)
 
     def _exact_edges(self) -> Iterator[Edges]:

@@ -35,10 +35,12 @@ class NeighbourSearch:
         self._show = show
         self._n, self._k = goal.nearest.partners.shape
         self._wanting = np.ones(self._n, np.bool_)  # all but the rows known to be exact
-        self._rows_done = 0
-        self._sweep = Sweep(ledger, self._count_rows)
+        self._sweep = Sweep(ledger, show)
         self._homes = np.arange(self._n, dtype=np.int32)
-        snapshot, effort = ledger.snapshot, effort_for(ledger.space, ledger.meter.points, True)
+        snapshot, effort = (
+            ledger.snapshot,
+            effort_for(ledger.space, ledger.meter.points, after_build=True),
+        )
         unit, self._seed = snapshot.landmarks.unit, snapshot.settings.seed
         self._rounds = Rounds(
             ledger.known, ledger.table, unit, self._homes, self._k, self._seed, effort
@@ -123,10 +125,6 @@ class NeighbourSearch:
         found = _replaced(before, self._goal.nearest.lengths)
         self._yield = found / max(len(pairs.u), 1)
         return found
-
-    def _count_rows(self, rows: int) -> None:
-        self._rows_done += rows
-        self._show(self._rows_done / self._n)
 
 
 def _replaced(before: np.ndarray, after: np.ndarray) -> int:

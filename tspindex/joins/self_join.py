@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -107,7 +107,8 @@ class SelfJoin:
     def groups(self, radius: float) -> np.ndarray:
         parents = self._queries.first_copies() if self._queries else components.singletons(self._n)
         if not self._queries or not self._n or not self._group_by_queries(parents, radius):
-            self._sweep(Groups(self._space, parents, radius))
+            goal = Groups(self._space, parents, radius)
+            self._sweep(goal, goal.turns())
         return self._snapshot.ids[components.roots(parents)]
 
     def closest_pair(self) -> tuple[int, int, float]:
@@ -136,19 +137,14 @@ class SelfJoin:
                 return False
         return True
 
-    def _sweep(self, goal: Goal) -> None:
+    def _sweep(self, goal: Goal, turns: Iterable[np.ndarray] | None = None) -> None:
+        """Close every row, or those of each turn."""
         if self._n < 2:
             return
-        done = 0
-
-        def advance(rows: int) -> None:
-            nonlocal done
-            done += rows
-            self._show(done / self._n)
-
         cutting = self._for_time and bool(getattr(self._space.given, "cutoff", None))
-        sweep = Sweep(self._ledger(goal), advance, cutting)
-        sweep.close(self._everyone, np.ones(self._n, np.bool_))
+        sweep = Sweep(self._ledger(goal), self._show, cutting)
+        for rows in turns or [self._everyone]:
+            sweep.close(rows, np.ones(self._n, np.bool_))
 
     def _ledger(self, goal: Goal, limit: float = math.inf) -> Ledger:
         snapshot, members = self._snapshot, self._snapshot.members

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from tspindex.graph.adjacency import Edges
+from tspindex.joins.goals import Wants
 from tspindex.joins.lanes import CANDIDATE, LANE, Ground, Lanes, add_pivots, choose, open_rows
 from tspindex.joins.ledger import Ledger
-from tspindex.links.known import NO_PAIRS, taken, together
+from tspindex.links.known import NO_PAIRS, Known, taken, together
+from tspindex.links.rounds import calls_are_cheap
 from tspindex.metrics.space import ROUNDING
 from tspindex.search.bounds import noise_of
 
@@ -17,6 +19,7 @@ from tspindex.search.bounds import noise_of
 _LANES = 96
 _LANES_PER_WORKER = 32
 _ONE_IN = 400
+_ONE_IN_IF_HASTY = 32
 _SPARE_CANDIDATES = 2**17
 _KEPT_PER_OBJECT = 256  # pairs of closed rows, which are pivots for later rows at no call
 _FRESH_PER_OBJECT = 8  # pairs that gather before they are put to that use
@@ -24,20 +27,25 @@ _WORK_PER_CALL = 2**24  # candidates that a kernel may look at, so that Ctrl-C i
 
 
 class Sweep:
-    """`advance` hears of the rows as they are done.
+    """`show` hears what share of all the rows is done.
 
     With `cutting`, pairs go to the metric's cutoff form, and those beyond bound nothing.
     """
 
     def __init__(
-        self, ledger: Ledger, advance: Callable[[int], None], cutting: bool = False
+        self, ledger: Ledger, show: Callable[[float], None], cutting: bool = False
     ) -> None:
         self._ledger = ledger
-        self._advance = advance
+        self._show = show
+        self._rows_done = 0
         self._cutoff = ledger.goal.cutoff if cutting else math.inf
         self._ground = _ground(ledger)
         self._sole = np.full(len(ledger.snapshot.shards), -1)
         self._kept = NO_PAIRS
+        can_prune = any(shard.spanners.store for shard in ledger.snapshot.shards)
+        self._most_kept = _KEPT_PER_OBJECT * ledger.n if can_prune else 0
+        is_cheap = calls_are_cheap(ledger.space, ledger.meter.points)
+        self._one_in = _ONE_IN if can_prune and not is_cheap else _ONE_IN_IF_HASTY
 
     def close(self, rows: np.ndarray, wanting: np.ndarray) -> bool:
         """Settle every pair of these rows, for the sake of either end that is `wanting`. No later
@@ -45,61 +53,62 @@ class Sweep:
 
         Returns whether the calls were enough.
         """
-        rows = rows[~self._ledger.closed[rows]]
-        return self._run(rows, self._ledger.closed, wanting, self._keep_some)
+        ledger = self._ledger
+        lanes = self._new_lanes(ledger.closed, wanting)
+        return self._run(rows, lanes, lambda: ledger.goal.wants, self._keep_some)
 
     def search(self, rows: np.ndarray) -> bool:
         """Find all that these rows want for themselves, and remember every pair measured."""
         ledger, wanting = self._ledger, np.zeros(self._ledger.n, np.bool_)
         wanting[rows] = True
-
-        def remember(pairs: Edges, _: np.ndarray) -> None:
-            ledger.known = ledger.known.plus(pairs)
-
-        return self._run(rows[~ledger.closed[rows]], ledger.closed.copy(), wanting, remember, False)
+        lanes = self._new_lanes(ledger.closed.copy(), wanting)
+        without_tree = Wants(ledger.goal.wants.radii, ledger.goal.wants.last)
+        return self._run(rows, lanes, lambda: without_tree, ledger.remember)
 
     def _run(
         self,
         rows: np.ndarray,
-        taken_: np.ndarray,
-        wanting: np.ndarray,
-        keep: Callable[[Edges, np.ndarray], None],
-        with_tree: bool = True,
+        lanes: Lanes,
+        wants: Callable[[], Wants],
+        keep: Callable[[Edges], None],
     ) -> bool:
-        ledger, ground, n = self._ledger, self._ground, self._ledger.n
-        lanes, rows = self._new_lanes(taken_, wanting), rows.astype(np.int64)
-        known, fresh, gathered, done, opened = ledger.known.plus(self._kept), [], 0, 0, 0
-        while done < len(rows):
-            wants = ledger.goal.wants
-            if not with_tree:
-                wants = wants._replace(places=wants.places[:0], gaps=wants.gaps[:0])
-            if opened < len(rows):
-                reach = max(
-                    wants.radii.max(where=wanting & ~taken_, initial=0), wants.gaps.max(initial=0)
-                )
-                waiting = rows[opened : opened + 1 + _WORK_PER_CALL // n]
-                opened += open_rows(ground, lanes, wants, known, waiting, reach, ledger.whole)
-            chosen = choose(lanes, wants, ground.unit, ledger.whole, _ONE_IN)
-            self._advance(opened - int(lanes.sizes[0]) - done)
-            done = opened - int(lanes.sizes[0])
-            enough = len(chosen) <= ledger.calls_left
-            chosen, pairs = self._measure(chosen if enough else chosen[: int(ledger.calls_left)])
-            add_pivots(ground, lanes, known, chosen, pairs.weight)
-            fresh.append(pairs)
-            gathered += len(chosen)
-            if not enough or done == len(rows) or gathered > _FRESH_PER_OBJECT * n:
-                keep(together(*fresh), taken_)
-                if not enough or done == len(rows):
-                    return enough
-                known, fresh, gathered = ledger.known.plus(self._kept), [], 0
-        return True
+        ledger, ground = self._ledger, self._ground
+        waiting = rows[~ledger.closed[rows]].astype(np.int64)
+        unfinished, enough = len(waiting), True
+        while unfinished and enough:
+            known, fresh, gathered = ledger.known.plus(self._kept), [], 0
+            while unfinished and enough and gathered < _FRESH_PER_OBJECT * ledger.n:
+                waiting = self._open(waiting, lanes, wants(), known)
+                chosen = choose(lanes, wants(), ground.unit, ledger.whole, self._one_in)
+                left = len(waiting) + int(lanes.sizes[0])
+                self._rows_done += unfinished - left
+                self._show(self._rows_done / ledger.n)
+                unfinished, enough = left, len(chosen) <= ledger.calls_left
+                chosen, pairs = self._measure(chosen[: int(min(ledger.calls_left, len(chosen)))])
+                add_pivots(ground, lanes, known, chosen, pairs.weight)
+                fresh.append(pairs)
+                gathered += len(chosen)
+            del known  # before `keep` takes as much memory again
+            keep(together(*fresh))
+        return enough
 
-    def _new_lanes(self, taken_: np.ndarray, wanting: np.ndarray) -> Lanes:
+    def _open(self, waiting: np.ndarray, lanes: Lanes, wants: Wants, known: Known) -> np.ndarray:
+        """Give lanes to the first rows, and return the rest."""
+        if not len(waiting):
+            return waiting
+        widest = wants.radii.max(where=lanes.wanting & ~lanes.taken, initial=0)
+        reach, whole = float(wants.gaps.max(initial=widest)), self._ledger.whole
+        some = waiting[: 1 + _WORK_PER_CALL // self._ledger.n]
+        return waiting[open_rows(self._ground, lanes, wants, known, some, reach, whole) :]
+
+    def _new_lanes(self, had_lanes: np.ndarray, wanting: np.ndarray) -> Lanes:
         n, workers = self._ledger.n, self._ledger.meter.workers
         count = max(min(_LANES, n // 8), _LANES_PER_WORKER * workers if workers > 8 else 1)
         candidates = np.empty(3 * n + min(count * n, _SPARE_CANDIDATES), CANDIDATE)
         sizes, indices = np.zeros(2, np.int64), np.full(n, -1, np.int32)
-        return Lanes(np.empty(count, LANE), candidates, sizes, taken_, wanting, self._sole, indices)
+        return Lanes(
+            np.empty(count, LANE), candidates, sizes, had_lanes, wanting, self._sole, indices
+        )
 
     def _measure(self, chosen: np.ndarray) -> tuple[np.ndarray, Edges]:
         """Those of the chosen whose distances are now known, and their pairs."""
@@ -124,14 +133,14 @@ class Sweep:
     def _widened(self, radius: Any) -> Any:
         return radius * (1 + ROUNDING) + self._ledger.space.tolerance
 
-    def _keep_some(self, fresh: Edges, closed: np.ndarray) -> None:
+    def _keep_some(self, fresh: Edges) -> None:
         """Of the pairs that still have an open end, those that are shortest beside its radius."""
         pairs = together(self._kept, fresh)
-        pairs = taken(pairs, ~closed[pairs.v])
+        pairs = taken(pairs, ~self._ledger.closed[pairs.v])
         radii = self._ledger.goal.wants.radii[pairs.v]
         with np.errstate(all="ignore"):
             order = np.argsort(pairs.weight / radii, kind="stable")
-        self._kept = taken(pairs, order[: _KEPT_PER_OBJECT * len(closed)])
+        self._kept = taken(pairs, order[: self._most_kept])
 
 
 def _ground(ledger: Ledger) -> Ground:

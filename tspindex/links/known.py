@@ -7,6 +7,8 @@ import numpy as np
 from tspindex._jit import inlined, kernel
 from tspindex.graph.adjacency import Edges
 
+_FEW = 200  # new pairs of one object, which are quicker to insert than to sort first
+
 
 class Known(NamedTuple):
     """The partners of u are at `starts[u] : starts[u + 1]`, nearest first. Objects are numbered
@@ -27,7 +29,9 @@ class Known(NamedTuple):
         """With some pairs that are all new."""
         if not len(pairs.u):
             return self
-        u, v, lengths = taken(pairs, np.argsort(pairs.weight, kind="stable"))
+        if np.bincount(np.append(pairs.u, pairs.v)).max() > _FEW:
+            pairs = taken(pairs, np.argsort(pairs.weight, kind="stable"))
+        u, v, lengths = pairs
         return _merge(self, u.astype(np.int32), v.astype(np.int32), lengths)
 
     def pairs(self) -> Edges:
@@ -74,7 +78,7 @@ def _has(known: Known, u: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 @kernel
 def _merge(old: Known, u: np.ndarray, v: np.ndarray, lengths: np.ndarray) -> Known:
-    """The new pairs come shortest first, so they never pass each other on the way in."""
+    """By insertion, in which new pairs that come shortest first never pass each other."""
     n = len(old.starts) - 1
     ends = np.zeros(n, np.int64)
     for e in range(len(u)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from tspindex._jit import inlined, kernel, record_dtype
 from tspindex._least import roughly_least
+from tspindex.graph.adjacency import Vertex
 from tspindex.links.known import Known
 
 CLUES = 12  # of which the last is always 1
@@ -133,7 +134,7 @@ def _two_hops_away(scene: Scene, u: int, numbers: np.ndarray, leads: np.ndarray)
 
 
 @inlined
-def _start_lead(lead: Any, v: int) -> None:
+def _start_lead(lead: Any, v: Vertex) -> None:
     lead.partner, lead.chosen, lead.shared, lead.low, lead.misfit = v, False, 0, 0, 0
     lead.high = lead.longer_leg = np.inf
 

@@ -15,7 +15,7 @@ from tspindex.links.proposals import NOWHERE, Effort, Proposals, Scene, propose
 from tspindex.metrics.space import Space
 
 _CAREFUL = Effort(fan=32, from_hops=40, from_block=32, block=512, rounds=1.2)
-_HASTY = Effort(fan=14, from_hops=24, from_block=16, block=512, rounds=0.5)
+_HASTY = Effort(fan=12, from_hops=16, from_block=16, block=256, rounds=0.5)
 _THOROUGH = Effort(fan=96, from_hops=150, from_block=128, block=4096, rounds=1.2)
 _SMALL_POINT = 600  # bytes
 
@@ -144,15 +144,20 @@ class Rounds:
         return np.minimum(lengths, _FARTHEST * self._unit) / self._unit
 
 
-def effort_for(space: Space, points: np.ndarray, after_build: bool = False) -> Effort:
-    """Where a call takes about a microsecond, a careful choice costs more than it saves.
+def calls_are_cheap(space: Space, points: np.ndarray) -> bool:
+    """Whether one takes about a microsecond, so that a careful choice costs more than it saves.
 
-    That is judged by size and not by the clock, so that a build is repeatable. The neighbours
-    still missing `after_build` are the hard ones.
+    That is judged by size and not by the clock, so that a build is repeatable.
     """
     sample = points[:: 1 + len(points) // 64]
-    is_cheap = space.native and sum(map(sys.getsizeof, sample)) <= _SMALL_POINT * len(sample)
-    return _HASTY if is_cheap else _THOROUGH if after_build else _CAREFUL
+    return space.native and sum(map(sys.getsizeof, sample)) <= _SMALL_POINT * len(sample)
+
+
+def effort_for(space: Space, points: np.ndarray, after_build: bool = False) -> Effort:
+    """The neighbours that are still missing `after_build` are the hard ones."""
+    if calls_are_cheap(space, points):
+        return _HASTY
+    return _THOROUGH if after_build else _CAREFUL
 
 
 def schedule(calls: int, n: int, effort: Effort) -> list[tuple[int, bool]]:

@@ -73,7 +73,7 @@ class Pairwise:
         """The matrix of distances between two arrays of positions."""
         known = self._known
         if not len(known):
-            return self._seen(rows[:, None], columns, self._evaluate(rows, columns))
+            return self._seen(rows, columns, self._evaluate(rows, columns))
         new_rows, new_columns = rows >= len(known), columns >= len(known)
         distances = np.empty((len(rows), len(columns)))
         distances[~new_rows] = known[rows[~new_rows]][:, columns]
@@ -81,7 +81,7 @@ class Pairwise:
         distances[np.ix_(new_rows, new_columns)] = self._evaluate(
             rows[new_rows], columns[new_columns]
         )
-        return self._seen(rows[:, None], columns, distances)
+        return self._seen(rows, columns, distances)
 
     def lower_triangle(self) -> Iterator[tuple[int, np.ndarray]]:
         """Every pair once, as `(first, rows)`: `rows[r, j]` is d(first + r, j) for j < first + r.
@@ -138,8 +138,11 @@ class Pairwise:
         return self.space.block(self.points[rows], self.points[columns])
 
     def _seen(self, rows: np.ndarray, columns: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Of a block of rows by columns, or of a list of pairs."""
         if self._watch:
-            self._watch(*(a.ravel() for a in np.broadcast_arrays(rows, columns, distances)))
+            if distances.ndim > 1:
+                rows, columns = rows.repeat(len(columns)), np.tile(columns, len(rows))
+            self._watch(rows, columns, distances.ravel())
         self.longest = max(self.longest, float(distances.max(initial=0)))
         self.whole = self.whole and all_whole(distances)
         if self._advance:

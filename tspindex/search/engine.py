@@ -80,7 +80,8 @@ class Search:
     def measure_first_landmarks(self) -> None:
         wanted = self._policy.first_landmarks(self._snapshot)
         if self._hurried:
-            more = min(_HURRIED_LANDMARKS, self._calls_left // 4, len(self._unmeasured))
+            calls = self._calls_left
+            more = min(max(_HURRIED_LANDMARKS, calls // 8), calls // 4, len(self._unmeasured))
             wanted = max(wanted, int(more))
         if (count := min(wanted, self._calls_left / 2)) >= 1:
             self._measure_landmarks(np.arange(int(count)))
