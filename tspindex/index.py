@@ -77,6 +77,9 @@ class Index(Queries):
     array([4])
     """
 
+    _optimize: str
+    _writing: Lock
+
     def __init__(
         self,
         objects: Iterable[Any],

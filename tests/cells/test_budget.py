@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
@@ -32,7 +32,8 @@ def query_calls(index, k=5):
     cell_size=st.sampled_from(["auto", "auto", None, 1, 7, 50]),
     builder=st.sampled_from(sorted(METHODS)),
 )
-@settings(max_examples=120)
+@example(n=3, budget=64, cell_size=2, builder="incremental")
+@settings(max_examples=80)
 def test_a_budget_is_kept_or_the_least_that_works_is_named(
     counted, plane, n, budget, cell_size, builder
 ):

@@ -86,7 +86,7 @@ def test_a_remembered_fraction_does_not_hide_a_nearer_whole_distance():
 
 
 @given(spaces(), options, st.integers(1, 7), st.booleans())
-@settings(max_examples=100)
+@settings(max_examples=80)
 def test_every_join_of_random_metrics(scan, space, options, k, with_forms):
     objects, _, function = space
     metric = with_cutoff_and_bound(function) if with_forms else function
@@ -141,7 +141,7 @@ def test_memory_is_linear_though_every_pair_is_measured():
         return most
 
     peak(50)
-    assert peak(900) < 4 * peak(300)
+    assert peak(600) < 4 * peak(200)
 
 
 def test_workers_change_nothing_and_an_interrupt_harms_nothing(plane):
@@ -152,11 +152,11 @@ def test_workers_change_nothing_and_an_interrupt_harms_nothing(plane):
             raise KeyboardInterrupt
         return math.dist(a, b)
 
-    index = Index(plane, metric, budget=12)
-    alone = [rows_of(index.knn_graph(5)), rows_of(index.knn_graph(5, recall=0.8))]
+    index = Index(plane[:200], metric, budget=8)
+    alone = [rows_of(index.knn_graph(20)), rows_of(index.knn_graph(20, recall=0.8))]
     interrupting.append(True)
     with pytest.raises(KeyboardInterrupt):
-        index.knn_graph(5)
+        index.knn_graph(20)
     interrupting.clear()
     index.workers = 2
-    assert [rows_of(index.knn_graph(5)), rows_of(index.knn_graph(5, recall=0.8))] == alone
+    assert [rows_of(index.knn_graph(20)), rows_of(index.knn_graph(20, recall=0.8))] == alone

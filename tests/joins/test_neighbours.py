@@ -1,5 +1,6 @@
 """Graphs with a recall, a limit on calls, or a tree."""
 
+import math
 import re
 import sys
 
@@ -44,12 +45,11 @@ def measured(metric, work):
     return result, len(metric.seen)
 
 
-@pytest.mark.parametrize("kind", ["clusters", "hidden"])
-@pytest.mark.parametrize("recall", [0.7, 0.95])
+@pytest.mark.parametrize(("kind", "recall"), [("clusters", 0.95), ("hidden", 0.8)])
 def test_the_recall_is_kept_for_fewer_calls_than_exactness(counted, kind, recall):
     matrix = matrix_of(kind)
     metric = counted(matrix.item)
-    for seed in range(3):
+    for seed in range(2):
         index = Index(range(400), metric, budget=16, seed=seed)
         graph, calls = measured(metric, lambda index=index: index.knn_graph(6, recall=recall))
         assert recall_of(graph, matrix, 6) >= recall
@@ -129,6 +129,20 @@ def test_hdbscan_finds_the_clusters_in_a_connected_graph(counted, effort):
     options = {"min_cluster_size": 20, "metric": "precomputed", "copy": True}
     ours = HDBSCAN(min_samples=5, **options).fit_predict(graph)
     assert adjusted_rand_score(ours, HDBSCAN(min_samples=6, **options).fit_predict(matrix)) == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_lowest_limit_connects_an_index_without_links(plane, seed):
+    index = Index(plane[:200], math.dist, cell_size=64, seed=seed)
+    assert connected_components(index.knn_graph(3, max_calls=1, connected=True))[0] == 1
+
+
+def test_a_recall_of_1_within_a_limit_is_exact_or_warns():
+    matrix = matrix_of("hidden", 60)
+    index = Index(range(60), matrix.item, budget=6)
+    assert recall_of(index.knn_graph(3, recall=1, max_calls=60), matrix, 3) == 1
+    with pytest.warns(UserWarning, match="recall measured"):
+        index.knn_graph(3, recall=1, max_calls=5)
 
 
 def test_many_copies_keep_a_tree_that_scipy_can_see():

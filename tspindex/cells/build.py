@@ -144,7 +144,8 @@ class _Build:
         starts = np.append(0, sizes.cumsum())
         # Without a budget a task is one cell, as checkpoints of earlier releases expect.
         per_task = 2 * _PAIRS_PER_TASK // largest**2 if self._settings.calls_each else 1
-        parts, groups = [], []
+        parts: list[np.ndarray] = []
+        groups = []
         for cells in runs(len(sizes), SHARD_SIZE // largest):
             tasks = [cells[run.start : run.stop] for run in runs(len(cells), per_task)]
             groups.append(range(len(parts), len(parts) + len(tasks)))
@@ -196,7 +197,7 @@ class _Build:
     def _linked(self, snapshot: Snapshot, ids: np.ndarray, linker: Linker, budget: int) -> Snapshot:
         n = len(ids)
         if snapshot.stats.cells > 1 or not snapshot.shards[0].spanners.store:
-            linker.spend(min(budget * n, n * n // 2) - self._meter.calls, self._measure)
+            linker.spend(min(budget * n - self._meter.calls, n * n // 2), self._measure)
         room = _BYTES_PER_CALL * max(budget, DEFAULT_BUDGET) * n - snapshot.stats.nbytes
         pairs = linker.best(links_that_fit(room, n))
         whole = self._whole

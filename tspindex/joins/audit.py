@@ -22,13 +22,14 @@ class Audit:
     """Of a graph of n rows that must hold a share `recall` of the true neighbours."""
 
     def __init__(self, n: int, recall: float) -> None:
-        self._allowed = (1 - recall) * n  # in whole rows
+        self._allowed = max((1 - recall) * n, 1e-9)  # in whole rows
         self._n = self._undrawn = n
         self._decay = 1 - (1 - recall) / _MEMORY
         self._log_wealth = self._best = 0.0
         self._returns = np.zeros(len(_STAKES))  # that each stake would have had, lately
         self._missed = self._weight = 0.0
         self.rows = 0
+        self.glimpsed = 0  # those rows, and any whose searches were cut short
 
     @property
     def passed(self) -> bool:
@@ -80,6 +81,7 @@ class Audit:
         """Of rows whose searches were cut short: good for an estimate, but not for the bet."""
         self._missed = self._decay * self._missed + float(shares.sum())
         self._weight = self._decay * self._weight + len(shares)
+        self.glimpsed += len(shares)
 
     def graph_improved(self, found: float) -> None:
         """By a share `found` of the neighbours, so the earlier rows say less of the next."""

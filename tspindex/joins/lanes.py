@@ -15,6 +15,7 @@ from tspindex._jit import inlined, kernel, record_dtype
 from tspindex._least import least
 from tspindex.cells.directory import homes_of
 from tspindex.cells.landmarks import FLUSH
+from tspindex.graph.adjacency import Vertex
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.joins.components import root_of
 from tspindex.joins.goals import Wants
@@ -119,7 +120,9 @@ def _admit(
             v = positions[slot]
             if v >= 0 and not lanes.taken[v]:
                 new = room[count]
-                new.lower = max(safe_bound((gaps[slot] - FLUSH) * unit, 0.0, tolerance), 0.0)
+                new.lower = max(
+                    safe_bound((np.float64(gaps[slot]) - FLUSH) * unit, 0.0, tolerance), 0.0
+                )
                 new.ceiling = ceilings[wants.places[v]] if len(ceilings) else 0.0
                 new.misfit, new.pivots, new.partner = misfits[slot], len(marks), v
                 count += 1
@@ -254,7 +257,7 @@ def _index(indices: np.ndarray, candidates: np.ndarray, on: bool) -> None:
 
 @kernel
 def _bound_by_partners(
-    ground: Ground, indices: np.ndarray, known: Known, candidates: np.ndarray, p: int, d: float
+    ground: Ground, indices: np.ndarray, known: Known, candidates: np.ndarray, p: Vertex, d: float
 ) -> None:
     starts, partners, lengths = known
     for arc in range(starts[p], starts[p + 1]):
@@ -264,7 +267,7 @@ def _bound_by_partners(
 
 
 @kernel
-def _bound_by_cell(ground: Ground, candidates: np.ndarray, p: int, d: float) -> None:
+def _bound_by_cell(ground: Ground, candidates: np.ndarray, p: Vertex, d: float) -> None:
     places = ground.places
     shard, pivot = ground.directory[places[p, 0]], places[p, 1]
     if not shard.offsets:

@@ -77,7 +77,8 @@ class NeighbourSearch:
             if not self._audit(audit, order[audit.rows :][:count], links_have_failed):
                 return warn_caller(
                     f"max_calls stopped the work before a recall of {recall} was confirmed: "
-                    f"the recall measured is {audit.recall:.3f}"
+                    f"the recall measured is {audit.recall:.3f}, on a sample of {audit.glimpsed}"
+                    + (", which is too few to trust" if audit.rows < _FEWEST_AUDITED else "")
                 )
             audit_calls += ledger.meter.calls - before
             row_cost = 1 + audit_calls / audit.rows

@@ -104,7 +104,7 @@ class Sweep:
     def _new_lanes(self, had_lanes: np.ndarray, wanting: np.ndarray) -> Lanes:
         n, workers = self._ledger.n, self._ledger.meter.workers
         count = max(min(_LANES, n // 8), _LANES_PER_WORKER * workers if workers > 8 else 1)
-        candidates = np.empty(3 * n + min(count * n, _SPARE_CANDIDATES), CANDIDATE)
+        candidates = np.empty(3 * n + min(32 * n, _SPARE_CANDIDATES), CANDIDATE)
         sizes, indices = np.zeros(2, np.int64), np.full(n, -1, np.int32)
         return Lanes(
             np.empty(count, LANE), candidates, sizes, had_lanes, wanting, self._sole, indices

@@ -78,7 +78,7 @@ def _kruskal(
 
 def connect(ledger: Ledger, goal: NearestAndTree) -> None:
     """Measure a pair for each component but one, so that there is a tree: a member of it, and the
-    nearest landmark outside.
+    nearest landmark outside. That is under one call an object, so any limit allows it.
     """
     parents = components.singletons(ledger.n)
     while True:
@@ -93,8 +93,10 @@ def connect(ledger: Ledger, goal: NearestAndTree) -> None:
             partners, distances = np.zeros(ledger.n, int), np.zeros(ledger.n)
         by_distance = np.argsort(distances, kind="stable")
         members = by_distance[np.unique(homes[by_distance], return_index=True)[1]]
-        members = members[homes[members] != homes[partners[members]]]
-        ledger.measure_if_new(members, partners[members])
+        u, v = members.astype(np.int32), partners[members].astype(np.int32)
+        joining = _kruskal(parents.copy(), u, v, distances[members], np.argsort(distances[members]))
+        if not ledger.measure_if_new(u[joining[0]], v[joining[0]]):
+            raise AssertionError("a pair between two components is always new, and affordable")
 
 
 def shorten_bridges(ledger: Ledger, goal: NearestAndTree) -> None:

@@ -78,7 +78,7 @@ def follow_links(pool: Pool, links: Links, roster: Roster, id: int, d: float, sc
         at = position_of(roster.ids, partners[arc])
         if at < 0:
             continue
-        s, slot = np.int64(roster.places[at, 0]), np.int64(roster.places[at, 1])
+        s, slot = np.int64(roster.places[at, 0]).item(), np.int64(roster.places[at, 1]).item()
         shard = pool.shards[s]
         if not shard.opened and shard.lower <= admission_limit(state):
             open_shard(pool, s)
