@@ -164,3 +164,9 @@ def test_spanners_are_graphs_too():
 def test_bad_input_names_its_cause(objects, metric, epsilon, message):
     with pytest.raises(ValueError, match=message):
         stretch_factor(nx.path_graph(3), objects, metric, epsilon)
+
+
+def test_a_mistyped_key_is_refused():
+    places = {"c": (2, 0), "a": (0, 0), "B": (1, 0)}
+    with pytest.raises(ValueError, match="not for 'b'"):
+        stretch_factor(nx.path_graph("abc"), places, "euclidean")

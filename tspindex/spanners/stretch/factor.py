@@ -1,7 +1,7 @@
 """How much longer a graph's paths are than the distances between their ends."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +67,8 @@ def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None 
     if epsilon is not None:
         epsilon = _checked_epsilon(epsilon, space)
     read = _read(graph)
+    if isinstance(objects, Mapping):
+        _require_all_keys_or_none(objects, read.nodes)
     points = points[_rows_of_vertices(graph, read.nodes, len(points), labels)]
     edges = read.edges()
     if not isinstance(graph, SpannerReader) and (edges.weight == 1).all():
@@ -98,6 +100,13 @@ def _read(graph: Any) -> ForeignGraph:
         ids = graph.ids
         return ForeignGraph(graph.to_scipy()[ids][:, ids], ids.tolist())
     return read_graph(graph.to_scipy() if isinstance(graph, SpannerReader) else graph)
+
+
+def _require_all_keys_or_none(objects: Mapping[Any, Any], nodes: Sequence[Any]) -> None:
+    """Otherwise one mistyped key would have the objects matched by their order instead."""
+    missing = [] if isinstance(nodes, range) else [node for node in nodes if node not in objects]
+    if 0 < len(missing) < len(nodes):
+        raise ValueError(f"objects has a key for some vertices, but not for {brief(missing[0])}")
 
 
 def _rows_of_vertices(
