@@ -314,3 +314,19 @@ def test_what_is_no_metric_is_refused():
         build_spanner([0, 1, 2], squared, 2, method="nets")
     with pytest.raises(NotAMetricError, match="symmetric"):
         filled([0, 1], lambda a, b: max(a - b, 2 * (b - a)))
+
+
+def test_radii_hold_their_points_as_they_shrink():
+    points = np.random.default_rng(0).random(300).tolist()
+    spanner = filled(points, gap)
+    nodes, rows = spanner._net.state.nodes.rows, spanner._net.state.points.rows
+    before = nodes["radius"][nodes[0]["child"]]
+    for id in np.argsort([-gap(point, points[0]) for point in points])[:200]:
+        spanner.remove(id)
+    for point in rows[rows["leaf"] > 0]:
+        node = point["leaf"]
+        while node:
+            centre = rows["id"][nodes[node]["centre"]]
+            assert gap(points[point["id"]], points[centre]) <= nodes[node]["radius"]
+            node = nodes[node]["parent"]
+    assert nodes["radius"][nodes[0]["child"]] < before

@@ -6,10 +6,16 @@ from tspindex._jit.lean import entry_point, subroutine
 from tspindex.spanners.dynamic.covering import reopen
 from tspindex.spanners.dynamic.edges import doubt_edges_at
 from tspindex.spanners.dynamic.hierarchy import heir_of, remove_leaf
+from tspindex.spanners.dynamic.merging import (
+    gather_forks,
+    gather_partners,
+    inherit,
+    pair_with_gathered,
+)
 from tspindex.spanners.dynamic.pairs import distance_of, doubt_outgrown, partner_of
 from tspindex.spanners.dynamic.ruler import ask, recall
 from tspindex.spanners.dynamic.state import State, at_least, doubt
-from tspindex.spanners.dynamic.tables import Int, edit, length, push, truncate
+from tspindex.spanners.dynamic.tables import Int, length, push, truncate
 
 _MOST_ROLES = 6  # nodes whose edges a point keeps as their centre; fewer move more edges about
 
@@ -17,23 +23,10 @@ _MOST_ROLES = 6  # nodes whose edges a point keeps as their centre; fewer move m
 @entry_point
 def introduce(state: State, point: int) -> None:
     """Pair a new leaf with the fewest nodes that hold all that its ancestors' pairs leave out."""
-    nodes, gathered = state.nodes.rows, state.scratch
-    leaf = state.points.rows[point].leaf
+    nodes, leaf = state.nodes.rows, state.points.rows[point].leaf
     _gather_like_a_sibling(state, leaf)
-    done = 0
-    while done < length(gathered):  # a parent stands in for its children once all are there
-        done += 1
-        node = nodes[gathered[done].a]
-        edit(state.nodes, node.parent).gathered += node.count
-        if nodes[node.parent].gathered == nodes[node.parent].count:
-            push(gathered, node.parent, 0, math.nan)
-    for i in range(1, done + 1):
-        parent = nodes[nodes[gathered[i].a].parent]
-        if parent.gathered < parent.count:
-            push(state.waiting, leaf, gathered[i].a, math.nan)
-    for i in range(1, done + 1):
-        nodes[nodes[gathered[i].a].parent].gathered = 0
-    truncate(gathered, 0)
+    gather_forks(state, 0)
+    pair_with_gathered(state, leaf, 0)
     _relieve(state, nodes[nodes[leaf].parent].centre)
     reopen(state)
 
@@ -64,12 +57,7 @@ def _gather_like_a_sibling(state: State, leaf: Int) -> None:
             if child != leaf and (not node or nodes[child].count < nodes[node].count):
                 node = child
             child = nodes[child].next
-        block = nodes[node].block
-        while block:
-            for entry in state.blocks.rows[block].entries:
-                if entry:
-                    push(state.scratch, partner_of(entry), 0, math.nan)
-            block = state.blocks.rows[block].next
+        gather_partners(state, node)
     push(state.scratch, node, 0, math.nan)
 
 
@@ -108,14 +96,13 @@ def withdraw(state: State, point: int) -> bool:
     waiting, kept = state.waiting, 0
     for i in range(1, length(waiting) + 1):
         pair = waiting[i]
-        if heir and (pair.a == parent or pair.b == parent):
-            pair.a, pair.b = heir, pair.a + pair.b - parent
-            pair.distance = math.nan if recentred else pair.distance
         if pair.a != leaf and pair.b != leaf:
             kept += 1
             waiting[kept] = pair
     truncate(waiting, kept)
     remove_leaf(state, leaf, heir, offset)
+    if heir:
+        inherit(state, heir, parent, recentred)
     return True
 
 

@@ -60,7 +60,7 @@ def refine(state: State) -> bool:
         if math.isnan(distance):
             kept += 1
             waiting[kept] = waiting[done]
-        elif _is_separated(state, a, b, distance):
+        elif is_separated(state, a, b, distance):
             push(state.separated, a, b, distance)
         else:
             _split(state, a, b, distance)
@@ -101,7 +101,7 @@ def _cost(state: State, distance: float, offsets: float) -> float:
 
 
 @subroutine
-def _is_separated(state: State, a: Int, b: Int, distance: float) -> bool:
+def is_separated(state: State, a: Int, b: Int, distance: float) -> bool:
     """Whether an edge between the nodes would do."""
     nodes = state.nodes.rows
     if not nodes[a].child and not nodes[b].child:

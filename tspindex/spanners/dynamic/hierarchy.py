@@ -76,6 +76,22 @@ def remove_leaf(state: State, leaf: Int, heir: Int, heirs_offset: float) -> None
         new.offset = heirs_offset
         _replace_child(state, old.parent, parent, heir)
         _discard(state, parent)
+    _tighten(state, nodes[heir].parent if heir else parent)
+
+
+@subroutine
+def _tighten(state: State, fork: Int) -> None:
+    """Shrink the radii from this fork upwards, to what their children can still reach."""
+    nodes = state.nodes.rows
+    while fork:
+        reach, child = 0.0, nodes[fork].child
+        while child:
+            reach, child = max(reach, nodes[child].offset + nodes[child].radius), nodes[child].next
+        radius = reach + doubt(state, reach) + _LEAST_PAD * nodes[fork].limit
+        if radius >= nodes[fork].radius:
+            break
+        edit(state.nodes, fork).radius = radius
+        fork = nodes[fork].parent
 
 
 @subroutine

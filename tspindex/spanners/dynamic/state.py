@@ -42,7 +42,7 @@ _NODE = [
     ("child", np.int32),  # the oldest; none for a leaf. The root is the child of node 0.
     ("next", np.int32),  # its younger sibling
     ("count", np.int32),  # of its points
-    ("gathered", np.int32),  # 0 outside `introduce`
+    ("gathered", np.int32),  # 0 outside `merging`
     ("block", np.int32),  # the first of its pairs
     ("edge", np.int32),  # the first of its edges
 ]
