@@ -17,13 +17,8 @@ from tspindex.spanners.builders.methods import METHODS
 
 T = 1.4
 GREEDY = ["greedy-basic", "greedy-propagate", "greedy-cached", "greedy-buckets"]
-COMPARED = [
-    "incremental",
-    "recursive",
-    "massive",
-    "greedy",
-    "greedy-propagate",
-]  # "nets" is for the plane
+# Without "nets", which is for few dimensions.
+COMPARED = ["incremental", "recursive", "massive", "greedy", "greedy-propagate"]
 
 # Navarro and Paredes fit a * n^(1 + b / (t - 1)) to their edge counts. These are their (a, b).
 FITTED = ["incremental", "recursive", "greedy"]
@@ -40,10 +35,10 @@ def report(quick: bool) -> dict[str, str]:
     for method in METHODS:  # compiles, so that no timing includes it
         build_spanner(_plane(40), "euclidean", T, method)
     return {
-        "builders": _methods(*((150, 10) if quick else (1000, 50))),
+        "builders": _methods(*((150, 10) if quick else (1000, 30))),
         "builders-greedy-race": _greedy_race(*((250, 100) if quick else (1000, 500))),
-        "builders-greedy-plane": _greedy_plane([250, 1000] if quick else [1000, 4000]),
-        "builders-fits": _fits(*((300, 300) if quick else (2000, 3000))),
+        "builders-greedy-plane": _greedy_plane([250, 1000] if quick else [1000, 3000]),
+        "builders-fits": _fits(*((300, 300) if quick else (1000, 2000))),
     }
 
 

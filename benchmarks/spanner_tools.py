@@ -2,7 +2,9 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from time import perf_counter
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from time import process_time
 from typing import Any
 
 import networkx as nx
@@ -12,20 +14,31 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
 from benchmarks.common import show, table, timed
+from tspindex.metrics.encoding import fit_and_encode
+from tspindex.metrics.registry import resolve
 from tspindex.spanners import DynamicSpanner, graph_spanner, stretch_factor
+from tspindex.spanners.graphs.foreign import read_graph
+from tspindex.spanners.stretch.exact import exact
 
 EPSILON = 0.1
+SAMPLED_SEARCHES = 200
 Row = list[Any]
+Life = dict[str, Any]
 
 
 def report(quick: bool) -> dict[str, str]:
-    life_of(uniform(50) @ [1, 1j])  # compiles
-    return {
-        "dynamic-spanner": dynamic_table([100, 1000] if quick else [5000, 50_000]),
-        "dynamic-aspect-ratio": aspect_table([50, 200] if quick else [125, 500, 2000]),
-        "graph-spanner": graph_table(*((500, 30_000) if quick else (3000, 150_000))),
-        "stretch-estimate": stretch_table(*((500, 1000) if quick else (2000, 20_000))),
-    }
+    """The uniform runs take longer than all the rest, so they get a process of their own."""
+    sizes = [100, 1000] if quick else [5000, 50_000]
+    life_of(uniform(50) @ [1, 1j])  # compiles, for both processes
+    with ProcessPoolExecutor(1, get_context("spawn")) as other:
+        uniform_lives = other.submit(lives_of, uniform, sizes)
+        tables = {
+            "dynamic-aspect-ratio": aspect_table([50, 200] if quick else [125, 500, 2000]),
+            "graph-spanner": graph_table(*((500, 30_000) if quick else (3000, 150_000))),
+            "stretch-estimate": stretch_table(*((500, 1000) if quick else (2000, 20_000))),
+        }
+        clustered_lives = lives_of(clustered, sizes)
+        return tables | {"dynamic-spanner": dynamic_table(uniform_lives.result() | clustered_lives)}
 
 
 def uniform(n: int) -> np.ndarray:
@@ -47,16 +60,16 @@ class CountedGap:
         return abs(a - b)
 
 
-def life_of(points: np.ndarray) -> dict[str, Any]:
+def life_of(points: np.ndarray) -> Life:
     """Add real or complex numbers at t = 2, then remove them all in random order."""
     metric = CountedGap()
 
     def costs(update: Callable[[Any], Any], arguments: Iterable[Any]) -> tuple[np.ndarray, float]:
-        totals, started = [metric.calls], perf_counter()
+        totals, started = [metric.calls], process_time()
         for argument in arguments:
             update(argument)
             totals.append(metric.calls)
-        return np.diff(totals), 1000 * (perf_counter() - started) / len(points)
+        return np.diff(totals), 1000 * (process_time() - started) / len(points)
 
     spanner = DynamicSpanner(metric.gap, 2)
     adds, add_ms = costs(spanner.add, points.tolist())
@@ -78,12 +91,12 @@ def life_of(points: np.ndarray) -> dict[str, Any]:
     }
 
 
-def dynamic_table(sizes: list[int]) -> str:
-    lives = {
-        f"{n:,} {layout.__name__}": life_of(layout(n) @ [1, 1j])
-        for layout in (uniform, clustered)
-        for n in sizes
-    }
+def lives_of(layout: Callable[[int], np.ndarray], sizes: list[int]) -> dict[str, Life]:
+    life_of(layout(50) @ [1, 1j])  # loads the kernels
+    return {f"{n:,} {layout.__name__}": life_of(layout(n) @ [1, 1j]) for n in sizes}
+
+
+def dynamic_table(lives: dict[str, Life]) -> str:
     figures = next(iter(lives.values()))
     rows = [[name, *(life[name] for life in lives.values())] for name in figures]
     return table(["points", *lives], rows)
@@ -156,23 +169,28 @@ def nearest_neighbours(points: np.ndarray) -> csr_array:
 
 def stretch_table(small: int, large: int) -> str:
     rows = []
-    runs = [
-        (spanning_tree, small),
-        (nearest_neighbours, small),
-        (delaunay, small),
-        (delaunay, large),
-    ]
-    for make, n in runs:
-        for size in 20, n:  # the first compiles
-            arguments = make(uniform(size)), uniform(size), "euclidean"
-            exact, exact_seconds = timed(stretch_factor, *arguments)
+    for make in spanning_tree, nearest_neighbours, delaunay:
+        for n in 20, small:  # the first compiles
+            arguments = make(uniform(n)), uniform(n), "euclidean"
+            truth, exact_seconds = timed(stretch_factor, *arguments)
             estimate, seconds = timed(stretch_factor, *arguments, EPSILON)
-        name = make.__name__.replace("_", " ")
-        rows.append(
-            [name, n, seconds, exact_seconds / seconds, f"{exact.value / estimate.value:.3f}"]
-        )
+        name, error = make.__name__.replace("_", " "), f"{truth.value / estimate.value:.3f}"
+        rows.append([name, small, seconds, exact_seconds / seconds, error])
+    graph, points = delaunay(uniform(large)), uniform(large)
+    _, seconds = timed(stretch_factor, graph, points, "euclidean", EPSILON)
+    speed = extrapolated_exact_seconds(graph, points) / seconds
+    rows.append(["delaunay", large, seconds, f"about {speed:.0f}", "not computed"])
     header = [f"graph, epsilon = {EPSILON}", "points", "seconds", "speed against exact"]
     return table([*header, "exact value / estimate"], rows)
+
+
+def extrapolated_exact_seconds(graph: csr_array, objects: np.ndarray) -> float:
+    """From the exact method's work for an evenly spaced sample of the vertices."""
+    space, _, points = fit_and_encode(resolve("euclidean"), list(objects))
+    step = len(points) // SAMPLED_SEARCHES
+    sources = range(step // 2, len(points), step)
+    _, seconds = timed(exact, read_graph(graph).edges(), space, points, sources)
+    return seconds * len(points) / len(sources)
 
 
 if __name__ == "__main__":

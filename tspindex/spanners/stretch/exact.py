@@ -9,11 +9,16 @@ from tspindex.graph.dijkstra import new_frontier, shortest_paths
 from tspindex.metrics.space import Space
 
 
-def exact(edges: Edges, space: Space, points: np.ndarray) -> tuple[float, int, int] | None:
-    """The worst stretch and its pair, or None if no two points differ. Holds one row at a time."""
+def exact(
+    edges: Edges, space: Space, points: np.ndarray, sources: range | None = None
+) -> tuple[float, int, int] | None:
+    """The worst stretch and its pair, or None if no two points differ. Holds one row at a time.
+
+    Each of the `sources`, by default all from 1, is tried with the vertices below it.
+    """
     graph, frontier = from_edges(len(points), edges), new_frontier(len(points))
     worst = -1.0, 0, 0
-    for b in range(1, len(points)):
+    for b in sources or range(1, len(points)):
         shortest_paths(graph, b, math.inf, frontier)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             ratios = frontier.label[:b] / space.to_many(points[b], points[:b])
