@@ -38,7 +38,7 @@ def report(quick: bool) -> dict[str, str]:
         "builders": _methods(*((150, 10) if quick else (1000, 30))),
         "builders-greedy-race": _greedy_race(*((250, 100) if quick else (1000, 500))),
         "builders-greedy-plane": _greedy_plane([250, 1000] if quick else [1000, 3000]),
-        "builders-fits": _fits(*((300, 300) if quick else (1000, 2000))),
+        "builders-fits": _fits(*((300, 300) if quick else (2000, 2000))),
     }
 
 
