@@ -37,15 +37,13 @@ class NeighbourSearch:
         self._wanting = np.ones(self._n, np.bool_)  # all but the rows known to be exact
         self._sweep = Sweep(ledger, show)
         self._homes = np.arange(self._n, dtype=np.int32)
-        snapshot, effort = (
-            ledger.snapshot,
-            effort_for(ledger.space, ledger.meter.points, after_build=True),
-        )
-        unit, self._seed = snapshot.landmarks.unit, snapshot.settings.seed
+        unit, self._seed = ledger.snapshot.landmarks.unit, ledger.snapshot.settings.seed
+        effort = effort_for(ledger.space, ledger.meter.points, after_build=True)
         self._rounds = Rounds(
             ledger.known, ledger.table, unit, self._homes, self._k, self._seed, effort
         )
-        self._spent_in_rounds = 0
+        self._spent_in_rounds = self._spent_in_audit = 0
+        self._row_cost = self._n / 4  # in calls; a guess, until some rows have been audited
         self._yield = math.inf  # of the last round
 
     def exactly(self) -> None:
@@ -61,53 +59,56 @@ class NeighbourSearch:
 
     def to_recall(self, recall: float) -> None:
         ledger, audit, size = self._ledger, Audit(self._n, recall), self._n * self._k
-        if audit.rows_needed(0) > self._n / 2 and ledger.calls_left == math.inf:
+        limited = ledger.calls_left < math.inf
+        if self._is_far(audit, missed=0) and not limited:
             return self.exactly()
-        reserve = _AUDIT_RESERVE * ledger.calls_left if ledger.calls_left < math.inf else 0
-        order, row_cost = np.random.default_rng([self._seed, 1]).permutation(self._n), self._n / 4
+        reserve = _AUDIT_RESERVE * ledger.calls_left if limited else 0
         while self._round(ledger.calls_left - reserve) / size > audit.bar / 4:
-            pass
-        audit_calls = 0
+            pass  # a round that finds so much leaves too much
+        draws = np.random.default_rng([self._seed, 1]).permutation(self._n)
         while not audit.passed:
-            links_have_failed = not self._links_pay(audit, row_cost) and self._is_far(audit)
-            count = max(_FEWEST_AUDITED, min(audit.rows_needed(audit.expected), 2 / audit.bar) / 3)
-            count = count if audit.rows else _FEWEST_AUDITED  # to learn what a row costs
-            count = int(min(count, 1 + ledger.calls_left / (2 * row_cost)))
-            before = ledger.meter.calls
-            if not self._audit(audit, order[audit.rows :][:count], links_have_failed):
-                return warn_caller(
-                    f"max_calls stopped the work before a recall of {recall} was confirmed: "
-                    f"the recall measured is {audit.recall:.3f}, on a sample of {audit.glimpsed}"
-                    + (", which is too few to trust" if audit.rows < _FEWEST_AUDITED else "")
-                )
-            audit_calls += ledger.meter.calls - before
-            row_cost = 1 + audit_calls / audit.rows
+            if not self._audit(audit, draws[audit.rows :][: self._rows_to_audit(audit)]):
+                return _warn_of_shortfall(audit, recall)
             self._show(audit.progress)
-            while not audit.passed and self._links_pay(audit, row_cost):
-                if ledger.calls_left <= reserve:
-                    break
+            while not audit.passed and ledger.calls_left > reserve and self._links_pay(audit):
                 audit.graph_improved(self._round(ledger.calls_left - reserve) / size)
         self._sweep.search(np.flatnonzero(self._goal.wants.radii == np.inf))  # the rows not full
 
-    def _is_far(self, audit: Audit) -> bool:
-        return audit.rows_needed(audit.expected) > (self._n - audit.rows) / 2
+    def _rows_to_audit(self, audit: Audit) -> int:
+        """A third of what may be needed, so that the plan can change; at first, only enough to
+        learn what a row costs.
+        """
+        needed = min(audit.rows_needed(audit.expected), 2 / audit.bar) if audit.rows else 0
+        affordable = 1 + self._ledger.calls_left / (2 * self._row_cost)
+        return int(min(max(_FEWEST_AUDITED, needed / 3), affordable))
 
-    def _links_pay(self, audit: Audit, row_cost: float) -> bool:
+    def _is_far(self, audit: Audit, missed: float) -> bool:
+        """Whether the audit would take so many rows that they had better mend the graph too."""
+        return audit.rows_needed(missed) > (self._n - audit.rows) / 2
+
+    def _links_pay(self, audit: Audit) -> bool:
         """Whether a round like the last would save more calls than it takes."""
-        calls = _ROUND * self._n * self._k
-        if self._is_far(audit):  # a closed row mends its own misses, and as many of others
-            return self._yield > audit.expected * self._k / row_cost / 4
-        after = max(audit.expected - self._yield * _ROUND, 0)
-        return (audit.rows_needed(audit.expected) - audit.rows_needed(after)) * row_cost > calls
+        missed, calls = audit.expected, _ROUND * self._n * self._k
+        if self._is_far(audit, missed):  # then it competes with what exact searches find per call
+            return self._yield > missed * self._k / self._row_cost / 4
+        after = max(missed - self._yield * _ROUND, 0)
+        return (audit.rows_needed(missed) - audit.rows_needed(after)) * self._row_cost > calls
 
-    def _audit(self, audit: Audit, rows: np.ndarray, closing: bool) -> bool:
-        """Search these rows exactly, and tell the audit what they had missed."""
-        keys = self._goal.nearest.keys
-        before = keys[rows]
-        enough = self._sweep.close(rows, self._wanting) if closing else self._sweep.search(rows)
+    def _audit(self, audit: Audit, rows: np.ndarray) -> bool:
+        """Search these rows exactly, and tell the audit what they had missed. Returns whether the
+        calls were enough.
+        """
+        meter, keys = self._ledger.meter, self._goal.nearest.keys
+        before, calls = keys[rows], meter.calls
+        if self._is_far(audit, audit.expected) and not self._links_pay(audit):
+            enough = self._sweep.close(rows, self._wanting)
+        else:
+            enough = self._sweep.search(rows)
         missed = 1 - ((before <= keys[rows, -1:]) & (before < np.inf)).mean(axis=1)
         (audit.record if enough else audit.glimpse)(missed)
         self._wanting[rows] = False
+        self._spent_in_audit += meter.calls - calls
+        self._row_cost = 1 + self._spent_in_audit / audit.glimpsed
         return enough
 
     def _round(self, most: float) -> int:
@@ -126,6 +127,14 @@ class NeighbourSearch:
         found = _replaced(before, self._goal.nearest.lengths)
         self._yield = found / max(len(pairs.u), 1)
         return found
+
+
+def _warn_of_shortfall(audit: Audit, recall: float) -> None:
+    doubt = ", which is too few to trust" if audit.rows < _FEWEST_AUDITED else ""
+    warn_caller(
+        f"max_calls stopped the work before a recall of {recall} was confirmed: the recall "
+        f"measured is {audit.recall:.3f}, on a sample of {audit.glimpsed}{doubt}"
+    )
 
 
 def _replaced(before: np.ndarray, after: np.ndarray) -> int:
