@@ -21,8 +21,8 @@ bench: .venv/ready
 bench-quick: .venv/ready
 	$(DEV)/python -m benchmarks --quick
 
-check-wheel: .venv/ready
-	.ci/check-wheel $(DEV)/python
+check-wheel:
+	.ci/check-wheel $(PYTHON)
 
 check-lowest:
 	.ci/check-lowest $(PYTHON)
