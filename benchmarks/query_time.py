@@ -18,7 +18,7 @@ def _row(name: str, quick: bool) -> list[Any]:
     methods: dict[str, Any] = {
         "tree": VP(objects, data.distance),
         "default": Index(objects, data.distance),
-        "large cells": Index(objects, data.metric, cell_size=1024),
+        "large cells": Index(objects, data.distance, cell_size=1024),
     }
     data.real, queries = True, data.queries[: 5 if quick else None]
     for index in methods.values():

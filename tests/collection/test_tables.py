@@ -2,6 +2,7 @@ import math
 from collections import namedtuple
 from datetime import date, datetime, time
 from decimal import Decimal
+from importlib.util import find_spec
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -65,6 +66,7 @@ def test_a_negative_hash_keeps_the_width_of_its_column(column):
     assert Index(column(np.int32([-1, 1])), "bit_hamming").closest_pair() == (0, 1, 31)
 
 
+@pytest.mark.skipif(bool(find_spec("pytz")), reason="older libraries then give pytz's zones")
 @each_library
 def test_a_table_with_times_is_saved_without_a_pickle(table, tmp_path):
     times = [datetime(2020, 1, day, tzinfo=ZoneInfo("Europe/Oslo")) for day in (1, 2)]
@@ -109,7 +111,7 @@ def test_a_missing_value_is_named_by_its_row(table, data, metric):
     [
         (pd.Series(["a", None], ["x", "y"]), "indel", r"row 1 of objects \[label 'y'\] has a miss"),
         (pd.DataFrame({"name": ["anna", 7, "bob"]}), "indel", "got 7 .row 1 of objects"),
-        (pd.Series(["a", None]), lambda a, b: a != b, "row 1 .* missing.* from itself"),
+        (pd.Series(["a", math.nan]), lambda a, b: a != b, "row 1 .* missing.* from itself"),
         ([1, 2, math.nan], lambda a, b: abs(a - b), "row 2 .* missing.* returned nan"),
         (np.array([[1, 2], [3, math.nan]]), math.dist, "row 1 .* missing"),
         (pl.Series(["a", None]), "indel", "row 1 of objects has a missing"),

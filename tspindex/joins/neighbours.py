@@ -55,7 +55,7 @@ class NeighbourSearch:
             shorten_bridges(self._ledger, self._goal)
         # The widest radius first: what a row wants for itself then covers what the rest want of it.
         order = np.argsort(-self._goal.wants.radii, kind="stable")
-        self._sweep.close(order, self._wanting)
+        self._sweep.close(order, self._wanting, exact=not limited)
 
     def to_recall(self, recall: float) -> None:
         ledger, audit, size = self._ledger, Audit(self._n, recall), self._n * self._k

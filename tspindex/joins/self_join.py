@@ -144,7 +144,7 @@ class SelfJoin:
         cutting = self._for_time and bool(getattr(self._space.given, "cutoff", None))
         sweep = Sweep(self._ledger(goal), self._show, cutting)
         for rows in turns or [self._everyone]:
-            sweep.close(rows, np.ones(self._n, np.bool_))
+            sweep.close(rows, np.ones(self._n, np.bool_), exact=True)
 
     def _ledger(self, goal: Goal, limit: float = math.inf) -> Ledger:
         snapshot, members = self._snapshot, self._snapshot.members

@@ -17,7 +17,7 @@ from tspindex.search.bounds import noise_of
 
 # More lanes, and more pairs from each, make longer batches, and learn less from each other.
 _LANES = 96
-_LANES_PER_WORKER = 32
+_LANES_PER_WORKER = 160
 _ONE_IN = 400
 _ONE_IN_IF_HASTY = 32
 _SPARE_CANDIDATES = 2**17
@@ -47,14 +47,16 @@ class Sweep:
         is_cheap = calls_are_cheap(ledger.space, ledger.meter.points)
         self._one_in = _ONE_IN if can_prune and not is_cheap else _ONE_IN_IF_HASTY
 
-    def close(self, rows: np.ndarray, wanting: np.ndarray) -> bool:
+    def close(self, rows: np.ndarray, wanting: np.ndarray, exact: bool = False) -> bool:
         """Settle every pair of these rows, for the sake of either end that is `wanting`. No later
         row need look at them again, so their pairs need not be remembered.
 
-        Returns whether the calls were enough.
+        Returns whether the calls were enough. An `exact` job gets longer batches for more workers,
+        as its result cannot depend on them.
         """
-        ledger = self._ledger
-        lanes = self._new_lanes(ledger.closed, wanting)
+        ledger, workers = self._ledger, self._ledger.meter.workers
+        count = min(_LANES_PER_WORKER * workers, ledger.n // 4) if exact and workers > 1 else 0
+        lanes = self._new_lanes(ledger.closed, wanting, count)
         return self._run(rows, lanes, lambda: ledger.goal.wants, self._keep_some)
 
     def search(self, rows: np.ndarray) -> bool:
@@ -101,9 +103,9 @@ class Sweep:
         some = waiting[: 1 + _WORK_PER_CALL // self._ledger.n]
         return waiting[open_rows(self._ground, lanes, wants, known, some, reach, whole) :]
 
-    def _new_lanes(self, had_lanes: np.ndarray, wanting: np.ndarray) -> Lanes:
-        n, workers = self._ledger.n, self._ledger.meter.workers
-        count = max(min(_LANES, n // 8), _LANES_PER_WORKER * workers if workers > 8 else 1)
+    def _new_lanes(self, had_lanes: np.ndarray, wanting: np.ndarray, fewest: int = 1) -> Lanes:
+        n = self._ledger.n
+        count = max(min(_LANES, n // 8), fewest, 1)
         candidates = np.empty(3 * n + min(32 * n, _SPARE_CANDIDATES), CANDIDATE)
         sizes, indices = np.zeros(2, np.int64), np.full(n, -1, np.int32)
         return Lanes(
