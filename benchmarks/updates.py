@@ -21,7 +21,7 @@ def _per_update(index: Index, update: Callable[[Any], Any], items: list[Any]) ->
 
 def growth(quick: bool) -> str:
     """Under a function so cheap that the time is the update's own."""
-    rows, count = [], 100 if quick else 2_000
+    rows, count = [], 100 if quick else 1_000
     for n in (500, 2_000) if quick else (10_000, 100_000):
         points = [tuple(point) for point in datasets.gauss(n + count, sigma=0.3).objects.tolist()]
         index = Index(points[:n], math.dist)

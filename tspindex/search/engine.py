@@ -230,8 +230,9 @@ class Search:
         return refresh(self._pool, answer.radius, answer.last_id, self._whole, quota)
 
     def _any_wanted(self, live: int) -> bool:
+        count = 4  # the first is nearly always wanted, and the rest may be the whole index
         while live:
-            places = take_best(self._pool, live).tolist()
+            places, count = take_best(self._pool, count).tolist(), 8 * count
             if any(self._is_worth_a_call(*place) for place in places):
                 return True
             live = self._refresh()[0]
