@@ -3,6 +3,7 @@
 import os
 import pickle
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import threading
 from pathlib import Path
 from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 from numba.core import event
@@ -100,33 +102,58 @@ def test_a_kernel_is_pickled_by_name():
 
 @compiled_only
 def test_the_cache_is_never_stale_and_never_fails(tmp_path):
-    header = "from tspindex._jit import kernel\n"
-    caller = "from callee import value\n@kernel\ndef outer(): return value()"
-    (tmp_path / "caller.py").write_text(header + caller)
-    (tmp_path / "callee.py").write_text("")
-    program = f"""
+    package = tmp_path / "tspindex"
+    source = Path(tspindex.__file__).parent
+    shutil.copytree(source / "_jit", package / "_jit", ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "__init__.py").touch()
+    (package / "constants.py").touch()  # a module with no kernel of its own
+    (package / "user.py").write_text(
+        "from tspindex._jit import kernel\nfrom tspindex.constants import VALUE\n"
+        "@kernel\ndef value(): return VALUE"
+    )
+    program = """
 import pathlib, resource, signal, sys
 from tspindex._jit import cache
-def outer(value=None, room=resource.RLIM_INFINITY):
+def ask(value=None, room=resource.RLIM_INFINITY):
     "As a new process would find it."
     if value:
-        source = {header!r} + f"@kernel\\ndef value(): return {{value}}"
-        pathlib.Path("callee.py").write_text(source)
-    sys.modules.pop("caller", None), sys.modules.pop("callee", None), cache._stamps.clear()
+        pathlib.Path("tspindex/constants.py").write_text(f"VALUE = {value}")
+    sys.modules.pop("tspindex.user", None), sys.modules.pop("tspindex.constants", None)
+    cache._PACKAGE_STAMP = cache._package_stamp()
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
-    from caller import outer
-    print(outer(), len(outer.stats.cache_hits), end="; ")
+    from tspindex.user import value
+    print(value(), len(value.stats.cache_hits), end="; ")
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-outer(1), outer(), outer(22), outer(333, room=4096), outer()
-for file in pathlib.Path("cache").rglob("*.nb?"):
-    file.write_bytes(b"")
-outer(), outer()
+ask(1), ask(), ask(2), ask(3, room=1024), ask()
+[file] = pathlib.Path("cache").glob("*/*")
+file.write_bytes(file.read_bytes()[:-1] + b"?")
+ask(), ask()
 """
-    root = str(Path(tspindex.__file__).parents[1])
-    env = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONPATH": root}
+    env = os.environ | {"NUMBA_CACHE_DIR": "cache"}
     command = [sys.executable, "-B", "-c", program]
     done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert done.stdout == "1 0; 1 1; 22 0; 333 0; 333 0; 333 0; 333 1; ", done.stderr
+    assert done.stdout == "1 0; 1 1; 2 0; 3 0; 3 0; 3 0; 3 1; ", done.stderr
+
+
+@compiled_only
+def test_two_writers_at_once_leave_a_right_cache(tmp_path, monkeypatch):
+    """Each `Kernel` stands for a process. One saves in the midst of the other's saving."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def doubled(values):
+        return values[0] + values[0]
+
+    def overtaken(*paths):
+        monkeypatch.setattr(os, "replace", replace)
+        Kernel(doubled)(np.ones(1))
+        replace(*paths)
+
+    replace = os.replace
+    monkeypatch.setattr(os, "replace", overtaken)
+    Kernel(doubled)(np.ones(1, int))
+    reader = Kernel(doubled)
+    assert (reader(np.array([0.25])), reader(np.array([3]))) == (0.5, 6)
+    assert len(reader.stats.cache_hits) == 2
 
 
 def test_an_index_and_a_spanner_work_without_the_jit(tmp_path):
