@@ -1,0 +1,102 @@
+"""Call counts and saved bytes of a few indexes of each kind, so that no change moves them unseen.
+
+After a change that is meant to, run this file as a script and say in the commit what has moved.
+"""
+
+import json
+import math
+import random
+import tempfile
+from hashlib import sha256
+from pathlib import Path
+
+import pytest
+from rapidfuzz.distance import Levenshtein
+
+from tspindex import Index
+from tspindex.storage import container
+
+PINNED = Path(__file__).with_name("pinned.json")
+
+
+def strings(rng, n=420, letters="abcdef", length=8):
+    found = ["".join(rng.choices(letters, k=length)) for _ in range(30)]
+    while len(found) < n:
+        word, at = rng.choice(found), rng.randrange(length)
+        found.append(word[:at] + rng.choice(["", *letters]) + word[at + rng.randint(0, 1) :])
+    return found
+
+
+def points(rng):
+    return [(rng.random(), rng.random(), rng.random()) for _ in range(420)]
+
+
+def sets(rng):
+    return [tuple(sorted(set(word))) for word in strings(rng, letters="abcdefghijklmnop")]
+
+
+def hashes(rng):
+    return [rng.getrandbits(20) for _ in range(420)]
+
+
+CASES = {
+    "edits": (strings, Levenshtein.distance, 2, {}),
+    "plane": (points, math.dist, 0.1, {}),
+    "small budget": (points, math.dist, 0.1, {"budget": 12}),
+    "cells alone": (strings, Levenshtein.distance, 2, {"cell_size": 64}),
+    "one spanner": (points, "euclidean", 0.1, {"cell_size": None}),
+    "levenshtein": (strings, "levenshtein", 2, {}),
+    "manhattan": (points, "manhattan", 0.15, {}),
+    "jaccard": (sets, "jaccard", 0.3, {}),
+    "bit_hamming": (hashes, "bit_hamming", 4, {}),
+}
+
+
+def digest(index):
+    with tempfile.TemporaryDirectory() as folder:
+        index.save(path := Path(folder, "index"))
+        sections = container.read(path)[1]
+    return {name: sha256(content).hexdigest()[:8] for name, content in sections.items()}
+
+
+def figures(name):
+    make, metric, radius, options = CASES[name]
+    objects, calls = make(random.Random(0)), []
+    objects, queries = objects[:400], objects[400:]
+
+    def counted(a, b):
+        calls.append(None)
+        return metric(a, b)
+
+    def spent(job, *arguments):
+        calls.clear()
+        job(*arguments)
+        return len(calls)
+
+    found, counted.__module__ = {}, "pinned"  # a file names its function
+    if not callable(metric):
+        found["default file"] = digest(Index(objects, metric, **options))
+    index = Index(objects, counted if callable(metric) else metric, optimize="calls", **options)
+    found["build"], found["file"] = index.stats.build_calls, digest(index)
+    for k in (1, 10):
+        found[f"{k} nearest"] = sum(answer.calls for answer in index.knn_many(queries, k))
+    found["within"] = sum(answer.calls for answer in index.within_many(queries, radius))
+    if callable(metric):
+        found["knn_graph"] = spent(index.knn_graph, 5)
+        found["radius_graph"] = spent(index.radius_graph, radius)
+        found["groups"] = spent(index.groups, radius)
+    for id, query in enumerate(queries):
+        index.add(query)
+        index.remove(3 * id)
+    found["updates"] = index.stats.build_calls - found["build"]
+    found["updated file"] = digest(index)
+    return found
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_calls_and_bytes_are_as_pinned(name):
+    assert figures(name) == json.loads(PINNED.read_text("utf-8"))[name]
+
+
+if __name__ == "__main__":
+    PINNED.write_text(json.dumps({name: figures(name) for name in CASES}, indent=1) + "\n", "utf-8")
