@@ -11,7 +11,7 @@ from benchmarks.common import looked_up, show, table, timed
 from datasets import LOADERS, DataSet
 from tspindex import Index
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 from tspindex.spanners import build_spanner
 from tspindex.spanners.builders.methods import METHODS
 
@@ -99,8 +99,8 @@ def _over_fits(data: DataSet, fits: list[tuple[float, float]]) -> Iterator[str]:
 
 
 def _pairwise(data: DataSet) -> Pairwise:
-    space = resolve(data.metric).fit(data.objects)
-    return Pairwise(space, space.encode(data.objects))
+    encoder = resolve(data.metric).fit(data.objects)
+    return Pairwise(encoder.distance, encoder.encode(data.objects))
 
 
 def _plane(n: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from datasets.debian import cache_folder
 from datasets.sets import N_QUERIES
 from tspindex import Index, Metric, Neighbors
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 
 Result = TypeVar("Result")
 
@@ -33,8 +33,8 @@ def matrix_file(name: str, n: int | None = None) -> Path:
     file = whole.with_stem(f"{name}-{n}-distances") if partial_ else whole
     if not file.exists():
         chosen = np.r_[: n if partial_ else size, size : len(everything)]
-        space = resolve(data.metric).fit(data.objects)
-        np.save(file, Pairwise(space, space.encode(everything)[chosen]).matrix())
+        encoder = resolve(data.metric).fit(data.objects)
+        np.save(file, Pairwise(encoder.distance, encoder.encode(everything)[chosen]).matrix())
     return file
 
 

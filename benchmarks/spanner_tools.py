@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
 from benchmarks.common import show, table, timed
-from tspindex.metrics.encoding import fit_and_encode
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
+from tspindex.objects.encoding import fit_and_encode
 from tspindex.spanners import DynamicSpanner, graph_spanner, stretch_factor
 from tspindex.spanners.graphs.foreign import read_graph
 from tspindex.spanners.stretch.exact import exact
@@ -186,10 +186,10 @@ def stretch_table(small: int, large: int) -> str:
 
 def extrapolated_exact_seconds(graph: csr_array, objects: np.ndarray) -> float:
     """From the exact method's work for an evenly spaced sample of the vertices."""
-    space, _, points = fit_and_encode(resolve("euclidean"), list(objects))
+    encoder, _, points = fit_and_encode(resolve("euclidean"), list(objects))
     step = len(points) // SAMPLED_SEARCHES
     sources = range(step // 2, len(points), step)
-    _, seconds = timed(exact, read_graph(graph).edges(), space, points, sources)
+    _, seconds = timed(exact, read_graph(graph).edges(), encoder, points, sources)
     return seconds * len(points) / len(sources)
 
 

@@ -6,6 +6,9 @@ import random
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tspindex import _clock
+from tspindex.engines.engine import Found
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -14,6 +17,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+class Clock:
+    """Each reading takes ten microseconds, and nothing else takes any time unless it is charged."""
+
+    now = 0.0
+
+    def __call__(self):
+        self.now += 1e-5
+        return self.now
+
+    def charging(self, seconds, function):
+        def charged(*args, **options):
+            self.now += seconds
+            return function(*args, **options)
+
+        return charged
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    """So that no test's routes, and so none of its counts of calls, depend on the machine."""
+    monkeypatch.setattr(_clock, "now", clock := Clock())
+    return clock
 
 
 def _scan(objects, metric, query, k=None, radius=math.inf, where=lambda id: True):
@@ -31,7 +58,11 @@ def scan():
 @pytest.fixture(scope="session")
 def pairs():
     """An answer in the form that `scan` gives."""
-    return lambda answer: [(match.id, match.distance) for match in answer]
+    return lambda answer: (
+        list(zip(answer.ids.tolist(), answer.distances.tolist(), strict=True))
+        if isinstance(answer, Found)
+        else [(match.id, match.distance) for match in answer]
+    )
 
 
 @pytest.fixture(scope="session")

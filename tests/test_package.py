@@ -23,11 +23,15 @@ LAYERS = {
     "tspindex": [
         "__main__",
         "cli neighbors",
-        "index baselines",
+        "index baselines check",
+        "clusters",
         "joins",
-        "search storage",
+        "search",
+        "engines storage",
         "cells",
         "spanners links",
+        "named",
+        "objects",
         "graph metrics",
     ],
     "tspindex.spanners": ["stretch", "build graphs", "builders", "dynamic"],
@@ -105,6 +109,25 @@ def test_no_module_imports_the_underscored_name_of_another():
     assert [(module, name) for module, name in IMPORTS if private.match(name)] == []
 
 
+def foreign_private_attributes(source):
+    """Those of anything but `self` that the module itself neither defines nor gives to `self`."""
+    nodes = list(ast.walk(ast.parse(source)))
+    attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+    own = {node.attr for node in attributes if getattr(node.value, "id", "") in ("self", "cls")}
+    own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    return {node.attr for node in attributes if re.match("_[a-z]", node.attr)} - own
+
+
+def test_no_module_touches_the_private_attribute_of_another():
+    """Other libraries' are not ours to check."""
+    assert foreign_private_attributes("index._snapshot.size") == {"_snapshot"}
+    sources = {name_of(file): file.read_text("utf-8") for file in PACKAGE.rglob("*.py")}
+    ours = set(re.findall(r"(?:self\.|def )(_[a-z]\w*)", "".join(sources.values())))
+    ours -= {"_backend", "_replace"}  # which joblib's `Parallel` and a NamedTuple have too
+    touched = {name: foreign_private_attributes(text) & ours for name, text in sources.items()}
+    assert {name: attributes for name, attributes in touched.items() if attributes} == {}
+
+
 def test_the_public_names_are_those_of_the_api_page():
     listed = defaultdict(set)
     for module, names in re.findall(r"^\| `(tspindex[\w.]*)` \|([^|]*)\|", API, re.MULTILINE):
@@ -131,14 +154,18 @@ print(len(recorder.buffer))
     assert run(code) == "0\n"
 
 
-def test_one_query_of_a_saved_index_of_strings_loads_no_kernel(tmp_path):
-    tspindex.Index(["cat", "dog"], "levenshtein").save(tmp_path / "index")
+@pytest.mark.parametrize("options", [{}, {"budget": 20}])
+def test_one_query_of_a_saved_index_of_strings_loads_no_kernel(tmp_path, words, options):
+    tspindex.Index([*words, "dog"], "levenshtein", **options).save(tmp_path / "index")
     code = f"""
-from tspindex import Index
-from tspindex.search.engine import loaded
-print(Index.load({str(tmp_path / "index")!r}).knn("dig").objects, loaded.is_set())
+import gc
+from tspindex import Index, _clock
+from tspindex._jit.dispatcher import Kernel
+_clock.now = lambda: 0.0
+found = Index.load({str(tmp_path / "index")!r}).knn("dog").objects
+print(found, [k.__name__ for k in gc.get_objects() if type(k) is Kernel and k.signatures])
 """
-    assert run(code) == "['dog'] False\n"
+    assert run(code) == "['dog'] []\n"
 
 
 def test_kernels_run_where_no_folder_can_take_a_cache():

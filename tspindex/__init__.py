@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from tspindex._errors import IndexFileError, NotAMetricError
 
 if TYPE_CHECKING:
+    from tspindex.check import check_metric
     from tspindex.index import Index
-    from tspindex.metrics.check import check_metric
-    from tspindex.metrics.custom import Metric
+    from tspindex.metrics.function import Metric
     from tspindex.search.results import Neighbor, Neighbors
 
 __all__ = [
@@ -24,10 +24,10 @@ __all__ = [
 # Imported on first use, so that `tspindex --help` does not wait for numba.
 _HOMES = {
     "Index": "index",
-    "Metric": "metrics.custom",
+    "Metric": "metrics.function",
     "Neighbor": "search.results",
     "Neighbors": "search.results",
-    "check_metric": "metrics.check",
+    "check_metric": "check",
 }
 
 

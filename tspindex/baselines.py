@@ -1,6 +1,7 @@
 """The classic methods, to compare an `Index` with. They share its queries, results and `stats`."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,25 +9,27 @@ import numpy as np
 from tspindex._arguments import whole_number
 from tspindex._memory import require_memory
 from tspindex._progress import progress_bar
-from tspindex.cells.intake import admit, labelled
 from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks, check_triangles
-from tspindex.cells.members import Members
 from tspindex.cells.settings import Settings
 from tspindex.cells.shard import Shard, Spanners, Triangle
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.survey import random_survey
+from tspindex.engines.engine import Found, Request
+from tspindex.engines.pivots.answer import Answer, Match
+from tspindex.engines.pivots.policy import Policy
+from tspindex.engines.pivots.search import search
+from tspindex.engines.scan.engine import NativeScan
+from tspindex.engines.scan.scanners import has_scanner
 from tspindex.graph import codes
 from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.distance import Distance
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import Pairwise, all_whole
-from tspindex.metrics.registry import resolve
-from tspindex.metrics.space import Space
-from tspindex.search.answer import Request
-from tspindex.search.engine import search
-from tspindex.search.policy import Policy
+from tspindex.named.registry import resolve
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.intake import admit, labelled
+from tspindex.objects.members import Members
 from tspindex.search.queries import Queries
-from tspindex.search.results import Neighbors
-from tspindex.search.scan import can_scan_natively, native_scan, plain_scan
 
 __all__ = ["AESA", "LAESA", "Scan"]
 
@@ -35,12 +38,12 @@ _BUILD_BYTES_PER_PAIR = 12
 
 
 class _OneCell(Queries):
-    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
+    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]:
         return [search(snapshot, point, request, Policy()) for point in points]
 
     def _store(
         self,
-        space: Space,
+        encoder: Encoder,
         members: Members,
         spanners: Spanners,
         calls: int,
@@ -48,7 +51,7 @@ class _OneCell(Queries):
     ) -> None:
         n = len(members.ids)
         shards = (Shard.of(members, spanners),) if n else ()
-        self._snapshot = Snapshot(space, Settings(), landmarks, shards, n, calls)
+        self._snapshot = Snapshot(encoder, Settings(), landmarks, shards, n, calls)
 
 
 class Scan(_OneCell):
@@ -59,13 +62,17 @@ class Scan(_OneCell):
     """
 
     def __init__(self, objects: Iterable[Any], metric: Any) -> None:
-        space, members = admit(resolve(metric), *labelled(objects))
-        self._store(space, members, Spanners(None, 0.0, False), 0)
+        encoder, members = admit(resolve(metric), *labelled(objects))
+        self._store(encoder, members, Spanners(None, 0.0, False), 0)
 
-    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
-        if can_scan_natively(snapshot, request):
-            return native_scan(snapshot, points, request, 1)
-        return [plain_scan(snapshot, point, request) for point in points]
+    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]:
+        if has_scanner(snapshot.distance) and not request.where and not request.max_calls:
+            return self._native.search(snapshot, points, request, workers=1)
+        return [_plain_scan(snapshot, point, request) for point in points]
+
+    @cached_property
+    def _native(self) -> NativeScan:
+        return NativeScan()
 
 
 class AESA(_OneCell):
@@ -78,7 +85,7 @@ class AESA(_OneCell):
     def __init__(
         self, objects: Iterable[Any], metric: Any, *, progress: bool | None = None
     ) -> None:
-        space, members = admit(resolve(metric), *labelled(objects))
+        encoder, members = admit(resolve(metric), *labelled(objects))
         n = len(members.ids)
         pairs = n * (n - 1) // 2
         require_memory(
@@ -86,15 +93,15 @@ class AESA(_OneCell):
             f"AESA on {n:,} objects",
             "Index and LAESA need memory linear in the number of objects",
         )
-        calls, weights = spot_check(space, members.points), np.empty(pairs)
+        calls, weights = spot_check(encoder.distance, members.points), np.empty(pairs)
         with progress_bar("Distances", pairs, progress) as advance:
-            distances = Pairwise(space, members.points, advance=advance)
+            distances = Pairwise(encoder.distance, members.points, advance=advance)
             for first, rows in distances.lower_triangle():
                 for i, row in enumerate(rows, first):
                     weights[i * (i - 1) // 2 :][:i] = row[:i]
-        _check_some_triangles(space, members.points, weights)
+        _check_some_triangles(encoder.distance, members.points, weights)
         spanners = Spanners(Triangle(*codes.encode(weights)), distances.longest, distances.whole)
-        self._store(space, members, spanners, calls + distances.calls)
+        self._store(encoder, members, spanners, calls + distances.calls)
 
 
 class LAESA(_OneCell):
@@ -115,20 +122,38 @@ class LAESA(_OneCell):
     ) -> None:
         count = whole_number("landmarks", landmarks, 1)
         seed = whole_number("seed", seed, 0)
-        space, members = admit(resolve(metric), *labelled(objects))
+        encoder, members = admit(resolve(metric), *labelled(objects))
         count = min(count, len(members.ids))
         with progress_bar("Landmarks", count * len(members.ids), progress) as advance:
-            survey = random_survey(Meter(space, members.points, advance=advance), count, seed)
+            survey = random_survey(
+                Meter(encoder.distance, members.points, advance=advance), count, seed
+            )
         chosen = survey.landmarks(members)
         members = members._replace(table=chosen.tabulate(survey.distances))
         spanners = Spanners(None, 0.0, all_whole(survey.distances))
-        self._store(space, members, spanners, survey.calls, chosen)
+        self._store(encoder, members, spanners, survey.calls, chosen)
 
 
-def _check_some_triangles(space: Space, points: np.ndarray, weights: np.ndarray) -> None:
+def _check_some_triangles(distance: Distance, points: np.ndarray, weights: np.ndarray) -> None:
     everyone = np.arange(len(points))
     some = everyone[:: 1 + len(points) // _CHECKED_ROWS]
     i, j = np.maximum.outer(some, everyone), np.minimum.outer(some, everyone)
     rows = np.zeros(i.shape)
     rows[i > j] = weights[(i * (i - 1) // 2 + j)[i > j]]
-    check_triangles(space, points, some, rows)
+    check_triangles(distance, points, some, rows)
+
+
+def _plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Found:
+    """In growing batches, whose cutoff is the radius so far. Ids are positions here."""
+    members, answer = snapshot.members, Answer(snapshot, request)
+    wanted = members.ids
+    if request.where:
+        wanted = wanted[[bool(request.where(id)) for id in wanted.tolist()]]
+    affordable, start = wanted[: request.max_calls], 0
+    while start < len(affordable):
+        batch = affordable[start : 2 * start + (request.k or len(affordable))]
+        distances = snapshot.distance.to_many(query, members.points[batch], answer.cutoff)
+        for i in answer.promising(distances):
+            answer.offer(Match(float(distances[i]), int(batch[i]), 0, int(batch[i])))
+        start += len(batch)
+    return answer.found(len(affordable), exact=len(affordable) == len(wanted))

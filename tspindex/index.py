@@ -14,20 +14,20 @@ from tspindex._errors import brief, warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import checked_workers
 from tspindex.cells.build import Checkpoint, build
-from tspindex.cells.intake import admit, labelled
-from tspindex.cells.members import Members
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot, Stats
 from tspindex.cells.updates import Update
+from tspindex.engines.engine import Found, Request
+from tspindex.engines.pivots.explore import explore
 from tspindex.joins.self_join import SelfJoin, self_join
-from tspindex.metrics.registry import resolve
-from tspindex.metrics.space import Space
-from tspindex.search.answer import Request
-from tspindex.search.explore import explore
+from tspindex.named.registry import resolve
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.intake import admit, labelled
+from tspindex.objects.members import Members
 from tspindex.search.nearest import nearest_first
 from tspindex.search.planner import Planner
 from tspindex.search.queries import Queries
-from tspindex.search.results import Neighbor, Neighbors
+from tspindex.search.results import Neighbor
 from tspindex.storage.checkpoint import FolderCheckpoint
 
 _GOALS = ("time", "calls")
@@ -98,17 +98,17 @@ class Index(Queries):
     ) -> None:
         settings = Settings.checked(t, builder, cell_size, seed, budget)
         self._start(optimize, workers, progress)
-        space, members = admit(resolve(metric), *labelled(objects, labels))
+        encoder, members = admit(resolve(metric), *labelled(objects, labels))
         kept = (
-            None if checkpoint is None else FolderCheckpoint(checkpoint, space, settings, members)
+            None if checkpoint is None else FolderCheckpoint(checkpoint, encoder, settings, members)
         )
-        self._build(space, settings, members, len(members.ids), optimize, kept)
+        self._build(encoder, settings, members, len(members.ids), optimize, kept)
 
     # Reading
 
     def nearest(self, query: Any) -> Iterator[Neighbor]:
         """All the objects, nearest first, found only as they are asked for."""
-        return nearest_first(lambda: self._snapshot, query, self._planner, self.optimize)
+        return nearest_first(lambda: self._snapshot, query, self._planner, self._for_time)
 
     def knn_graph(
         self,
@@ -212,12 +212,12 @@ class Index(Queries):
         objects, labels = labelled(objects, labels)  # before the lock: a generator may update too
         with self._writing:
             old = self._snapshot
-            space, new = admit(old.space, objects, labels, old.next_id)
+            encoder, new = admit(old.encoder, objects, labels, old.next_id)
             count = len(new.ids)
-            old = old if space is old.space else old.changed(space=space)
+            old = old if encoder is old.encoder else old.changed(encoder=encoder)
             if count > max(old.size, 1):  # a build is cheaper than so many inserts
                 members = old.members.followed_by(new)
-                self._build(space, old.settings, members, old.next_id + count, self._optimize)
+                self._build(encoder, old.settings, members, old.next_id + count, self._optimize)
                 return new.ids
             old.settings.check_room(old.size + count)
             update = Update(old, explore, self._warn_once)
@@ -237,7 +237,7 @@ class Index(Queries):
         """Build afresh from the present objects, which keep their ids."""
         with self._writing:
             old = self._snapshot
-            self._build(old.space, old.settings, old.members, old.next_id, self._optimize)
+            self._build(old.encoder, old.settings, old.members, old.next_id, self._optimize)
 
     # Files
 
@@ -279,7 +279,7 @@ class Index(Queries):
         one_of("optimize", goal, _GOALS)
         with self._writing:
             if goal == "calls" and (old := self._snapshot).bare:
-                self._build(old.space, old.settings, old.members, old.next_id, goal)
+                self._build(old.encoder, old.settings, old.members, old.next_id, goal)
             self._optimize = goal
 
     @property
@@ -292,7 +292,7 @@ class Index(Queries):
 
     @property
     def metric(self) -> Any:
-        return self._snapshot.space.given
+        return self._snapshot.encoder.given
 
     @property
     def t(self) -> float:
@@ -326,23 +326,31 @@ class Index(Queries):
         self._writing = Lock()
         self._warned = False
 
-    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Neighbors]:
-        return self._planner.answer(snapshot, points, request, self._optimize, self._workers)
+    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]:
+        request = request._replace(for_time=self._for_time)
+        return self._planner.answer(snapshot, points, request, self._workers)
+
+    @property
+    def _for_time(self) -> bool:
+        return self._optimize == "time"
 
     def _self_join(self) -> AbstractContextManager[SelfJoin]:
-        return self_join(self._snapshot, self._planner, self.optimize, self.workers, self._progress)
+        return self_join(
+            self._snapshot, self._planner, self._for_time, self.workers, self._progress
+        )
 
     def _build(
         self,
-        space: Space,
+        encoder: Encoder,
         settings: Settings,
         members: Members,
         next_id: int,
         goal: str,
         checkpoint: Checkpoint | None = None,
     ) -> None:
+        may_skip = goal == "time" and settings.are_defaults
         self._snapshot = build(
-            space,
+            encoder,
             settings,
             members,
             next_id,
@@ -350,10 +358,22 @@ class Index(Queries):
             progress=self._progress,
             warn=self._warn_once,
             checkpoint=checkpoint,
-            for_time=goal == "time",
+            bare=may_skip and not self._planner.needs_build(encoder.distance, members.points),
         )
 
     def _warn_once(self, message: str) -> None:
         if not self._warned:
             self._warned = True
             warn_caller(message)
+
+
+# For the package's other fronts, which are not to look inside an index
+
+
+def encoder_of(index: Queries) -> Encoder:
+    return index._snapshot.encoder
+
+
+def members_of(index: Index, ids: np.ndarray) -> Members:
+    """The objects, points and labels of some ids that the index holds."""
+    return index._snapshot.members_of(ids)

@@ -3,7 +3,6 @@ import itertools
 import numpy as np
 
 from tspindex.graph.adjacency import (
-    Edges,
     add_edge,
     empty_graph,
     from_edges,
@@ -11,6 +10,7 @@ from tspindex.graph.adjacency import (
     side_by_side,
     to_edges,
 )
+from tspindex.graph.edges import Edges
 
 
 def random_weights(n, count, seed=0):

@@ -3,7 +3,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from tspindex.graph.adjacency import Edges, add_edge, from_edges, to_edges
+from tspindex.graph.adjacency import add_edge, from_edges, to_edges
 from tspindex.graph.dijkstra import (
     improve,
     new_frontier,
@@ -12,6 +12,7 @@ from tspindex.graph.dijkstra import (
     shortest_path,
     shortest_paths,
 )
+from tspindex.graph.edges import Edges
 
 N = 60
 

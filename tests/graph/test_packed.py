@@ -6,7 +6,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from tspindex.graph import codes
-from tspindex.graph.adjacency import Edges, from_edges
+from tspindex.graph.adjacency import from_edges
+from tspindex.graph.edges import Edges
 from tspindex.graph.packed import pack, path_lengths
 
 weights = st.lists(st.floats(0, 1e300), max_size=20).map(lambda w: np.array(w, float))

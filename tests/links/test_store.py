@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.links.store import Links, links_of, links_that_fit
 
 

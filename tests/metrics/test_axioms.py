@@ -2,12 +2,12 @@ import pytest
 
 from tspindex import Metric, NotAMetricError
 from tspindex.metrics.axioms import spot_check
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 
 
 def spot(metric, objects):
-    space = resolve(metric)
-    return spot_check(space, space.encode(objects))
+    encoder = resolve(metric)
+    return spot_check(encoder.distance, encoder.encode(objects))
 
 
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 
 VALUES = np.random.default_rng(0).permutation(150)
 GAPS = abs(VALUES[:, None] - VALUES).astype(float)
@@ -18,8 +18,8 @@ def recording(**options):
         seen[min(i, j), max(i, j)] += 1
         return GAPS[i, j]
 
-    space = resolve(gap)
-    return Pairwise(space, space.encode(range(len(VALUES))), **options), seen
+    encoder = resolve(gap)
+    return Pairwise(encoder.distance, encoder.encode(range(len(VALUES))), **options), seen
 
 
 @pytest.mark.parametrize("n_known", [0, 1, 5, 150])
@@ -41,7 +41,7 @@ def test_a_block_mixes_known_and_new_distances():
 
 
 def test_one_fraction_is_noticed():
-    space = resolve(lambda a, b: abs(a - b))
-    distances = Pairwise(space, space.encode([0, 1, 2.5]))
+    encoder = resolve(lambda a, b: abs(a - b))
+    distances = Pairwise(encoder.distance, encoder.encode([0, 1, 2.5]))
     distances.matrix()
     assert not distances.whole

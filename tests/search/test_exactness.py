@@ -13,9 +13,9 @@ from rapidfuzz.distance import Levenshtein
 from tests.strategies import options, spaces, with_cutoff_and_bound
 from tspindex import Index, Metric
 from tspindex.baselines import AESA, LAESA, Scan
-from tspindex.search.answer import Request
-from tspindex.search.engine import search
-from tspindex.search.policy import Policy
+from tspindex.engines.engine import Request
+from tspindex.engines.pivots.policy import Policy
+from tspindex.engines.pivots.search import search
 from tspindex.spanners.builders.methods import METHODS
 
 

@@ -6,52 +6,54 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 from tspindex import Index, Metric
-from tspindex.search import engine, planner
-
-
-class Clock:
-    now = 0.0
-
-    def __call__(self):
-        return self.now
-
-    def charging(self, seconds, function):
-        def charged(*args, **options):
-            self.now += seconds
-            return function(*args, **options)
-
-        return charged
+from tspindex.engines.pivots.engine import Pivots
+from tspindex.engines.pivots.search import Search
+from tspindex.engines.scan.engine import NativeScan
+from tspindex.engines.strings.engine import Sketches
+from tspindex.search import planner
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    clock = Clock()
-    monkeypatch.setattr(planner, "perf_counter", clock)
-    monkeypatch.setattr(engine, "perf_counter", clock)
-    monkeypatch.setattr(planner, "has_sketch", lambda space: False)
-    return clock
+def no_sketches(monkeypatch):
+    monkeypatch.setattr(planner, "ENGINES", (Pivots, NativeScan))
+
+
+@pytest.fixture
+def taken(monkeypatch):
+    """How many queries each engine has been given."""
+    counts = Counter()
+    for kind in reversed(planner.ENGINES):
+
+        def search(self, snapshot, queries, *rest, search=kind.search, kind=kind, **options):
+            counts[kind.__name__] += len(queries) * (type(self) is kind)
+            return search(self, snapshot, queries, *rest, **options)
+
+        monkeypatch.setattr(kind, "search", search)
+    return counts
 
 
 @pytest.mark.parametrize(("scan_seconds", "scans"), [(1e-4, range(150, 200)), (1.0, range(1, 6))])
+@pytest.mark.usefixtures("no_sketches")
 def test_the_faster_of_scan_and_search_gets_most_queries(
-    clock, monkeypatch, words, scan, pairs, scan_seconds, scans
+    clock, monkeypatch, taken, words, scan, pairs, scan_seconds, scans
 ):
-    monkeypatch.setattr(planner, "native_scan", clock.charging(scan_seconds, planner.native_scan))
-    monkeypatch.setattr(engine.Search, "run", clock.charging(1e-3, engine.Search.run))
+    monkeypatch.setattr(NativeScan, "search", clock.charging(scan_seconds, NativeScan.search))
+    monkeypatch.setattr(Search, "run", clock.charging(1e-3, Search.run))
     index = Index(words[:440], "levenshtein", cell_size=64)
     answers = [index.knn(query, 2) for query in words[440:]]
-    assert sum(answer.calls == 440 for answer in answers) in scans
+    assert taken["NativeScan"] in scans
     for query, answer in zip(words[440:], answers, strict=True):
         assert pairs(answer) == scan(words[:440], Levenshtein.distance, query, 2)
 
 
+@pytest.mark.usefixtures("no_sketches")
 def test_a_search_that_prunes_too_little_changes_to_a_scan(clock, monkeypatch, words, scan, pairs):
-    def distances(self, points, *rest, measure=engine.Search._measure_many):
+    def distances(self, points, *rest, measure=Search._measure_many):
         clock.now += 1e-5 * len(points)
         return measure(self, points, *rest)
 
-    monkeypatch.setattr(planner, "native_scan", clock.charging(3e-4, planner.native_scan))
-    monkeypatch.setattr(engine.Search, "_measure_many", distances)
+    monkeypatch.setattr(NativeScan, "search", clock.charging(3e-4, NativeScan.search))
+    monkeypatch.setattr(Search, "_measure_many", distances)
     index, queries = (
         Index(words, "levenshtein", cell_size=64),
         ["z" * 4 + word for word in words[:400]],
@@ -75,9 +77,10 @@ def test_survivors_are_verified_with_a_cutoff_only_if_that_is_cheap(
     assert (len(full.seen) < calls / 2) == batches
 
 
+@pytest.mark.usefixtures("no_sketches")
 def test_a_scan_that_wins_only_in_batches_gets_the_batches(clock, monkeypatch, words):
-    monkeypatch.setattr(planner, "native_scan", clock.charging(1e-2, planner.native_scan))
-    monkeypatch.setattr(engine.Search, "run", clock.charging(1e-3, engine.Search.run))
+    monkeypatch.setattr(NativeScan, "search", clock.charging(1e-2, NativeScan.search))
+    monkeypatch.setattr(Search, "run", clock.charging(1e-3, Search.run))
     index, queries = Index(words[:540], "levenshtein", cell_size=64), words[540:]
     singly = [index.knn(query) for query in queries]
     index.knn_many(queries)
@@ -85,20 +88,47 @@ def test_a_scan_that_wins_only_in_batches_gets_the_batches(clock, monkeypatch, w
     assert sum(answer.calls == 540 for answer in index.knn_many(queries)) > 90
 
 
-@pytest.mark.parametrize("fastest", ["answer_directly", "_search_or_scan", "native_scan"])
-def test_q_grams_race_the_search_and_the_scan(clock, monkeypatch, words, scan, pairs, fastest):
-    taken = Counter()
-    for route in ("answer_directly", "_search_or_scan", "native_scan"):
-
-        def counted(*args, route=route, answer=vars(planner)[route], **options):  # noqa: B008
-            taken[route] += 1
-            return answer(*args, **options)
-
-        monkeypatch.setattr(planner, route, clock.charging(1 if route == fastest else 5, counted))
-    monkeypatch.setattr(planner, "has_sketch", lambda space: True)
+@pytest.mark.parametrize("fastest", [Sketches, Pivots, NativeScan])
+def test_q_grams_race_the_search_and_the_scan(
+    clock, monkeypatch, taken, words, scan, pairs, fastest
+):
+    for kind in (Sketches, Pivots, NativeScan):
+        monkeypatch.setattr(
+            kind, "search", clock.charging(1 if kind is fastest else 5, kind.search)
+        )
     genes = [word * 30 for word in words[:160]]
     index = Index(genes[:60], "levenshtein")
     for query in genes[60:]:
         assert pairs(index.knn(query, 2)) == scan(genes[:60], Levenshtein.distance, query, 2)
-    assert len(taken) == 3
-    assert taken[fastest] > 80
+    assert len(+taken) == 3
+    assert taken[fastest.__name__] > 80
+
+
+@pytest.mark.parametrize(
+    ("metric", "options", "asked", "engine"),
+    [
+        ("levenshtein", {}, {}, "Sketches"),
+        ("levenshtein", {}, {"max_calls": 9}, "Sketches"),
+        ("levenshtein", {"budget": 20}, {"where": bool}, "Sketches"),
+        ("levenshtein", {"optimize": "calls"}, {}, "Pivots"),
+        ("bit_hamming", {}, {}, "Bits"),
+        ("tfidf", {}, {}, "NativeScan"),
+        ("jaccard", {}, {"where": bool}, "Pivots"),
+        (Levenshtein.distance, {}, {}, "Pivots"),
+    ],
+)
+def test_the_routes_that_need_no_race(taken, words, metric, options, asked, engine):
+    objects = [set(word) if metric == "jaccard" else word for word in words[:300]]
+    Index(objects, metric, **options).knn_many(objects[:20], **asked)
+    assert +taken == {engine: 20}
+
+
+@pytest.mark.parametrize(("scan_seconds", "sketched"), [(0.001, 0), (0.2, 13)])
+def test_a_loaded_index_scans_for_as_long_as_loading_kernels_would_take(
+    clock, monkeypatch, taken, words, tmp_path, scan_seconds, sketched
+):
+    monkeypatch.setattr(planner, "_loaded", set())
+    monkeypatch.setattr(planner, "scan_wanted", clock.charging(scan_seconds, planner.scan_wanted))
+    Index(words, "levenshtein").save(tmp_path / "index")
+    Index.load(tmp_path / "index").knn_many(words[:20])
+    assert taken["Sketches"] == sketched

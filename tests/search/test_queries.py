@@ -12,8 +12,8 @@ from tspindex.baselines import AESA, LAESA, Scan
 
 
 @pytest.mark.parametrize("optimize", ["time", "calls"])
-def test_calls_are_all_counted_and_see_only_the_users_objects(counted, plane, optimize):
-    metric = counted(math.dist)
+def test_calls_are_all_counted_and_see_only_the_users_objects(clock, counted, plane, optimize):
+    metric = counted(clock.charging(1e-3, math.dist))
     index = Index(plane[:600], metric, cell_size=128, optimize=optimize)
     assert index.stats.build_calls == len(metric.seen) <= 600 * (128 / 2 + 64)
     for query in plane[600:]:

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 from tspindex import IndexFileError
-from tspindex._collection import object_array
+from tspindex.objects import object_array
 from tspindex.storage.codec import MAX_LEVELS, decode, encode
 
 Point = namedtuple("Point", "x y")

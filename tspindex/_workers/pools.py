@@ -19,7 +19,6 @@ from typing import Any
 from joblib import Parallel, delayed
 from joblib.parallel import BatchedCalls, MultiprocessingBackend
 
-from tspindex._collection import is_instance
 from tspindex._workers import parcels
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -34,7 +33,7 @@ def open_pool(workers: int, threads: bool) -> "Pool":
     parallel = Parallel(workers, max_nbytes=None, **({"prefer": "threads"} if threads else {}))
     others = set(multiprocessing.active_children())
     backend = parallel.__enter__()._backend
-    if is_instance(backend, "joblib._dask", "DaskDistributedBackend"):
+    if any(cls.__name__ == "DaskDistributedBackend" for cls in type(backend).__mro__):
         return _DaskPool(parallel)
     if not backend.supports_retrieve_callback:
         return _WavePool(parallel)

@@ -10,20 +10,19 @@ from tspindex._errors import warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import keeping_workers
 from tspindex.cells.linking import Linker
-from tspindex.cells.members import Members
 from tspindex.cells.prunability import deserves_spanners
 from tspindex.cells.settings import DEFAULT_BUDGET, Settings, Shares, cell_count, most_calls
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.spanning import Spanned, span
 from tspindex.cells.survey import Survey, random_survey, spread_survey
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges, together
 from tspindex.graph.partition import partition
-from tspindex.links.known import together
 from tspindex.links.store import Links, links_that_fit
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import all_whole
-from tspindex.metrics.space import Space
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.members import Members
 
 _PAIRS_PER_TASK = 2048
 _SEEDS_OF_FEW = 96
@@ -60,7 +59,7 @@ class Checkpoint:
 
 
 def build(
-    space: Space,
+    encoder: Encoder,
     settings: Settings,
     members: Members,
     next_id: int,
@@ -69,24 +68,24 @@ def build(
     progress: bool | None = False,
     warn: Callable[[str], None] = warn_caller,
     checkpoint: Checkpoint | None = None,
-    for_time: bool = False,
+    bare: bool = False,
 ) -> Snapshot:
     """`warn` hears if the data cannot be pruned, before the long part.
 
-    A build `for_time` is bare if its queries would only ever scan, and the user asked for no more.
+    A `bare` build stores no distances.
     """
     n, checkpoint = len(members.ids), checkpoint or Checkpoint()
-    if for_time and settings.are_defaults and space.scan_suffices(members.points):
+    if bare:
         if not checkpoint.plan():
             checkpoint.keep_plan(Plan(Survey(np.empty(0, np.int64), np.empty((0, n)), 0), None))
-        return Snapshot.bare_of(space, settings, members, next_id)
+        return Snapshot.bare_of(encoder, settings, members, next_id)
     settings.check_build(n)
     shares = settings.shares_for(n)
     total = n * settings.calls_each if settings.calls_each else most_calls(n, shares)
     bar = progress_bar("Building", total, progress if n else False, unit="calls")
     with bar as advance, keeping_workers():
-        meter = Meter(space, members.points, workers, advance)
-        return _Build(meter, settings, shares, checkpoint).run(members, next_id, warn)
+        meter = Meter(encoder.distance, members.points, workers, advance)
+        return _Build(meter, settings, shares, checkpoint).run(encoder, members, next_id, warn)
 
 
 class _Build:
@@ -100,7 +99,9 @@ class _Build:
         self._batches = 0
         self._whole = True  # whether every pair of the rounds is at a whole distance
 
-    def run(self, members: Members, next_id: int, warn: Callable[[str], None]) -> Snapshot:
+    def run(
+        self, encoder: Encoder, members: Members, next_id: int, warn: Callable[[str], None]
+    ) -> Snapshot:
         plan = self._checkpoint.plan()
         survey = self._survey(plan)
         landmarks = survey.landmarks(members)
@@ -110,8 +111,8 @@ class _Build:
             self._checkpoint.keep_plan(Plan(survey, homes))
         deserved = deserves_spanners([members.table], self._settings, warn)
         shards, seeds = self._shards(members, survey, homes, deserved)
-        space, settings = self._meter.space, self._settings
-        snapshot = Snapshot(space, settings, landmarks, shards, next_id, self._meter.calls)
+        settings = self._settings
+        snapshot = Snapshot(encoder, settings, landmarks, shards, next_id, self._meter.calls)
         if settings.calls_each is None or not shards:
             return snapshot
         linker = Linker(self._meter, snapshot, survey, homes, seeds)
@@ -178,7 +179,7 @@ class _Build:
             known = {slot: survey.distances[landmark_at[part[slot]], part] for slot in slots}
             unknown = np.bincount(np.delete(own, slots))
             waiting.append(number)
-            tasks.append((meter.space, self._settings, meter.points[part], own, known, near))
+            tasks.append((meter.distance, self._settings, meter.points[part], own, known, near))
             pairs.append(int(unknown @ (unknown - 1)) // 2)
         with closing(meter.run(span, tasks, pairs)) as finished:
             for task, result in finished:

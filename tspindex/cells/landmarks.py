@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex.metrics.axioms import allowance, triangle_error
-from tspindex.metrics.space import Space
+from tspindex.metrics.distance import Distance
 
 # Table entries are clamped here. That never widens a gap, so bounds hold, and squares stay finite.
 CLAMP = 2.0**60
@@ -37,17 +37,17 @@ def unit_for(distances: np.ndarray) -> float:
 
 
 def check_triangles(
-    space: Space, points: np.ndarray, positions: np.ndarray, distances: np.ndarray
+    distance: Distance, points: np.ndarray, positions: np.ndarray, distances: np.ndarray
 ) -> None:
     """Test the triangles of two landmarks and an object, whose sides cost no further call.
 
     `distances[l, i]` is from `points[positions[l]]` to `points[i]`.
     """
-    if space.native:
+    if distance.traits.triangle == "proved":
         return
     step = max(1, len(points) // _CHECKED_OBJECTS)
     sample = distances[:, ::step]
-    forgiven = allowance(space.tolerance, distances.max(initial=0))
+    forgiven = allowance(distance.traits.tolerance, distances.max(initial=0))
     for a, row in enumerate(sample):
         between = distances[a, positions[:a], None]
         excess = np.maximum(abs(sample[:a] - row) - between, between - sample[:a] - row)

@@ -4,8 +4,8 @@ import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.survey import Survey
-from tspindex.graph.adjacency import Edges
-from tspindex.links.known import Known, taken, together
+from tspindex.graph.edges import Edges, taken, together
+from tspindex.links.known import Known
 from tspindex.links.proposals import NOWHERE
 from tspindex.links.rounds import Measure, Rounds, effort_for, schedule
 from tspindex.links.triangles import broken_by_landmark, broken_by_partner
@@ -26,12 +26,12 @@ class Linker:
         n, settings = snapshot.size, snapshot.settings
         self._meter = meter
         self._near = settings.shares_for(n).near
-        self._effort = effort_for(meter.space, meter.points)
+        self._effort = effort_for(meter.distance, meter.points)
         self._order = order = np.argsort(homes, kind="stable").astype(np.int32)
         numbers = np.argsort(order).astype(np.int32)
         self._landmarks = numbers[survey.positions]
         self._longest = float(survey.distances.max(initial=0))
-        checked = survey.distances[: 0 if meter.space.native else None]
+        checked = survey.distances[: 0 if meter.distance.traits.triangle == "proved" else None]
         self._to_landmarks = np.ascontiguousarray(checked.T[order])
 
         cells_were_measured = bool(snapshot.shards[0].spanners.store)
@@ -67,17 +67,17 @@ class Linker:
         return Edges(self._order[pairs.u], self._order[pairs.v], pairs.weight)
 
     def _check_triangles(self, new: Edges) -> None:
-        space = self._meter.space
-        if space.native:
+        distance = self._meter.distance
+        if distance.traits.triangle == "proved":
             return
         self._longest = max(self._longest, float(new.weight.max(initial=0)))
-        forgiven = allowance(space.tolerance, self._longest)
+        forgiven = allowance(distance.traits.tolerance, self._longest)
         u, v, third = broken_by_partner(self._rounds.known, new, forgiven)
         if u < 0:
             u, v, number = broken_by_landmark(self._to_landmarks, new, forgiven)
             third = self._landmarks[number] if u >= 0 else -1
         if u >= 0:
-            raise Pairwise(space, self._meter.points[self._order]).triangle_error(u, v, third)
+            raise Pairwise(distance, self._meter.points[self._order]).triangle_error(u, v, third)
 
 
 def _nearest_to_landmarks(survey: Survey, count: int) -> Edges:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex.cells import directory
-from tspindex.cells.members import Members
-from tspindex.graph.adjacency import Edges, from_edges, to_edges
+from tspindex.graph.adjacency import from_edges, to_edges
 from tspindex.graph.codes import LOSSLESS, Coding
+from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.graph.packed import PackedGraph, pack
-from tspindex.links.known import NO_PAIRS, taken, together
+from tspindex.objects.members import Members
 
 SHARD_SIZE = 1024  # larger shards are fewer for a query to visit, and more for an update to copy
 

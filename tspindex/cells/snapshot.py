@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tspindex._collection import object_array
 from tspindex.cells import roster
 from tspindex.cells.directory import ENTRY
 from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks
-from tspindex.cells.members import NOBODY, Members
 from tspindex.cells.roster import Roster
 from tspindex.cells.settings import Settings
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard
 from tspindex.links.store import NO_LINKS, Links, links_of
-from tspindex.metrics.space import Scanner, Space
+from tspindex.metrics.distance import Distance
+from tspindex.objects import object_array
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.members import NOBODY, Members
 
 _FLATTENING_PAYS = 256  # slots copied in the time of a few look-ups, which later queries also save
 _NO_COINCIDENCE = 256
@@ -48,7 +49,7 @@ class Stats(NamedTuple):
 class Snapshot:
     """A *bare* one only holds the objects: its metric has a scan that no search would beat."""
 
-    space: Space
+    encoder: Encoder
     settings: Settings
     landmarks: Landmarks
     shards: tuple[Shard, ...]
@@ -60,12 +61,12 @@ class Snapshot:
 
     @classmethod
     def bare_of(
-        cls, space: Space, settings: Settings, members: Members, next_id: int
+        cls, encoder: Encoder, settings: Settings, members: Members, next_id: int
     ) -> "Snapshot":
         """Its shards are views of `members`, so that the objects are listed only once."""
         starts, members = range(0, len(members.ids), SHARD_SIZE), members.without_table()
         shards = tuple(Shard.of(members.view(i, i + SHARD_SIZE), NO_SPANNERS) for i in starts)
-        snapshot = cls(space, settings, NO_LANDMARKS, shards, next_id, 0, bare=True)
+        snapshot = cls(encoder, settings, NO_LANDMARKS, shards, next_id, 0, bare=True)
         vars(snapshot)["members"] = members
         return snapshot
 
@@ -90,6 +91,10 @@ class Snapshot:
         vars(snapshot)["roster"] = self.roster.updated(old, placed)
         return snapshot
 
+    @property
+    def distance(self) -> Distance:
+        return self.encoder.distance
+
     # Totals
 
     @cached_property
@@ -103,7 +108,7 @@ class Snapshot:
     @cached_property
     def whole(self) -> bool:
         """Whether the distances among the objects are whole numbers, and not just by chance."""
-        convincing = self.space.native or self.size >= _NO_COINCIDENCE
+        convincing = self.distance.traits.whole or self.size >= _NO_COINCIDENCE
         measured = not self.bare and all(shard.spanners.whole for shard in self.shards)
         return convincing and measured
 
@@ -139,15 +144,6 @@ class Snapshot:
     @cached_property
     def landmark_numbers(self) -> dict[int, int]:
         return {id: number for number, id in enumerate(self.landmarks.ids.tolist())}
-
-    @cached_property
-    def scanner(self) -> Scanner:
-        """A native scan, whose positions are those of `members`."""
-        return self.space.scanner(self.members.points)
-
-    @property
-    def scanner_is_ready(self) -> bool:
-        return "scanner" in vars(self)
 
     # Finding objects
 

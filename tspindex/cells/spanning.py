@@ -7,13 +7,13 @@ import numpy as np
 
 from tspindex.cells.settings import Settings
 from tspindex.cells.shard import Shard, Spanners
-from tspindex.graph.adjacency import Edges, from_edges
+from tspindex.graph.adjacency import from_edges
+from tspindex.graph.edges import NO_PAIRS, Edges, together
 from tspindex.graph.packed import PackedGraph, pack
-from tspindex.links.known import NO_PAIRS, together
 from tspindex.links.nearest import Nearest
 from tspindex.metrics.axioms import allowance, triangle_error
+from tspindex.metrics.distance import Distance
 from tspindex.metrics.pairwise import Pairwise, all_whole
-from tspindex.metrics.space import Space
 from tspindex.spanners.builders.incremental import join
 from tspindex.spanners.builders.methods import LARGEST_T, method_named
 
@@ -27,7 +27,7 @@ class Spanned(NamedTuple):
 
 
 def span(
-    space: Space,
+    distance: Distance,
     settings: Settings,
     points: np.ndarray,
     homes: np.ndarray,
@@ -53,10 +53,10 @@ def span(
 
         rows = [known[slot][cell] for slot in cell[: len(known)].tolist() if slot in known]
         given = np.array(rows).reshape(len(rows), len(cell))
-        distances = Pairwise(space, points[cell], given, advance, watch if near else None)
+        distances = Pairwise(distance, points[cell], given, advance, watch if near else None)
         remembered = distances
         if settings.calls_each and settings.builder == "massive":  # which measures pairs again
-            remembered = Pairwise(space, points[cell], distances.matrix(), _heartbeat(distances))
+            remembered = Pairwise(distance, points[cell], distances.matrix(), _heartbeat(distances))
         u, v, weight = method.build(remembered, settings.t)
         edges.append(Edges(cell[u], cell[v], weight))
         calls, longest = calls + distances.calls, max(longest, distances.longest)
@@ -70,7 +70,7 @@ def _heartbeat(distances: Pairwise) -> Callable[[int], None]:
 
 
 def span_one_more(
-    space: Space, t: float, shard: Shard, point: Any, mates: np.ndarray, distances: np.ndarray
+    distance: Distance, t: float, shard: Shard, point: Any, mates: np.ndarray, distances: np.ndarray
 ) -> Spanners:
     """The shard's spanners with `point` as a new last vertex, in the cell of the slots `mates`."""
     old, longest, whole = shard.spanners
@@ -80,10 +80,10 @@ def span_one_more(
     row = np.full(len(points), np.nan)
     row[mates] = distances
     longest = max(longest, float(distances.max(initial=0)))
-    forgiven = allowance(space.tolerance, longest) + old.coding.error * longest
+    forgiven = allowance(distance.traits.tolerance, longest) + old.coding.error * longest
     nearest_first = mates[np.argsort(distances, kind="stable")]
     graph, u, v = join(old.unpack(1), len(row), row, nearest_first, min(t, LARGEST_T), forgiven)
     if u >= 0:
-        between = space.distance(points[u], points[v])
+        between = distance.pair(points[u], points[v])
         raise triangle_error(point, points[u], points[v], row[u], between, row[v])
     return Spanners(pack(graph, old.coding), longest, whole and all_whole(distances))

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex.cells.landmarks import Landmarks, check_triangles, unit_for
-from tspindex.cells.members import Members
 from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.distance import Distance
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.metrics.space import Space
+from tspindex.objects.members import Members
 
 _OBJECTS_PER_TASK = 512
 _OBJECTS_PER_BLOCK = 32
@@ -30,19 +30,19 @@ class Survey(NamedTuple):
 
 def random_survey(meter: Meter, count: int, seed: int) -> Survey:
     """Check the metric, and draw all the landmarks at once."""
-    space, points, n = meter.space, meter.points, len(meter.points)
-    meter.count(spot_check(space, points) + count * (count - 1) // 2)
+    distance, points, n = meter.distance, meter.points, len(meter.points)
+    meter.count(spot_check(distance, points) + count * (count - 1) // 2)
     positions = np.random.default_rng(seed).choice(n, count, replace=False)
     distances = np.empty((count, n))
-    distances[:, positions] = Pairwise(space, points[positions]).matrix()
+    distances[:, positions] = Pairwise(distance, points[positions]).matrix()
     others = np.delete(np.arange(n), positions)
     spread = min(2 * meter.workers, len(others) // _OBJECTS_PER_BLOCK)
     chunks = np.array_split(others, max(1, spread, len(others) // _OBJECTS_PER_TASK))
-    tasks = [(space, points[positions], points[chunk]) for chunk in chunks if count]
+    tasks = [(distance, points[positions], points[chunk]) for chunk in chunks if count]
     for number, block in meter.run(_measure, tasks, [count * len(task[2]) for task in tasks]):
         distances[:, chunks[number]] = block
     meter.calls += count * len(others)
-    check_triangles(space, points, positions, distances)
+    check_triangles(distance, points, positions, distances)
     return Survey(positions, distances, meter.calls)
 
 
@@ -62,7 +62,7 @@ def spread_survey(
     done = len(begun.positions) if begun else 0
     if begun:
         positions[:done], distances[:done] = begun.positions, begun.distances
-    meter.count(begun.calls if begun else spot_check(meter.space, meter.points))
+    meter.count(begun.calls if begun else spot_check(meter.distance, meter.points))
     gaps = distances[:done].min(axis=0, initial=np.inf)
     for number in range(done, count):
         earlier, row = positions[:number], distances[number]
@@ -71,7 +71,7 @@ def spread_survey(
         row[others], row[earlier], row[new] = meter.to_many(new, others), distances[:number, new], 0
         gaps = np.minimum(gaps, row)
         keep(Survey(positions[: number + 1], distances[: number + 1], meter.calls))
-    check_triangles(meter.space, meter.points, positions, distances)
+    check_triangles(meter.distance, meter.points, positions, distances)
     return Survey(positions, distances, meter.calls)
 
 
@@ -87,10 +87,10 @@ def draw_far(gaps: np.ndarray, taken: np.ndarray, random: np.random.Generator) -
 
 
 def _measure(
-    space: Space, landmarks: np.ndarray, points: np.ndarray, advance: Callable[[int], None]
+    distance: Distance, landmarks: np.ndarray, points: np.ndarray, advance: Callable[[int], None]
 ) -> np.ndarray:
     blocks = []
     for chunk in np.array_split(points, max(1, len(points) // _OBJECTS_PER_BLOCK)):
-        blocks.append(space.block(landmarks, chunk))
+        blocks.append(distance.block(landmarks, chunk))
         advance(blocks[-1].size)
     return np.concatenate(blocks, axis=1)

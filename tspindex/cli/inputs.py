@@ -16,8 +16,9 @@ from tspindex.cli.readers.fasta import as_sequence
 from tspindex.cli.readers.records import Records, Shape
 from tspindex.cli.shapes import shape_of, shaped
 from tspindex.cli.words import note_if_one_document, unknown_texts, warn_of_wordless
-from tspindex.metrics.folding import Folding
-from tspindex.metrics.prepared import preparation
+from tspindex.index import encoder_of
+from tspindex.objects.folding import Folding
+from tspindex.objects.prepared import preparation
 
 _PEEKED = 20
 
@@ -88,7 +89,7 @@ class Newcomers:
         """The records as they were given, and their objects in the form of the indexed ones."""
         held = [index[id_] for id_ in islice(index, _PEEKED)]
         like = held[0] if held else None
-        _, folding, axes = preparation(index._snapshot.space)
+        _, folding, axes = preparation(encoder_of(index))
         records = self._records(shape_of(index.metric, like), axes)
         objects = shaped(records.objects, index.metric, like)
         if folding.upper:

@@ -11,7 +11,7 @@ from tspindex.cli.readers import Input
 from tspindex.cli.readers.records import Records
 from tspindex.cli.shapes import shape_of, shaped
 from tspindex.cli.words import wordless_texts
-from tspindex.metrics.folding import Folding
+from tspindex.objects.folding import Folding
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 from tspindex._errors import brief
 from tspindex.cli.messages import InputError, say
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 
 
 def parse_metric(flag: str | None) -> Any:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._collection import is_sparse
 from tspindex._errors import brief
 from tspindex.cli.messages import InputError, say
 from tspindex.cli.readers.cells import BITS
 from tspindex.cli.readers.numbers import typed_numbers
 from tspindex.cli.readers.records import Shape
-from tspindex.metrics.registry import kind_of
+from tspindex.named.registry import kind_of
+from tspindex.objects import is_sparse
 
 _BIT_ROW = re.compile(r"[\[(]?\s*[01]([\s,;|]+[01])+[\s,;|]*[\])]?")
 _BIT_STRING = re.compile(r"[01]+")

@@ -21,10 +21,12 @@ def wordless_texts(metric: Any, objects: list[Any]) -> list[int]:
 
 def unknown_texts(index: Any, objects: list[Any]) -> list[int]:
     """The positions of the texts that have none of the words that an index of documents knows."""
-    space = index._snapshot.space
-    if shape_of(space.name) != "text":
+    from tspindex.index import encoder_of
+
+    encoder = encoder_of(index)
+    if shape_of(encoder.name) != "text":
         return []
-    nothing, *points = space.encode(["", *objects])
+    nothing, *points = encoder.encode(["", *objects])
     return [i for i, point in enumerate(points) if point == nothing]
 
 

@@ -5,16 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import kernel
+from tspindex.graph.edges import Edges
 
 Vertex = int | np.integer
-
-
-class Edges(NamedTuple):
-    """Each undirected edge once, as parallel arrays: int32, int32, float64."""
-
-    u: np.ndarray
-    v: np.ndarray
-    weight: np.ndarray
 
 
 class Graph(NamedTuple):

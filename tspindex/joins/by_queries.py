@@ -5,11 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tspindex._workers import worker_count
 from tspindex.cells.snapshot import Snapshot
-from tspindex.graph.adjacency import Edges
-from tspindex.links.known import taken
-from tspindex.search.answer import Request
+from tspindex.engines.engine import Request
+from tspindex.graph.edges import Edges, taken
 from tspindex.search.planner import Planner
 
 _QUERIES_AT_ONCE = 256
@@ -31,8 +29,8 @@ class ByQueries:
         snapshot, members = self._snapshot, self._snapshot.members
         for start in range(0, len(rows), _QUERIES_AT_ONCE):
             batch, (k, radius, *_) = rows[start : start + _QUERIES_AT_ONCE], request()
-            points, with_itself = members.points[batch], Request(k and k + 1, radius)
-            answers = self._planner.answer(snapshot, points, with_itself, "time", self._workers)
+            points, with_itself = members.points[batch], Request(k and k + 1, radius, for_time=True)
+            answers = self._planner.answer(snapshot, points, with_itself, self._workers)
             sizes = [len(answer.ids) for answer in answers]
             others = members.ids.searchsorted(np.concatenate([answer.ids for answer in answers]))
             arcs = Edges(
@@ -45,10 +43,10 @@ class ByQueries:
 
     def own_join(self, rows: np.ndarray, radius: float) -> Iterator[Edges] | None:
         """Each pair of these objects within `radius` once, if the metric has a join of its own."""
-        points, workers = self._snapshot.members.points, worker_count(self._workers)
+        distance, points = self._snapshot.distance, self._snapshot.members.points
         everyone = len(rows) == len(points)
-        batches = self._snapshot.space.pairs_within(
-            points if everyone else points[rows], radius, workers
+        batches = self._planner.pairs_within(
+            distance, points if everyone else points[rows], radius, self._workers
         )
         if batches is None:
             return None

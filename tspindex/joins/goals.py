@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex.graph.adjacency import Edges
-from tspindex.joins import components
-from tspindex.links.known import NO_PAIRS, taken, together
+from tspindex.graph import components
+from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.links.nearest import Nearest
-from tspindex.metrics.space import Space
+from tspindex.metrics.distance import Distance
 
 _SAMPLED_ROWS = 16
 _NOBODY = np.empty(0, np.int32)
@@ -46,33 +45,33 @@ class Goal(ABC):
 class NearestOthers(Goal):
     """Each object's k nearest."""
 
-    def __init__(self, space: Space, n: int, k: int) -> None:
-        self._space = space
+    def __init__(self, distance: Distance, n: int, k: int) -> None:
+        self._distance = distance
         self.nearest = Nearest(n, k)
         self.wants = Wants(np.full(n, np.inf), np.full(n, n, np.int32))
 
     def offer(self, pairs: Edges) -> None:
-        self.nearest.offer(pairs, self._space.report(pairs.weight))
+        self.nearest.offer(pairs, self._distance.report(pairs.weight))
         rows = np.append(pairs.u, pairs.v)
         self.wants.radii[rows] = self.nearest.lengths[rows, -1]
         self.wants.last[rows] = self.nearest.partners[rows, -1]
 
 
 class _Within(Goal):
-    def __init__(self, space: Space, n: int, radius: float) -> None:
-        self._space = space
+    def __init__(self, distance: Distance, n: int, radius: float) -> None:
+        self._distance = distance
         self._radius = radius
-        self.cutoff = space.search_radius(radius)
+        self.cutoff = distance.search_radius(radius)
         self.wants = Wants(np.full(n, self.cutoff), np.full(n, n, np.int32))
 
     def _inside(self, pairs: Edges) -> Edges:
-        reported = Edges(pairs.u, pairs.v, self._space.report(pairs.weight))
+        reported = Edges(pairs.u, pairs.v, self._distance.report(pairs.weight))
         return taken(reported, reported.weight <= self._radius)
 
 
 class PairsWithin(_Within):
-    def __init__(self, space: Space, n: int, radius: float) -> None:
-        super().__init__(space, n, radius)
+    def __init__(self, distance: Distance, n: int, radius: float) -> None:
+        super().__init__(distance, n, radius)
         self._found = [NO_PAIRS]
 
     def offer(self, pairs: Edges) -> None:
@@ -87,8 +86,8 @@ class PairsWithin(_Within):
 class Groups(_Within):
     """The components of the pairs within a radius, going on from those in `parents`."""
 
-    def __init__(self, space: Space, parents: np.ndarray, radius: float) -> None:
-        super().__init__(space, len(parents), radius)
+    def __init__(self, distance: Distance, parents: np.ndarray, radius: float) -> None:
+        super().__init__(distance, len(parents), radius)
         self.wants = self.wants._replace(parents=parents)
 
     def offer(self, pairs: Edges) -> None:
@@ -107,13 +106,13 @@ class Groups(_Within):
 class ClosestPair(Goal):
     """`best` is the least (reported distance, lesser position, greater position)."""
 
-    def __init__(self, space: Space, n: int) -> None:
-        self._space = space
+    def __init__(self, distance: Distance, n: int) -> None:
+        self._distance = distance
         self.best = (math.inf, n, n)
         self.wants = Wants(np.full(n, np.inf), np.full(n, n, np.int32))
 
     def offer(self, pairs: Edges) -> None:
-        self._offer(pairs, self._space.report(pairs.weight))
+        self._offer(pairs, self._distance.report(pairs.weight))
 
     def offer_reported(self, pairs: Edges) -> None:
         self._offer(pairs, pairs.weight)

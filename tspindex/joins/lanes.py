@@ -15,13 +15,7 @@ from tspindex._jit import inlined, kernel, record_dtype
 from tspindex._least import least
 from tspindex.cells.directory import homes_of
 from tspindex.cells.landmarks import FLUSH
-from tspindex.graph.adjacency import Vertex
-from tspindex.graph.codes import UNDERFLOW
-from tspindex.joins.components import root_of
-from tspindex.joins.goals import Wants
-from tspindex.links.known import Known
-from tspindex.metrics.space import ROUNDING
-from tspindex.search.bounds import (
+from tspindex.engines.pivots.bounds import (
     GONE,
     MARK,
     cell_row,
@@ -30,6 +24,12 @@ from tspindex.search.bounds import (
     limits_of,
     safe_bound,
 )
+from tspindex.graph.adjacency import Vertex
+from tspindex.graph.codes import UNDERFLOW
+from tspindex.graph.components import root_of
+from tspindex.joins.goals import Wants
+from tspindex.links.known import Known
+from tspindex.metrics.distance import ROUNDING
 
 _FREE_PIVOTS = 256  # of a row's known partners, whose own partners they bound at no call
 _FREE_PIVOTS_IN_CELLS = 8  # and whose cell mates too, which takes longer

@@ -7,9 +7,9 @@ import numpy as np
 
 from tspindex.cells.landmarks import CLAMP
 from tspindex.cells.snapshot import Snapshot
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges, first_occurrences, taken, together
 from tspindex.joins.goals import Goal
-from tspindex.links.known import Known, first_occurrences, taken, together
+from tspindex.links.known import Known
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import all_whole
 
@@ -23,14 +23,14 @@ class Ledger:
         self, snapshot: Snapshot, meter: Meter, goal: Goal, limit: float = math.inf
     ) -> None:
         self.snapshot = snapshot
-        self.space = snapshot.space
+        self.distance = snapshot.distance
         self.meter = meter
         self.goal = goal
         self.n = snapshot.size
         self.table = np.ascontiguousarray(snapshot.table().T)
         self.landmarks = snapshot.ids.searchsorted(snapshot.landmarks.ids)
         self.closed = np.zeros(self.n, np.bool_)
-        self.whole = snapshot.whole and all(map(self.space.whole_is_exact, meter.points))
+        self.whole = snapshot.whole and all(map(self.distance.whole_is_exact, meter.points))
         self._limit = limit
         stored = together(snapshot.links.pairs(snapshot.ids), *self._exact_edges())
         stored = taken(stored, first_occurrences(stored.u, stored.v))

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges
-from tspindex.links.known import together
+from tspindex.graph.edges import Edges, together
 
 
 def to_matrix(arcs: Edges, ids: np.ndarray, size: int) -> Any:

@@ -12,8 +12,9 @@ from tspindex._progress import progress_bar
 from tspindex._workers import keeping_workers
 from tspindex.cells.build import build
 from tspindex.cells.snapshot import Snapshot
-from tspindex.graph.adjacency import Edges
-from tspindex.joins import components
+from tspindex.engines.engine import Request
+from tspindex.graph import components
+from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences, taken, together
 from tspindex.joins.by_queries import ByQueries
 from tspindex.joins.goals import ClosestPair, Goal, Groups, NearestOthers, PairsWithin
 from tspindex.joins.ledger import Ledger
@@ -21,9 +22,7 @@ from tspindex.joins.matrices import both_ways, to_matrix
 from tspindex.joins.neighbours import NeighbourSearch
 from tspindex.joins.sweep import Sweep
 from tspindex.joins.tree import NearestAndTree, connect, shorten_bridges
-from tspindex.links.known import NO_PAIRS, first_occurrences, taken, together
 from tspindex.metrics.meter import Meter
-from tspindex.search.answer import Request
 from tspindex.search.planner import Planner
 
 _TINY = sys.float_info.min
@@ -33,7 +32,7 @@ _CROWDED = 256  # matches a row, past which skipping joined pairs beats a native
 
 @contextmanager
 def self_join(
-    snapshot: Snapshot, planner: Planner, optimize: str, workers: int, progress: bool | None
+    snapshot: Snapshot, planner: Planner, for_time: bool, workers: int, progress: bool | None
 ) -> Iterator["SelfJoin"]:
     with progress_bar("Neighbours", _STEPS, progress) as advance, keeping_workers():
         shown = 0
@@ -44,7 +43,7 @@ def self_join(
             shown += steps
             advance(steps)
 
-        yield SelfJoin(snapshot, planner, optimize, workers, show)
+        yield SelfJoin(snapshot, planner, for_time, workers, show)
 
 
 class SelfJoin:
@@ -54,19 +53,19 @@ class SelfJoin:
         self,
         snapshot: Snapshot,
         planner: Planner,
-        optimize: str,
+        for_time: bool,
         workers: int,
         show: Callable[[float], None],
     ) -> None:
         self._snapshot = snapshot
-        self._space = snapshot.space
+        self._distance = snapshot.distance
         self._n = snapshot.size
         self._everyone = np.arange(self._n, dtype=np.int32)
-        self._for_time = optimize == "time"
+        self._for_time = for_time
         self._workers = workers
         self._show = show
-        native = self._for_time and snapshot.space.has_scanner
-        self._queries = ByQueries(snapshot, planner, workers, show) if native else None
+        by_queries = planner.joins_by_queries(snapshot.distance, for_time)
+        self._queries = ByQueries(snapshot, planner, workers, show) if by_queries else None
 
     def knn_graph(
         self, k: int, recall: float | None, max_calls: int | None, connected: bool
@@ -76,7 +75,7 @@ class SelfJoin:
         is_exact = max_calls is None and (recall in (None, 1) or self._snapshot.bare)
         if self._queries and is_exact and not connected:
             return self._matrix(together(*self._queries.rows(self._everyone, lambda: Request(k))))
-        goal = (NearestAndTree if connected else NearestOthers)(self._space, self._n, k)
+        goal = (NearestAndTree if connected else NearestOthers)(self._distance, self._n, k)
         ledger = self._ledger(goal, math.inf if max_calls is None else max_calls * self._n)
         if isinstance(goal, NearestAndTree):
             connect(ledger, goal)
@@ -97,7 +96,7 @@ class SelfJoin:
 
     def radius_graph(self, radius: float) -> Any:
         if not self._queries or not self._n:
-            self._sweep(goal := PairsWithin(self._space, self._n, radius))
+            self._sweep(goal := PairsWithin(self._distance, self._n, radius))
             return self._matrix(both_ways(goal.pairs()))
         if (pairs := self._queries.own_join(self._everyone, radius)) is not None:
             return self._matrix(both_ways(together(*pairs)))
@@ -107,14 +106,14 @@ class SelfJoin:
     def groups(self, radius: float) -> np.ndarray:
         parents = self._queries.first_copies() if self._queries else components.singletons(self._n)
         if not self._queries or not self._n or not self._group_by_queries(parents, radius):
-            goal = Groups(self._space, parents, radius)
+            goal = Groups(self._distance, parents, radius)
             self._sweep(goal, goal.turns())
         return self._snapshot.ids[components.roots(parents)]
 
     def closest_pair(self) -> tuple[int, int, float]:
         if self._n < 2:
             raise ValueError(f"a closest pair needs two objects; the index has {self._n}")
-        goal = ClosestPair(self._space, self._n)
+        goal = ClosestPair(self._distance, self._n)
         if self._queries:
             for arcs in self._queries.rows(self._everyone, lambda: Request(1, goal.best[0])):
                 goal.offer_reported(arcs)
@@ -141,7 +140,7 @@ class SelfJoin:
         """Close every row, or those of each turn."""
         if self._n < 2:
             return
-        cutting = self._for_time and bool(getattr(self._space.given, "cutoff", None))
+        cutting = self._for_time and self._distance.traits.has_cutoff
         sweep = Sweep(self._ledger(goal), self._show, cutting)
         for rows in turns or [self._everyone]:
             sweep.close(rows, np.ones(self._n, np.bool_), exact=True)
@@ -150,11 +149,13 @@ class SelfJoin:
         snapshot, members = self._snapshot, self._snapshot.members
         if snapshot.bare:  # a sweep needs landmarks and links, though no query does
             options: dict[str, Any] = {"workers": self._workers, "warn": lambda message: None}
-            snapshot = build(self._space, snapshot.settings, members, snapshot.next_id, **options)
-        return Ledger(snapshot, Meter(self._space, members.points, self._workers), goal, limit)
+            snapshot = build(
+                snapshot.encoder, snapshot.settings, members, snapshot.next_id, **options
+            )
+        return Ledger(snapshot, Meter(self._distance, members.points, self._workers), goal, limit)
 
     def _reported(self, pairs: Edges) -> Edges:
-        return Edges(pairs.u, pairs.v, self._space.report(pairs.weight))
+        return Edges(pairs.u, pairs.v, self._distance.report(pairs.weight))
 
     def _matrix(self, arcs: Edges) -> Any:
         return to_matrix(arcs, self._snapshot.ids, self._snapshot.next_id)

@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from tspindex.graph.adjacency import Edges
+from tspindex.engines.pivots.bounds import noise_of
+from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.joins.goals import Wants
 from tspindex.joins.lanes import CANDIDATE, LANE, Ground, Lanes, add_pivots, choose, open_rows
 from tspindex.joins.ledger import Ledger
-from tspindex.links.known import NO_PAIRS, Known, taken, together
+from tspindex.links.known import Known
 from tspindex.links.rounds import calls_are_cheap
-from tspindex.metrics.space import ROUNDING
-from tspindex.search.bounds import noise_of
 
 # More lanes, and more pairs from each, make longer batches, and learn less from each other.
 _LANES = 96
@@ -44,7 +42,7 @@ class Sweep:
         self._kept = NO_PAIRS
         can_prune = any(shard.spanners.store for shard in ledger.snapshot.shards)
         self._most_kept = _KEPT_PER_OBJECT * ledger.n if can_prune else 0
-        is_cheap = calls_are_cheap(ledger.space, ledger.meter.points)
+        is_cheap = calls_are_cheap(ledger.distance, ledger.meter.points)
         self._one_in = _ONE_IN if can_prune and not is_cheap else _ONE_IN_IF_HASTY
 
     def close(self, rows: np.ndarray, wanting: np.ndarray, exact: bool = False) -> bool:
@@ -117,7 +115,7 @@ class Sweep:
         ledger = self._ledger
         chosen = chosen[self._may_be_wanted(chosen[:, 1], chosen[:, 2])]
         u, v = chosen[:, 1].astype(np.int32), chosen[:, 2].astype(np.int32)
-        cutoff = self._widened(self._cutoff)
+        cutoff = ledger.distance.cutoff(self._cutoff)
         pairs = Edges(u, v, ledger.meter.between(u, v, cutoff))
         exact = pairs.weight <= cutoff
         ledger.hear(pairs := taken(pairs, exact))
@@ -125,15 +123,15 @@ class Sweep:
 
     def _may_be_wanted(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """By the metric's own lower bound, if it has one."""
-        lower_bound, wants = self._ledger.space.lower_bound, self._ledger.goal.wants
+        lower_bound, wants = self._ledger.distance.lower_bound, self._ledger.goal.wants
         if not lower_bound:
             return np.ones(len(u), np.bool_)
         radii = np.maximum(np.maximum(wants.radii[u], wants.radii[v]), wants.gaps.max(initial=0))
         points = self._ledger.meter.points
-        return ~(np.fromiter(map(lower_bound, points[u], points[v]), float) > self._widened(radii))
-
-    def _widened(self, radius: Any) -> Any:
-        return radius * (1 + ROUNDING) + self._ledger.space.tolerance
+        return ~(
+            np.fromiter(map(lower_bound, points[u], points[v]), float)
+            > self._ledger.distance.cutoff(radii)
+        )
 
     def _keep_some(self, fresh: Edges) -> None:
         """Of the pairs that still have an open end, those that are shortest beside its radius."""

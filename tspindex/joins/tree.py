@@ -8,13 +8,12 @@ Estimates".
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges
-from tspindex.joins import components
-from tspindex.joins.components import root_of
+from tspindex.graph import components
+from tspindex.graph.components import root_of
+from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.joins.goals import NearestOthers
 from tspindex.joins.ledger import Ledger
-from tspindex.links.known import NO_PAIRS, taken, together
-from tspindex.metrics.space import Space
+from tspindex.metrics.distance import Distance
 
 _GATHERED_PER_OBJECT = 8  # pairs that wait before the tree is found again
 _DESCENTS = 6
@@ -24,8 +23,8 @@ _NEIGHBOURS_TRIED = 8
 class NearestAndTree(NearestOthers):
     """The tree is the best over the pairs offered so far, and a forest until they connect."""
 
-    def __init__(self, space: Space, n: int, k: int) -> None:
-        super().__init__(space, n, k)
+    def __init__(self, distance: Distance, n: int, k: int) -> None:
+        super().__init__(distance, n, k)
         self._contenders = [NO_PAIRS]
         self._gathered = 0
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges, first_occurrences, taken
 
 _FEW = 200  # new pairs of one object, which are quicker to insert than to sort first
 
@@ -48,23 +48,6 @@ class Known(NamedTuple):
         radii, enough = np.full(len(self.starts) - 1, np.inf), np.diff(self.starts) >= k
         radii[enough] = self.lengths[self.starts[:-1][enough] + k - 1]
         return radii
-
-
-NO_PAIRS = Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-
-
-def taken(pairs: Edges, which: np.ndarray) -> Edges:
-    return Edges(*(column[which] for column in pairs))
-
-
-def together(*parts: Edges) -> Edges:
-    return Edges(*map(np.concatenate, zip(NO_PAIRS, *parts, strict=True)))
-
-
-def first_occurrences(u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Where each unordered pair first stands, ascending."""
-    keys = np.maximum(u, v).astype(np.int64) << 32 | np.minimum(u, v)
-    return np.sort(np.unique(keys, return_index=True)[1])
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 
 
 class Nearest:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges, first_occurrences
 from tspindex.graph.partition import partition
-from tspindex.links.known import Known, first_occurrences
+from tspindex.links.known import Known
 from tspindex.links.prediction import Predictor
 from tspindex.links.proposals import NOWHERE, Effort, Proposals, Scene, propose
-from tspindex.metrics.space import Space
+from tspindex.metrics.distance import Distance
 
 _CAREFUL = Effort(fan=32, from_hops=40, from_block=32, block=512, rounds=1.2)
 _HASTY = Effort(fan=12, from_hops=16, from_block=16, block=256, rounds=0.5)
@@ -144,18 +144,18 @@ class Rounds:
         return np.minimum(lengths, _FARTHEST * self._unit) / self._unit
 
 
-def calls_are_cheap(space: Space, points: np.ndarray) -> bool:
+def calls_are_cheap(distance: Distance, points: np.ndarray) -> bool:
     """Whether one takes about a microsecond, so that a careful choice costs more than it saves.
 
     That is judged by size and not by the clock, so that a build is repeatable.
     """
     sample = points[:: 1 + len(points) // 64]
-    return space.native and sum(map(sys.getsizeof, sample)) <= _SMALL_POINT * len(sample)
+    return distance.traits.cheap and sum(map(sys.getsizeof, sample)) <= _SMALL_POINT * len(sample)
 
 
-def effort_for(space: Space, points: np.ndarray, after_build: bool = False) -> Effort:
+def effort_for(distance: Distance, points: np.ndarray, after_build: bool = False) -> Effort:
     """The neighbours that are still missing `after_build` are the hard ones."""
-    if calls_are_cheap(space, points):
+    if calls_are_cheap(distance, points):
         return _HASTY
     return _THOROUGH if after_build else _CAREFUL
 

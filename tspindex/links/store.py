@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.graph.adjacency import Edges
-from tspindex.links.known import NO_PAIRS, taken, together
+from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 
 _BYTES_PER_ROW = 16
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.links.known import Known
 from tspindex.links.store import Links, links_of, position_of
 

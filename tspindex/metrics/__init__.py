@@ -1,1 +1,1 @@
-"""What a distance is: users' functions and the built-in metrics. Internal."""
+"""What a distance is. It knows points, and nothing of the objects that they came from."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tspindex._errors import NotAMetricError, brief
-from tspindex.metrics.space import ROUNDING, Space
+from tspindex.metrics.distance import ROUNDING, Distance
 
 _SPOT_PAIRS = 8
 _SPOT_SELVES = 4
@@ -17,22 +17,22 @@ def allowance(tolerance: float, scale: float) -> float:
     return 3 * tolerance + 4 * ROUNDING * scale
 
 
-def spot_check(space: Space, points: np.ndarray) -> int:
+def spot_check(distance: Distance, points: np.ndarray) -> int:
     """Test symmetry and d(x, x) = 0 on a few points, and return the number of calls made."""
-    if space.native or not len(points):
+    if distance.traits.triangle == "proved" or not len(points):
         return 0
     count = min(len(points), 2 * _SPOT_PAIRS)
     sample = points[np.linspace(0, len(points) - 1, count).astype(int)]
     pairs = list(zip(sample[: count // 2], sample[::-1], strict=False))
-    both_ways = [(space.distance(a, b), space.distance(b, a)) for a, b in pairs]
-    selves = [(a, space.distance(a, a)) for a in sample[:_SPOT_SELVES]]
+    both_ways = [(distance.pair(a, b), distance.pair(b, a)) for a, b in pairs]
+    selves = [(a, distance.pair(a, a)) for a in sample[:_SPOT_SELVES]]
     scale = max(map(max, both_ways), default=0.0)
-    if scale <= 4 * max(distance for _, distance in selves):
+    if scale <= 4 * max(own for _, own in selves):
         scale = max(scale, 1.0)  # copies of one point give no scale, so assume that of an angle
-    forgiven = allowance(space.tolerance, scale)
-    for a, distance in selves:
-        if distance > forgiven:
-            raise self_distance_error(a, distance)
+    forgiven = allowance(distance.traits.tolerance, scale)
+    for a, own in selves:
+        if own > forgiven:
+            raise self_distance_error(a, own)
     for (a, b), (forth, back) in zip(pairs, both_ways, strict=True):
         if abs(forth - back) > forgiven:
             raise symmetry_error(a, b, forth, back)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tspindex._workers import Reporter, run_tasks, worker_count
-from tspindex.metrics.space import Space
+from tspindex.metrics.distance import Distance
 
 _TASK_SECONDS = 1.0  # longer tasks waste less on transport; shorter ones move a progress bar
 _BLOCK_SECONDS = 0.05  # short enough for Ctrl-C to feel immediate
@@ -20,12 +20,12 @@ class Meter:
 
     def __init__(
         self,
-        space: Space,
+        distance: Distance,
         points: np.ndarray,
         workers: int = 1,
         advance: Callable[[int], None] = lambda calls: None,
     ) -> None:
-        self.space = space
+        self.distance = distance
         self.points = points
         self.calls = 0
         self._workers = workers
@@ -56,7 +56,9 @@ class Meter:
         reporting = ((*task, reporter) for task, reporter in zip(tasks, reporters, strict=True))
         workers = self._workers if len(tasks) > 1 else 1
         try:
-            for number, result in run_tasks(function, reporting, workers, self.space.native):
+            for number, result in run_tasks(
+                function, reporting, workers, self.distance.traits.releases_gil
+            ):
                 reporters[number].finish()
                 yield number, result
         finally:
@@ -72,7 +74,7 @@ class Meter:
         distances, started = np.empty(len(seconds)), perf_counter()
         pieces = self._pieces(len(seconds))
         tasks = [
-            (self.space, firsts[p] if len(firsts) > 1 else firsts, seconds[p], cutoff)
+            (self.distance, firsts[p] if len(firsts) > 1 else firsts, seconds[p], cutoff)
             for p in pieces
         ]
         for number, part in self.run(_measure, tasks, [len(task[2]) for task in tasks]):
@@ -85,7 +87,7 @@ class Meter:
 
     def _pieces(self, pairs: int) -> list[slice]:
         workers, seconds = self.workers, pairs * self._seconds_each
-        if workers == 1 or (self.space.native and seconds < _THREADS_PAY_SECONDS):
+        if workers == 1 or (self.distance.traits.releases_gil and seconds < _THREADS_PAY_SECONDS):
             count = 1
         else:
             turns = seconds / (workers * _TASK_SECONDS) if seconds < math.inf else 2
@@ -95,7 +97,7 @@ class Meter:
 
 
 def _measure(
-    space: Space,
+    distance: Distance,
     firsts: np.ndarray,
     seconds: np.ndarray,
     cutoff: float,
@@ -106,12 +108,12 @@ def _measure(
     while done < len(seconds):
         block, started = slice(done, done + size), perf_counter()
         if len(firsts) == 1:
-            distances[block] = space.to_many(firsts[0], seconds[block], cutoff)
+            distances[block] = distance.to_many(firsts[0], seconds[block], cutoff)
         elif cutoff < math.inf:
             for i in range(done, min(done + size, len(seconds))):
-                [distances[i]] = space.to_many(firsts[i], seconds[i : i + 1], cutoff)
+                [distances[i]] = distance.to_many(firsts[i], seconds[i : i + 1], cutoff)
         else:
-            distances[block] = space.between(firsts[block], seconds[block])
+            distances[block] = distance.between(firsts[block], seconds[block])
         advance(len(distances[block]))
         done += size
         size = 2 * size if perf_counter() - started < _BLOCK_SECONDS else max(size // 2, 1)

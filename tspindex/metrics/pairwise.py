@@ -8,7 +8,7 @@ import numpy as np
 
 from tspindex._errors import NotAMetricError
 from tspindex.metrics.axioms import triangle_error
-from tspindex.metrics.space import Space
+from tspindex.metrics.distance import Distance
 
 _BLOCK_ROWS = 64
 _BLOCK_SECONDS = 0.15  # short enough for Ctrl-C and a progress bar to feel immediate
@@ -47,13 +47,13 @@ class Pairwise:
 
     def __init__(
         self,
-        space: Space,
+        distance: Distance,
         points: np.ndarray,
         known: np.ndarray | None = None,
         advance: Callable[[int], None] | None = None,
         watch: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None,
     ) -> None:
-        self.space = space
+        self.distance = distance
         self.points = points
         self.calls = 0
         self.longest = 0.0  # of the distances seen so far
@@ -113,8 +113,8 @@ class Pairwise:
     def triangle_error(self, a: int, b: int, c: int) -> NotAMetricError:
         """The error for three points found to break the triangle inequality."""
         x, y, z = self.points[[a, b, c]]
-        distance = self.space.distance
-        return triangle_error(x, y, z, distance(x, y), distance(y, z), distance(x, z))
+        pair = self.distance.pair
+        return triangle_error(x, y, z, pair(x, y), pair(y, z), pair(x, z))
 
     def _fill_triangle(self, square: np.ndarray, first: int) -> None:
         positions = np.arange(first, first + len(square))
@@ -125,7 +125,7 @@ class Pairwise:
         rows, columns = _below_diagonal(len(square))
         if len(rows):
             points = self.points[positions]
-            square[rows, columns] = self.space.between(points[rows], points[columns])
+            square[rows, columns] = self.distance.between(points[rows], points[columns])
         self.calls += len(rows)
         self._seen(first + rows, first + columns, square[rows, columns])
 
@@ -134,8 +134,8 @@ class Pairwise:
             return np.empty((len(rows), len(columns)))
         self.calls += len(rows) * len(columns)
         if len(rows) == 1:
-            return self.space.to_many(self.points[rows[0]], self.points[columns])[None]
-        return self.space.block(self.points[rows], self.points[columns])
+            return self.distance.to_many(self.points[rows[0]], self.points[columns])[None]
+        return self.distance.block(self.points[rows], self.points[columns])
 
     def _seen(self, rows: np.ndarray, columns: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """Of a block of rows by columns, or of a list of pairs."""

@@ -13,9 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from tspindex._arguments import one_of
 from tspindex.index import Index
-from tspindex.metrics.parameters import with_parameters
-from tspindex.metrics.registry import kind_of
+from tspindex.named.registry import kind_of
 from tspindex.neighbors.inputs import objects_of, warn_if_a_share_is_expected
+from tspindex.neighbors.parameters import with_parameters
 
 Row = tuple[np.ndarray, np.ndarray]  # ids and distances, nearest first
 

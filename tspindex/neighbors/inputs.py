@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import validate_data
 
-from tspindex._collection import is_sparse, unpack
 from tspindex._errors import warn_caller
-from tspindex.metrics.arrays import is_masked
-from tspindex.metrics.registry import kind_of
+from tspindex.named.registry import kind_of
+from tspindex.objects import is_sparse, unpack
+from tspindex.objects.arrays import is_masked
 
 
 def objects_of(X: Any, transformer: Any, reset: bool) -> list[Any]:

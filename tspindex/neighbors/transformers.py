@@ -8,8 +8,9 @@ import numpy as np
 
 from tspindex._arguments import number, whole_number
 from tspindex._errors import brief
-from tspindex.metrics.encoding import encode_queries
+from tspindex.index import encoder_of, members_of
 from tspindex.neighbors.base import NeighborsTransformer, Row
+from tspindex.objects.encoding import encode_queries
 from tspindex.search.results import Neighbors
 
 # A graph asks one range query an object, too few to repay the default build. Links save
@@ -106,12 +107,15 @@ class KNeighborsTransformer(NeighborsTransformer):
 
     def _are_the_fitted(self, queries: list[Any]) -> bool:
         """Costs one call an object if they are, and mostly one in all if they are not."""
-        snapshot = self.index_._snapshot
-        if len(queries) != snapshot.size:
+        index, encoder = self.index_, encoder_of(self.index_)
+        if len(queries) != len(index):
             return False
-        space = snapshot.space
-        distances = map(space.distance, encode_queries(space, queries), snapshot.members.points)
-        return all(distance <= space.tolerance for distance in distances)
+        pairs = zip(
+            encode_queries(encoder, queries), members_of(index, index.ids).points, strict=True
+        )
+        return all(
+            encoder.distance.pair(*pair) <= encoder.distance.traits.tolerance for pair in pairs
+        )
 
     def _row_length(self) -> int:
         length = self.n_neighbors + (self.mode == "distance")

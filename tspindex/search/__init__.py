@@ -1,1 +1,1 @@
-"""Queries: bounds, the engine that tightens them, and the planner. Internal."""
+"""From a user's query to its answer, by way of the planner."""

@@ -1,26 +1,35 @@
-"""Sending each query down the route that has been measured to be fastest."""
+"""Every choice of a route: whether to build, which engine answers a query, and how to join."""
 
 import math
-from time import perf_counter
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
-from tspindex._workers import Reporter, run_tasks, worker_count
+from tspindex import _clock
+from tspindex._clock import Mean
+from tspindex._workers import worker_count
+from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.cells.snapshot import Snapshot
-from tspindex.search.answer import Request
-from tspindex.search.costs import SCAN, SEARCH, SKETCH, Costs
-from tspindex.search.direct import answer_directly
-from tspindex.search.engine import Search, load_kernels, loaded, search
-from tspindex.search.policy import Policy, TimePolicy
-from tspindex.search.results import Neighbors, gather
-from tspindex.search.scan import can_scan_natively, native_scan, scan_wanted
-from tspindex.search.summary import Keeper, has_sketch, sketching_loaded
+from tspindex.engines.engine import Engine, Found, Pairs, Request
+from tspindex.engines.hashes.engine import Bits
+from tspindex.engines.pivots.engine import Pivots
+from tspindex.engines.scan.engine import NativeScan
+from tspindex.engines.scan.scanners import has_scanner, scan_wanted
+from tspindex.engines.strings.engine import Sketches
+from tspindex.metrics.distance import Distance
+from tspindex.search.race import Race
 
-_LARGEST_BATCH = 256
-_FEWEST_TO_SKETCH = 256
-_THREADS_PAY_SECONDS = {SEARCH: 0.1, SKETCH: 0.005, SCAN: 0.0}
+# Of two that could answer a query, and are not timed against each other, the earlier does.
+ENGINES: tuple[type[Engine], ...] = (Sketches, Pivots, Bits, NativeScan)
+
+_LARGEST_BATCH = 256  # queries between two looks at a race
 _KERNEL_LOADING_SECONDS = 0.5
+# The length of a batch from which workers repay their start: joblib's, and plain threads.
+_WORKERS_PAY_SECONDS, _THREADS_PAY_SECONDS = 0.1, 0.005
+_LEAST_BUDGET = 8  # a smaller one saves little, and fewer queries than this do not repay it
+
+_loaded: set[type[Engine]] = set()  # those that have run in this process
 
 
 class Planner:
@@ -28,175 +37,128 @@ class Planner:
 
     def __init__(self, from_file: bool = False) -> None:
         """An index `from_file` may get only a query or two, too few to load the kernels for."""
+        self._engines = [make() for make in ENGINES]
         self._scan_first = _KERNEL_LOADING_SECONDS if from_file else 0.0
-        self._keeper = Keeper()
-        self._costs: dict[tuple[int, float], Costs] = {}
-        self._packing = 2e-7  # seconds per object to prepare a scan, until measured
-        self._rent = 0.0  # seconds spent searching for want of a prepared scan
-        self._rented: tuple[int, int] | None = None
+        self._times: dict[tuple[object, Engine], Mean] = defaultdict(Mean)
+        self._races: dict[tuple[object, int], Race] = {}
 
     @property
     def nbytes(self) -> int:
-        """The memory of the sketch or packed copy that queries have made."""
-        return self._keeper.nbytes
-
-    def policy(self, snapshot: Snapshot, request: Request, optimize: str) -> Policy:
-        if optimize == "calls" or request.max_calls:
-            return Policy()
-        load_kernels(snapshot)
-        return TimePolicy(self._costs_of(request))
+        """The memory of the sketches and packed copies that queries have made."""
+        return sum(engine.nbytes for engine in self._engines)
 
     def answer(
-        self, snapshot: Snapshot, queries: np.ndarray, request: Request, optimize: str, workers: int
-    ) -> list[Neighbors]:
-        """The answer to each point of `queries`."""
-        answers: list[Neighbors] = []
-        threads = worker_count(workers)
-        if not snapshot.bare and (optimize == "calls" or request.max_calls):
-            return self._search_all(snapshot, queries, request, optimize, workers)
-        while len(answers) < len(queries) and self._scans_first(snapshot, request):
-            started, batch = perf_counter(), queries[len(answers) : 2 * len(answers) + 1]
-            answers += scan_wanted(snapshot.space, snapshot.members, batch, request, threads)
-            self._scan_first -= perf_counter() - started
-        if len(answers) == len(queries):
-            return answers
-        queries = queries[len(answers) :]
-        if self.is_direct(snapshot, optimize):
-            return answers + self._answer_directly(snapshot, queries, request, threads)
-        if can_scan_natively(snapshot, request):
-            return answers + self._race(snapshot, queries, request, workers)
-        return answers + self._search_all(snapshot, queries, request, optimize, workers)
-
-    def is_direct(self, snapshot: Snapshot, optimize: str) -> bool:
-        """Whether queries go by a route that no search could beat."""
-        if snapshot.bare:
-            return True
-        sketched = optimize == "time" and has_sketch(snapshot.space)
-        return sketched and self._keeper.summary_of(snapshot).search is not None
-
-    def _scans_first(self, snapshot: Snapshot, request: Request) -> bool:
-        """Whether a plain scan would finish before another route's kernels were even loaded."""
-        space = snapshot.space
-        if not space.has_scanner or request.max_calls:
-            return False
-        if snapshot.bare and has_sketch(space):
-            waiting = self._scan_first > 0 and not sketching_loaded.is_set()
-            return waiting or snapshot.size < _FEWEST_TO_SKETCH
-        return self._scan_first > 0 and not snapshot.bare and not loaded.is_set()
-
-    def _answer_directly(
-        self, snapshot: Snapshot, queries: np.ndarray, request: Request, threads: int
-    ) -> list[Neighbors]:
-        answers: list[Neighbors] = []
-        while len(answers) < len(queries):  # in parts, as the summary may be renewed between them
-            summary = self._keeper.summary_of(snapshot)
-            batch = queries[len(answers) : len(answers) + _LARGEST_BATCH * threads**2]
-            answers += answer_directly(snapshot, summary, batch, request, threads)
-        return answers
-
-    def _race(
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
-    ) -> list[Neighbors]:
-        costs, threads, answers = self._costs_of(request), worker_count(workers), list[Neighbors]()
-        race = costs.race(min(len(queries), _LARGEST_BATCH), has_sketch(snapshot.space))
-        while len(answers) < len(queries):
-            batch = queries[len(answers) : len(answers) + _LARGEST_BATCH]
-            (route, count), leader = race.next_route(len(batch)), race.leader
-            seconds = race.times[leader].value
-            if route == SCAN and not self._prepare_scan(snapshot, seconds):
-                route, count = SEARCH if leader == SCAN else leader, 1
-            settled = route == leader and race.times[SCAN].samples
-            if threads > 1 and settled and len(batch) * seconds > _THREADS_PAY_SECONDS[route]:
-                count = len(batch)
-            summary = self._keeper.summary_of(snapshot) if route == SKETCH else None
-            if route == SEARCH:
-                load_kernels(snapshot)
-            started = perf_counter()
-            if summary:
-                new = answer_directly(snapshot, summary, batch[:count], request, threads)
-            elif route == SCAN:
-                new = native_scan(snapshot, batch[:count], request, threads)
-            elif count > 1:
-                new = self._search_all(snapshot, batch, request, "time", workers)
-            else:
-                new = [_search_or_scan(snapshot, batch[:1], request, costs)]
-            race.record(route, perf_counter() - started, len(new))
-            answers += new
+    ) -> list[Found]:
+        """The answer to each point of `queries`."""
+        answers = self._scan_while_cold(snapshot, queries, request, workers)
+        if not len(queries := queries[len(answers) :]):
+            return answers
+        engines = self.contenders(snapshot, request)
+        _loaded.update(map(type, engines))
+        if len(engines) == 1:
+            return answers + engines[0].search(snapshot, queries, request, workers)
+        race = self._race(engines, request, min(len(queries), _LARGEST_BATCH))
+        while len(queries):
+            turn = self._turn(race, snapshot, queries[:_LARGEST_BATCH], request, workers)
+            answers += turn
+            queries = queries[len(turn) :]
         return answers
 
-    def _prepare_scan(self, snapshot: Snapshot, search_seconds: float) -> bool:
-        """Rent or buy: every update discards the scan's copy of the objects, so pack another only
-        once searching this snapshot has cost as much.
-        """
-        if snapshot.scanner_is_ready:
-            return True
-        version = (snapshot.next_id, snapshot.size)
-        self._rent = search_seconds + (self._rent if version == self._rented else 0)
-        self._rented = version
-        if self._rent < self._packing * snapshot.size:
-            return False
-        started = perf_counter()
-        _ = snapshot.scanner
-        self._packing = (perf_counter() - started) / snapshot.size
-        return True
+    def contenders(self, snapshot: Snapshot, request: Request) -> list[Engine]:
+        """The engine for this request, or several if only the clock can tell which is best."""
+        able = [engine for engine in self._engines if engine.accepts(snapshot, request)]
+        frugal = [engine for engine in able if engine.saves_calls][:1]
+        if not frugal:
+            return able[:1]
+        if not request.for_time or request.max_calls:
+            return frugal
+        if unbeatable := [engine for engine in able if engine.is_unbeatable(snapshot)]:
+            return unbeatable[:1]
+        if request.where or not has_scanner(snapshot.distance):
+            return frugal
+        return able
 
-    def _search_all(
-        self, snapshot: Snapshot, queries: np.ndarray, request: Request, optimize: str, workers: int
-    ) -> list[Neighbors]:
-        count = min(worker_count(workers), len(queries)) if len(queries) > 1 else 1
-        if count == 1:
-            return [
-                search(snapshot, query, request, self.policy(snapshot, request, optimize))
-                for query in queries
-            ]
-        reporter = Reporter()
-        tasks = [(snapshot, queries[i::count], request, optimize, reporter) for i in range(count)]
-        answers: list[Any] = [None] * len(queries)
-        try:
-            for i, part in run_tasks(self._search_part, tasks, workers, snapshot.space.native):
-                answers[i::count] = part
-        finally:
-            reporter.cancel()
-        members = snapshot.members
-        return [gather(members, members.ids.searchsorted(ids), *rest) for ids, *rest in answers]
+    def needs_build(self, distance: Distance, points: np.ndarray) -> bool:
+        """Whether queries that are to save time would ever use stored distances."""
+        return not any(engine.needs_no_build(distance, points) for engine in self._engines)
 
-    def _search_part(
-        self,
-        snapshot: Snapshot,
-        queries: np.ndarray,
-        request: Request,
-        optimize: str,
-        advance: Reporter,
-    ) -> list[tuple[np.ndarray, np.ndarray, int, bool]]:
-        """Answers without their objects, which another process could only send back as copies."""
-        answers = []
-        for query in queries:
-            found = search(snapshot, query, request, self.policy(snapshot, request, optimize))
-            answers.append((found.ids, found.distances, found.calls, found.exact))
-            advance(1)
+    def joins_by_queries(self, distance: Distance, for_time: bool) -> bool:
+        """A distance with a scanner repeats a pair in less time than it takes to remember one."""
+        return for_time and has_scanner(distance)
+
+    def pairs_within(
+        self, distance: Distance, points: np.ndarray, radius: float, workers: int
+    ) -> Iterator[Pairs] | None:
+        """By the first engine that has a join for these points."""
+        threads = worker_count(workers)
+        joins = (e.pairs_within(distance, points, radius, threads) for e in self._engines)
+        return next((join for join in joins if join is not None), None)
+
+    def _scan_while_cold(
+        self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
+    ) -> list[Found]:
+        """The first answers, if a plain scan gives them sooner than kernels could be loaded."""
+        answers: list[Found] = []
+        if self._scan_first <= 0 or not request.for_time or request.max_calls:
+            return answers
+        rivals = {type(e) for e in self._engines if not e.is_scan and e.accepts(snapshot, request)}
+        if not has_scanner(distance := snapshot.distance) or not rivals or rivals & _loaded:
+            return answers
+        while len(answers) < len(queries) and self._scan_first > 0:
+            started, batch = _clock.now(), queries[len(answers) : 2 * len(answers) + 1]
+            answers += scan_wanted(
+                distance, snapshot.members, batch, request, worker_count(workers)
+            )
+            self._scan_first -= _clock.now() - started
         return answers
 
-    def _costs_of(self, request: Request) -> Costs:
-        """Queries are of a kind if their k and radius are within the same powers of two."""
-        k, radius = request.k or 0, request.radius
-        if 0 < radius < math.inf:
-            radius = math.ldexp(0.5, math.frexp(radius)[1])
-        kind = k.bit_length(), radius
-        return self._costs.get(kind) or self._costs.setdefault(kind, Costs())
+    def _race(self, engines: list[Engine], request: Request, batch_size: int) -> Race:
+        """Only a scan gains from batches, so the others keep one time for batches of every size."""
+        kind, size_class = request.kind, batch_size.bit_length()
+        if (kind, size_class) not in self._races:
+            others = {e: self._times[kind, e] for e in engines if not e.is_scan}
+            scan = next(engine for engine in engines if engine.is_scan)
+            self._races[kind, size_class] = Race(others, scan, 2 ** (size_class - 1))
+        return self._races[kind, size_class]
+
+    def _turn(
+        self, race: Race, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
+    ) -> list[Found]:
+        """Answer the first few of the queries, by the engine whose turn it is."""
+        engine, count = race.next_turn(len(queries))
+        if worker_count(workers) > 1 and engine is race.leader and race.times[race.scan].samples:
+            start = _WORKERS_PAY_SECONDS if engine.saves_calls else _THREADS_PAY_SECONDS
+            count = len(queries) if len(queries) * race.times[engine].value > start else count
+        if engine.saves_calls and count == 1:
+            one_scan = self._race(list(race.times), request, 1).times[race.scan].value
+            request = request._replace(scan_seconds=one_scan or math.inf)
+        engine.prepare(snapshot)
+        started = _clock.now()
+        answers = engine.search(snapshot, queries[:count], request, workers)
+        if not answers[0].exact:
+            answers = [_finished_by(race.scan, snapshot, queries[:1], request, answers[0])]
+        race.record(engine, _clock.now() - started, len(answers))
+        return answers
 
 
-def _search_or_scan(
-    snapshot: Snapshot, query: np.ndarray, request: Request, costs: Costs
-) -> Neighbors:
-    """Search for the one point in `query`, and change to a scan if too many candidates survive."""
-    race = costs.race(1, has_sketch(snapshot.space))
-    scan_seconds = race.times[SCAN].value if snapshot.scanner_is_ready else 0
-    engine = Search(snapshot, query[0], request, TimePolicy(costs, scan_seconds or math.inf))
-    engine.measure_first_landmarks()
-    if engine.run():
-        return engine.answer.neighbors(engine.calls, exact=True)
-    reached = float(snapshot.space.report(np.array([engine.answer.radius]))[0])
-    narrowed = request._replace(radius=min(request.radius, reached))
-    [answer] = native_scan(snapshot, query, narrowed, workers=1)
-    answer.calls += engine.calls
-    return answer
+def budget_for(queries: int, distance: Distance, workers: int) -> int | None:
+    """The budget of an index that is built for so many queries and then dropped: 0 if a scan is
+    cheaper, and None for the default.
+    """
+    if has_scanner(distance):
+        return 0 if workers == 1 and queries <= DEFAULT_BUDGET else None
+    if workers == 1 and queries <= _LEAST_BUDGET:
+        return 0
+    # A query's calls fall about as 1 / budget, so the total is least near the root of their number.
+    return min(max(math.isqrt(queries), _LEAST_BUDGET), DEFAULT_BUDGET)
+
+
+def _finished_by(
+    scan: Engine, snapshot: Snapshot, query: np.ndarray, request: Request, begun: Found
+) -> Found:
+    """A search that has given up still narrows the scan's radius."""
+    if len(begun.ids) == request.k:
+        request = request._replace(radius=begun.distances.item(-1))
+    [answer] = scan.search(snapshot, query, request, workers=1)
+    return answer._replace(calls=answer.calls + begun.calls)

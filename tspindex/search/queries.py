@@ -1,16 +1,19 @@
 """The query methods that `Index` and the baselines share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from tspindex._collection import unpack
+from tspindex._arguments import number, whole_number
+from tspindex._errors import brief
 from tspindex.cells.snapshot import Snapshot, Stats
-from tspindex.metrics.encoding import encode_queries
-from tspindex.search.answer import Answer, Request
-from tspindex.search.results import Neighbors
+from tspindex.engines.engine import Found, Request
+from tspindex.objects import unpack
+from tspindex.objects.encoding import encode_queries
+from tspindex.search.results import Neighbors, with_objects
 
 
 class Queries(ABC):
@@ -36,13 +39,13 @@ class Queries(ABC):
         max_calls : int, optional
             Stop after this many distance calls with the best found, and `exact` false.
         """
-        return self._ask([query], Request.knn(k, radius, where, max_calls))[0]
+        return self._ask([query], _knn(k, radius, where, max_calls))[0]
 
     def within(
         self, query: Any, radius: float, *, where: Callable[[int], bool] | None = None
     ) -> Neighbors:
         """Every object at most `radius` from `query`, of those whose id `where` accepts."""
-        return self._ask([query], Request.within(radius, where))[0]
+        return self._ask([query], _within(radius, where))[0]
 
     def knn_many(
         self,
@@ -54,14 +57,14 @@ class Queries(ABC):
         max_calls: int | None = None,
     ) -> list[Neighbors]:
         """`knn` for each query, often faster than a loop. `max_calls` is per query."""
-        request = Request.knn(k, radius, where, max_calls)
+        request = _knn(k, radius, where, max_calls)
         return self._ask(unpack(queries, "queries")[0], request)
 
     def within_many(
         self, queries: Iterable[Any], radius: float, *, where: Callable[[int], bool] | None = None
     ) -> list[Neighbors]:
         """`within` for each query, often faster than a loop."""
-        request = Request.within(radius, where)
+        request = _within(radius, where)
         return self._ask(unpack(queries, "queries")[0], request)
 
     @property
@@ -75,10 +78,21 @@ class Queries(ABC):
     def _ask(self, queries: list[Any], request: Request) -> list[Neighbors]:
         snapshot = self._snapshot
         if not snapshot.size or not queries:
-            return [Answer(snapshot, request).neighbors(0, exact=True) for _ in queries]
-        return self._answer(snapshot, encode_queries(snapshot.space, queries), request)
+            return [Neighbors(np.empty(0, np.int64), np.empty(0), [], [], 0) for _ in queries]
+        points = encode_queries(snapshot.encoder, queries)
+        return with_objects(snapshot, self._answer(snapshot, points, request))
 
     @abstractmethod
-    def _answer(
-        self, snapshot: Snapshot, points: np.ndarray, request: Request
-    ) -> list[Neighbors]: ...
+    def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]: ...
+
+
+def _knn(k: Any, radius: Any, where: Any, max_calls: Any) -> Request:
+    request = _within(math.inf if radius is None else radius, where)
+    limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
+    return Request(whole_number("k", k, 1), request.radius, where, limit)
+
+
+def _within(radius: Any, where: Any) -> Request:
+    if where is not None and not callable(where):
+        raise TypeError(f"where must be a function of an id, got where={brief(where)}")
+    return Request(None, number("radius", radius, 0, finite=False), where)

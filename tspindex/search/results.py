@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex._errors import brief
-from tspindex.cells.members import Members
+from tspindex.cells.snapshot import Snapshot
+from tspindex.engines.engine import Found
 
 _ROWS_SHOWN = 10
 
@@ -73,12 +74,13 @@ class Neighbors:
         return "\n".join(lines)
 
 
-def gather(
-    members: Members,
-    positions: np.ndarray | slice,
-    distances: np.ndarray,
-    calls: int,
-    exact: bool = True,
-) -> Neighbors:
-    objects, labels = members.objects[positions].tolist(), members.labels[positions].tolist()
-    return Neighbors(members.ids[positions], distances, objects, labels, calls, exact)
+def with_objects(snapshot: Snapshot, answers: list[Found]) -> list[Neighbors]:
+    """Looks up the objects of all the answers at once."""
+    ids = np.concatenate([answer.ids for answer in answers], dtype=np.int64)
+    members, results, start = snapshot.members_of(ids), [], 0
+    objects, labels = members.objects.tolist(), members.labels.tolist()
+    for own, distances, calls, exact in answers:
+        part = slice(start, start := start + len(own))
+        own = own.astype(np.int64, copy=False)
+        results.append(Neighbors(own, distances, objects[part], labels[part], calls, exact))
+    return results

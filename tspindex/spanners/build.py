@@ -3,13 +3,13 @@
 from typing import Any
 
 from tspindex._arguments import number
-from tspindex._collection import unpack
 from tspindex._progress import progress_bar
 from tspindex.graph.adjacency import from_edges
 from tspindex.metrics.axioms import spot_check
-from tspindex.metrics.encoding import fit_and_encode
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
+from tspindex.objects import unpack
+from tspindex.objects.encoding import fit_and_encode
 from tspindex.spanners.builders.methods import method_named
 from tspindex.spanners.spanner import Spanner
 
@@ -57,9 +57,9 @@ def build_spanner(
     <Spanner of 4 objects with 3 edges, t=1.5>
     """
     t, builder = number("t", t, 1), method_named(method)
-    space, _, points = fit_and_encode(resolve(metric), unpack(objects)[0])
-    spot_check(space, points)
+    encoder, _, points = fit_and_encode(resolve(metric), unpack(objects)[0])
+    spot_check(encoder.distance, points)
     n = len(points)
     with progress_bar("Building", n * (n - 1) // 2, progress) as advance:
-        edges = builder.build(Pairwise(space, points, advance=advance), t)
+        edges = builder.build(Pairwise(encoder.distance, points, advance=advance), t)
     return Spanner(from_edges(n, edges), t)

@@ -10,13 +10,12 @@ import numpy as np
 
 from tspindex._errors import IndexFileError
 from tspindex.cells.build import Checkpoint, Plan
-from tspindex.cells.members import Members
 from tspindex.cells.settings import Settings
 from tspindex.cells.spanning import Spanned
 from tspindex.cells.survey import Survey
-from tspindex.graph.adjacency import Edges
-from tspindex.links.known import NO_PAIRS
-from tspindex.metrics.space import Space
+from tspindex.graph.edges import NO_PAIRS, Edges
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.members import Members
 from tspindex.storage import codec, container
 from tspindex.storage.records import (
     Record,
@@ -43,16 +42,16 @@ class FolderCheckpoint(Checkpoint):
     """
 
     def __init__(
-        self, folder: str | os.PathLike[str], space: Space, settings: Settings, members: Members
+        self, folder: str | os.PathLike[str], encoder: Encoder, settings: Settings, members: Members
     ) -> None:
         self._folder = Path(folder)
         self._folder.mkdir(parents=True, exist_ok=True)
-        self._space = space
+        self._encoder = encoder
         self._points = members.points
         self._identity = {
             "objects": codec.digest(members.objects.tolist()),
-            "metric": space.name,
-            "tolerance": space.tolerance,
+            "metric": encoder.name,
+            "tolerance": encoder.distance.traits.tolerance,
             **asdict(settings),
             "budget": settings.calls_each,
         }
@@ -66,7 +65,7 @@ class FolderCheckpoint(Checkpoint):
         self._refuse_another_build(record)
         with blaming(path):
             plan = self._read_plan(record)
-        check_metric_agrees(self._space, self._witnesses(plan.survey), self._folder)
+        check_metric_agrees(self._encoder, self._witnesses(plan.survey), self._folder)
         self._plan_digest = codec.digest(record)
         return plan
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from tspindex._arguments import one_of
-from tspindex._collection import object_array
-from tspindex._collection.tables import Names
 from tspindex._errors import IndexFileError
-from tspindex.cells.intake import as_arrays
 from tspindex.cells.snapshot import Snapshot
-from tspindex.metrics.custom import CustomSpace
-from tspindex.metrics.folding import Folding
-from tspindex.metrics.prepared import preparation, prepared
-from tspindex.metrics.registry import resolve, usual_name
-from tspindex.metrics.space import Space
+from tspindex.named.function import FunctionEncoder
+from tspindex.named.registry import resolve, usual_name
+from tspindex.objects import object_array
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.folding import Folding
+from tspindex.objects.intake import as_arrays
+from tspindex.objects.prepared import preparation, prepared
+from tspindex.objects.tables import Names
 from tspindex.storage import codec, container, layout
 from tspindex.storage.records import Record, blaming, bounded, field, read_section, require
 from tspindex.storage.witnesses import check_metric_agrees, witnesses_of
@@ -26,13 +26,13 @@ Path = str | os.PathLike[str]
 
 
 def save(path: Path, snapshot: Snapshot, optimize: str, allow_pickle: bool) -> None:
-    space, members = snapshot.space, snapshot.members
-    inner, folding, columns = preparation(space)
+    encoder, members = snapshot.encoder, snapshot.members
+    inner, folding, columns = preparation(encoder)
     header = {
         "objects": snapshot.size,
-        "metric": space.name,
+        "metric": encoder.name,
         "function": _function_name(inner),
-        "tolerance": float(space.tolerance),
+        "tolerance": float(encoder.distance.traits.tolerance),
         "optimize": optimize,
         "columns": columns,
         **folding._asdict(),
@@ -40,9 +40,9 @@ def save(path: Path, snapshot: Snapshot, optimize: str, allow_pickle: bool) -> N
     }
     sections = {
         "header": codec.encode(header),
-        "learnt": codec.encode(space.learnt()),
+        "learnt": codec.encode(encoder.learnt()),
         **layout.sections(snapshot),
-        "objects": _encode_objects(space, members.objects.tolist(), allow_pickle),
+        "objects": _encode_objects(encoder, members.objects.tolist(), allow_pickle),
         "labels": codec.encode(members.labels.tolist(), allow_pickle=allow_pickle),
     }
     container.write(path, sections)
@@ -76,19 +76,19 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
         saved = None if name is None else resolve(name).restore(learnt)
         tolerance = bounded(header, "tolerance", float, most=np.inf)
         folding, columns = _read_folding(header), _read_columns(header)
-    chosen = _choose_space(path, saved, metric, header.get("function"), tolerance)
-    space = prepared(chosen, folding, columns).fit(objects)
-    is_saved = preparation(space)[0] is saved
+    chosen = _choose_encoder(path, saved, metric, header.get("function"), tolerance)
+    encoder = prepared(chosen, folding, columns).fit(objects)
+    is_saved = preparation(encoder)[0] is saved
     with blaming(path) if is_saved else nullcontext():
-        points = space.encode(objects) if objects else object_array(())
+        points = encoder.encode(objects) if objects else object_array(())
     with blaming(path):
-        snapshot = layout.assemble(space, header, sections, *as_arrays(objects, points, labels))
+        snapshot = layout.assemble(encoder, header, sections, *as_arrays(objects, points, labels))
     if not is_saved:
-        check_metric_agrees(space, witnesses_of(snapshot), path)
+        check_metric_agrees(encoder, witnesses_of(snapshot), path)
     return snapshot, optimize
 
 
-def _encode_objects(space: Space, objects: list[Any], allow_pickle: bool) -> bytes:
+def _encode_objects(encoder: Encoder, objects: list[Any], allow_pickle: bool) -> bytes:
     """Another library's sequence, image or hash that is not pickled is saved as what was measured.
 
     One that says more than was measured, as a named tuple or a Counter does, first needs
@@ -97,9 +97,9 @@ def _encode_objects(space: Space, objects: list[Any], allow_pickle: bool) -> byt
     try:
         return codec.encode(objects, allow_pickle=allow_pickle)
     except TypeError:
-        if not space.name:
+        if not encoder.name:
             raise
-    plain = [obj if _says_more(obj) and not allow_pickle else space.plain(obj) for obj in objects]
+    plain = [obj if _says_more(obj) and not allow_pickle else encoder.plain(obj) for obj in objects]
     return codec.encode(plain, allow_pickle=allow_pickle)
 
 
@@ -117,18 +117,18 @@ def _read_columns(header: Record) -> Names | None:
     return names
 
 
-def _function_name(space: Space) -> str | None:
+def _function_name(encoder: Encoder) -> str | None:
     """Only ever shown to the user, never imported."""
-    if not isinstance(space, CustomSpace):
+    if not isinstance(encoder, FunctionEncoder):
         return None
-    function = space.metric.function
+    function = encoder.metric.function
     named: Any = function if hasattr(function, "__qualname__") else type(function)
     return f"{getattr(named, '__module__', None)}:{named.__qualname__}"
 
 
-def _choose_space(
-    path: Path, saved: Space | None, metric: Any, function: Any, tolerance: float
-) -> Space:
+def _choose_encoder(
+    path: Path, saved: Encoder | None, metric: Any, function: Any, tolerance: float
+) -> Encoder:
     if metric is None:
         if saved is None:
             raise ValueError(
@@ -137,8 +137,10 @@ def _choose_space(
             )
         return saved
     given = preparation(resolve(metric))[0]
-    if isinstance(given, CustomSpace):
-        return CustomSpace(replace(given.metric, tolerance=max(given.tolerance, tolerance)))
+    if isinstance(given, FunctionEncoder):
+        return FunctionEncoder(
+            replace(given.metric, tolerance=max(given.distance.traits.tolerance, tolerance))
+        )
     if saved and usual_name(saved.name) != usual_name(given.name):
         raise IndexFileError(
             f"{path} was built with another metric: {saved.name!r}, not {given.name!r}"

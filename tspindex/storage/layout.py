@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from tspindex.cells.landmarks import CLAMP, Landmarks
-from tspindex.cells.members import Members
 from tspindex.cells.settings import Settings
 from tspindex.cells.shard import SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot, Stats
 from tspindex.graph.packed import MAX_VERTICES
 from tspindex.links.store import NO_LINKS
-from tspindex.metrics.space import Space
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.members import Members
 from tspindex.storage import codec
 from tspindex.storage.records import (
     Record,
@@ -72,13 +72,13 @@ def read_stats(header: Record) -> Record:
 
 
 def assemble(
-    space: Space, header: Record, sections: Mapping[str, Any], *columns: np.ndarray
+    encoder: Encoder, header: Record, sections: Mapping[str, Any], *columns: np.ndarray
 ) -> Snapshot:
     """`columns` are the objects, points and labels of the live ids, in ascending order."""
     settings, next_id = read_settings(header), bounded(header, "next_id", int)
     if _is_bare(header):
         ids = ascending_ids({"ids": codec.decode(sections["ids"])}, next_id)
-        return Snapshot.bare_of(space, settings, _live_members(ids, columns), next_id)
+        return Snapshot.bare_of(encoder, settings, _live_members(ids, columns), next_id)
     is_version_1 = "links" not in sections  # and its records are single cells, not shards
     records = read_section(sections, "cells", list)
     slots = [_read_slots(record, next_id) for record in records]
@@ -94,7 +94,7 @@ def assemble(
     ]
     unit = bounded(header, "unit", float, 2.0**-900, 2.0**900)
     return Snapshot(
-        space,
+        encoder,
         settings,
         Landmarks(landmark_ids, live.points[ids.searchsorted(landmark_ids)], unit),
         tuple(_grouped(shards) if is_version_1 else shards),

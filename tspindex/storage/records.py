@@ -10,9 +10,8 @@ import numpy as np
 from tspindex._errors import IndexFileError
 from tspindex.cells.shard import Spanners
 from tspindex.graph import codes
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges, first_occurrences
 from tspindex.graph.packed import PackedGraph
-from tspindex.links.known import first_occurrences
 from tspindex.links.store import Links
 from tspindex.storage import codec
 

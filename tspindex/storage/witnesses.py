@@ -13,7 +13,7 @@ from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.graph.packed import PackedGraph
 from tspindex.metrics.axioms import ADVICE, allowance
-from tspindex.metrics.space import Space
+from tspindex.objects.encoder import Encoder
 
 _OF_EACH_KIND = 16
 
@@ -27,17 +27,19 @@ class Witness(NamedTuple):
     high: float
 
 
-def check_metric_agrees(space: Space, witnesses: Iterable[Witness], path: Any) -> None:
+def check_metric_agrees(encoder: Encoder, witnesses: Iterable[Witness], path: Any) -> None:
     witnesses = list(witnesses)
     # As in a build, an error is judged against the long distances, not the one at hand.
-    forgiven = allowance(space.tolerance, max((witness.low for witness in witnesses), default=0.0))
+    forgiven = allowance(
+        encoder.distance.traits.tolerance, max((witness.low for witness in witnesses), default=0.0)
+    )
     for a, b, low, high in witnesses:
-        distance = space.distance(a, b)
+        distance = encoder.distance.pair(a, b)
         if max(low - distance, distance - high) > forgiven:
-            pair = "" if space.native else f" for {brief(a)} and {brief(b)}"
+            pair = f" for {brief(a)} and {brief(b)}" if encoder.kind == "anything" else ""
             raise IndexFileError(
                 f"{path} was built with another metric: it holds the distance {low:.6g}{pair}, "
-                f"where this one gives {distance:.6g}" + ("" if space.name else f". {ADVICE}")
+                f"where this one gives {distance:.6g}" + ("" if encoder.name else f". {ADVICE}")
             )
 
 

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from tspindex import Index, Metric, NotAMetricError, _memory
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 from tspindex.spanners import build_spanner
 from tspindex.spanners.builders import trees
 from tspindex.spanners.builders.methods import METHODS
@@ -80,8 +80,8 @@ def looking_up(matrix, tolerance=0.0):
 
 
 def pairwise(matrix):
-    space = resolve(looking_up(matrix))
-    return Pairwise(space, space.encode(range(len(matrix))))
+    encoder = resolve(looking_up(matrix))
+    return Pairwise(encoder.distance, encoder.encode(range(len(matrix))))
 
 
 def built(matrix, t, method, tolerance=0.0):

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from tspindex import Metric, NotAMetricError
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 from tspindex.spanners import DynamicSpanner, build_spanner
 from tspindex.spanners.dynamic import updates
 
@@ -43,9 +43,9 @@ SOURCES = {
 
 
 def all_distances(metric, objects):
-    space = resolve(metric).fit(objects)
-    points = space.encode(objects)
-    return space.block(points, points)
+    encoder = resolve(metric).fit(objects)
+    points = encoder.encode(objects)
+    return encoder.distance.block(points, points)
 
 
 def assert_spans(matrix, distances, t):

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from tspindex.cells.members import Members
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.updates import bare, cells, landmarks, links
 from tspindex.cells.updates.draft import Draft
 from tspindex.cells.updates.links import Explore
 from tspindex.metrics.axioms import spot_check
 from tspindex.metrics.pairwise import all_whole
+from tspindex.objects.members import Members
 
 _SPOT_CHECKED_SIZES = (2, 16)
 
@@ -57,7 +57,7 @@ class Update:
         mates = cells.enter(draft, new, all_whole(to_landmarks))
         draft.change(next_id=id + 1)
         if self.snapshot.size in _SPOT_CHECKED_SIZES:
-            draft.spend(spot_check(draft.space, self.snapshot.members.points))
+            draft.spend(spot_check(draft.distance, self.snapshot.members.points))
         links.link(draft, id, mates, (marks.ids, to_landmarks), self._explore)
         cells.split_if_due(draft)
         landmarks.refresh(draft, id)

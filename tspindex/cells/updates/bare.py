@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tspindex.cells.members import Members
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard
 from tspindex.cells.snapshot import Snapshot
+from tspindex.objects.members import Members
 
 _MOST_REMOVED = 0.25  # of a shard's slots
 

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tspindex.cells.members import Members
 from tspindex.cells.prunability import deserves_spanners
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard
 from tspindex.cells.spanning import span, span_one_more
 from tspindex.cells.updates.draft import Draft
 from tspindex.graph.packed import MAX_VERTICES
 from tspindex.graph.partition import partition
+from tspindex.objects.members import Members
 
 # All as shares of a cell's capacity.
 _REBUILD_ALLOWANCE = 1.6  # the calls that a delete puts towards rebuilding its cell
@@ -41,7 +41,7 @@ def enter(draft: Draft, new: Members, whole: bool) -> Distances:
     cell = _cell_to_enter(draft, shard, new.table[:, 0])
     mates = np.flatnonzero(shard.alive & (shard.homes == cell) & bool(shard.spanners.store))
     distances = draft.measure(point, shard.members.points[mates])
-    spanners = span_one_more(draft.space, draft.settings.t, shard, point, mates, distances)
+    spanners = span_one_more(draft.distance, draft.settings.t, shard, point, mates, distances)
     grown = shard.plus(new, np.array([cell]), spanners._replace(whole=spanners.whole and whole))
     _swap(draft, [number], [grown])
     return shard.members.ids[mates], distances
@@ -156,7 +156,7 @@ def _spanned(
 ) -> Shard:
     spanners = NO_SPANNERS
     if deserved:
-        spanners, calls, _ = span(draft.space, draft.settings, members.points, homes)
+        spanners, calls, _ = span(draft.distance, draft.settings, members.points, homes)
         draft.spend(calls)
     return Shard.of(members, spanners._replace(whole=spanners.whole and whole), homes)
 

@@ -20,7 +20,7 @@ _LANDMARK_ALLOWANCE = 1.5  # times the landmarks; replacing the removed ones tak
 class Draft:
     def __init__(self, snapshot: Snapshot, warn: Callable[[str], None]) -> None:
         self.snapshot = snapshot
-        self.space = snapshot.space
+        self.distance = snapshot.distance
         self.settings = snapshot.settings
         self.shares = snapshot.settings.shares
         self.has_budget = snapshot.settings.calls_each is not None
@@ -33,7 +33,7 @@ class Draft:
 
     def measure(self, point: Any, others: np.ndarray, upkeep: bool = False) -> np.ndarray:
         self.spend(len(others), upkeep)
-        return self.space.to_many(point, others) if len(others) else np.empty(0)
+        return self.distance.to_many(point, others) if len(others) else np.empty(0)
 
     def earn(self) -> None:
         if self.has_budget:

@@ -7,7 +7,7 @@ import numpy as np
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.updates.cells import Distances
 from tspindex.cells.updates.draft import Draft
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.links.store import Links
 from tspindex.links.triangles import broken_by_link
 from tspindex.metrics.axioms import allowance
@@ -78,15 +78,15 @@ def _add(draft: Draft, id: int, partners: np.ndarray, lengths: np.ndarray) -> No
 
 
 def _check_triangles(draft: Draft, id: int, partners: np.ndarray, lengths: np.ndarray) -> None:
-    if draft.space.native or not len(partners):
+    if draft.distance.traits.triangle == "proved" or not len(partners):
         return
     snapshot, order = draft.snapshot, np.argsort(partners)
     spread = float(snapshot.ranges[:, 1].max(initial=0)) * snapshot.landmarks.unit
-    forgiven = allowance(draft.space.tolerance, max(spread, lengths.max()))
+    forgiven = allowance(draft.distance.traits.tolerance, max(spread, lengths.max()))
     u, v = broken_by_link(snapshot.links, partners[order], lengths[order], forgiven)
     if u >= 0:
         points = snapshot.members_of(np.array([id, u, v])).points
-        raise Pairwise(draft.space, points).triangle_error(0, 1, 2)
+        raise Pairwise(draft.distance, points).triangle_error(0, 1, 2)
 
 
 def _settle_if_due(draft: Draft) -> None:

@@ -47,8 +47,8 @@ def build(
     from tspindex.cli.metrics import parse_metric
     from tspindex.cli.readers import Input
     from tspindex.cli.words import warn_of_wordless, wordless_texts
-    from tspindex.metrics.prepared import prepared
-    from tspindex.metrics.registry import resolve
+    from tspindex.named.registry import resolve
+    from tspindex.objects.prepared import prepared
 
     settings = inputs.index_settings(
         budget=budget,
@@ -66,11 +66,11 @@ def build(
     content = Input(source, layout)
     records, chosen = inputs.collection(content, function)
     folding = inputs.folding_for(chosen, ignore_case, ignore_accents, content)
-    space = prepared(resolve(chosen), folding, records.axes)
+    encoder = prepared(resolve(chosen), folding, records.axes)
     objects, labels = records.objects, records.labels
     warn_of_wordless(objects, wordless_texts(chosen, objects))
     del content, records  # the file's text is not needed while the index is built
-    index = Index(objects, space, labels=labels, **settings)
+    index = Index(objects, encoder, labels=labels, **settings)
     files.replace(output, index)
     report(
         f"indexed {counted(len(index), 'object')} under {metric or chosen} with "

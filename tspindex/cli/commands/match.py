@@ -1,6 +1,5 @@
 """`tspindex match`."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
 
 # For each LEFT record that has any, the positions in RIGHT and the distances of its matches.
 Matches = dict[int, list[tuple[int, float]]]
-
-_LEAST_BUDGET = 8  # a smaller one saves little, and fewer queries than this do not repay it
 
 
 def match(
@@ -134,13 +131,11 @@ def _cheapest_search(rights: "Compared", queries: int, workers: int, progress: b
     """An index, or a scan, that costs about the least together with that many queries."""
     from tspindex import Index
     from tspindex.baselines import Scan
-    from tspindex.cells.settings import DEFAULT_BUDGET
+    from tspindex.named.registry import resolve
+    from tspindex.search.planner import budget_for
 
-    named = isinstance(rights.metric, str)
-    if workers == 1 and queries <= (DEFAULT_BUDGET if named else _LEAST_BUDGET):
+    if (budget := budget_for(queries, resolve(rights.metric).distance, workers)) == 0:
         return Scan(rights.objects, rights.metric)
-    # A query's calls fall about as 1 / budget, so the total is least near the root of their number.
-    budget = None if named else min(max(math.isqrt(queries), _LEAST_BUDGET), DEFAULT_BUDGET)
     return Index(rights.objects, rights.metric, budget=budget, workers=workers, progress=progress)
 
 

@@ -23,6 +23,7 @@ def pairs(
 
     from tspindex.cli import files
     from tspindex.cli.shapes import shape_of
+    from tspindex.index import members_of
 
     index = files.load(file, metric)
     index.workers = workers
@@ -34,7 +35,7 @@ def pairs(
     paired = np.zeros(graph.shape[0], bool)
     paired[a] = paired[b] = True
     ids, places = np.flatnonzero(paired), paired.cumsum() - 1
-    members = index._snapshot.members_of(ids)
+    members = members_of(index, ids)
     labels, objects = members.labels.tolist(), members.objects.tolist()
     if (form or Format.default()) is Format.table and (
         shape_of(index.metric) == "text" or any(map(_is_document, objects))

@@ -12,7 +12,7 @@ from tspindex.cli.messages import InputError
 from tspindex.cli.metrics import parse_metric
 from tspindex.cli.readers import Input
 from tspindex.cli.shapes import shape_of, shaped
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
 
 _QUERIES = 30
 _FEWEST_OBJECTS = 10
@@ -57,12 +57,12 @@ def draw_sample(
 
 def _affordable_size(objects: list[Any], metric: Any) -> int:
     probe = objects[:64]
-    space = resolve(metric).fit(probe)
-    points = space.encode(probe)
-    space.to_many(points[0], points[:1])
+    encoder = resolve(metric).fit(probe)
+    points = encoder.encode(probe)
+    encoder.distance.to_many(points[0], points[:1])
     started, calls = perf_counter(), 0
     while calls < len(points) ** 2 and perf_counter() - started < _PROBE_SECONDS:
-        calls += len(space.to_many(points[calls % len(points)], points[:9]))
+        calls += len(encoder.distance.to_many(points[calls % len(points)], points[:9]))
     affordable = _SECONDS * calls / (perf_counter() - started)
     # AESA measures every pair, and the other builds cost nothing more if they can reuse those.
     builds = 0 if Replay.suits(metric) else _BUILD_CALLS

@@ -16,7 +16,7 @@ from tspindex._errors import brief
 from tspindex.baselines import Scan
 from tspindex.cli.comparison.replay import Replay
 from tspindex.cli.question import Question
-from tspindex.metrics.registry import kind_of
+from tspindex.named.registry import kind_of
 
 SKETCHES = "sketches"
 
@@ -118,7 +118,7 @@ class Race:
         """The default build, if these are strings that it leaves to sketches alone."""
         if isinstance(self._metric, str) and kind_of(self._metric) == "string":
             index, seconds = self._build(Index, progress=False)
-            if index._snapshot.bare:
+            if not index.stats.cells:
                 yield self._measure(SKETCHES, index, seconds, optimize="time")
 
     def _build(self, kind: Callable[..., Any], **settings: Any) -> tuple[Any, float]:

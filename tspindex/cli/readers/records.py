@@ -10,7 +10,7 @@ from tspindex._errors import brief
 from tspindex.cli.layout import Layout
 from tspindex.cli.messages import InputError, counted, say
 from tspindex.cli.readers.columns import listed, loosely, matching
-from tspindex.metrics.registry import Kind as NamedShape
+from tspindex.named.registry import Kind as NamedShape
 
 # What the metric compares. A user's function takes "any" object, or a "record" if its index holds
 # whole records. None leaves the choice of a metric to the input.

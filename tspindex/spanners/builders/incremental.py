@@ -5,7 +5,8 @@ t-Spanners". Points join one at a time, each with the edges that it needs, cheap
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, add_edge, empty_graph, to_edges
+from tspindex.graph.adjacency import Graph, add_edge, empty_graph, to_edges
+from tspindex.graph.edges import Edges
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise
 
@@ -14,7 +15,7 @@ def incremental(distances: Pairwise, t: float) -> Edges:
     """Evaluates each pair once and keeps only a few rows of distances at a time."""
     graph = empty_graph(len(distances))
     for first, rows in distances.lower_triangle():
-        forgiven = allowance(distances.space.tolerance, distances.longest)
+        forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
         rows[:, first:][np.triu_indices(len(rows))] = np.inf  # so that later points sort last
         orders = np.argsort(rows, kind="stable")
         graph, new, u, v = _join_all(graph, first, rows, orders, t, forgiven)

@@ -12,15 +12,9 @@ from itertools import chain
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import (
-    Edges,
-    Graph,
-    add_edge,
-    empty_graph,
-    remove_edge,
-    to_edges,
-)
+from tspindex.graph.adjacency import Graph, add_edge, empty_graph, remove_edge, to_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_paths
+from tspindex.graph.edges import Edges
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 from tspindex.spanners.builders.greedy.cached import greedy_cached
@@ -36,7 +30,7 @@ def massive(distances: Pairwise, t: float) -> Edges:
     """Evaluates each pair of a large set a few times, so as to need memory only for edges."""
     if len(distances) <= _MOST_REMEMBERED:
         matrix, heartbeat = distances.matrix(), distances.heartbeat
-        distances = Pairwise(distances.space, distances.points, matrix, lambda _: heartbeat())
+        distances = Pairwise(distances.distance, distances.points, matrix, lambda _: heartbeat())
     graph = empty_graph(len(distances))
     if len(distances) < 2:
         return to_edges(graph)
@@ -55,7 +49,9 @@ def _expected_edges_per_point(distances: Pairwise, t: float) -> float:
     chosen = np.random.default_rng(0).permutation(n)[:size]
     matrix, per_point = distances.block(chosen, chosen), []
     for count in (size // 2, size):
-        sample = Pairwise(distances.space, distances.points[chosen[:count]], matrix[:count, :count])
+        sample = Pairwise(
+            distances.distance, distances.points[chosen[:count]], matrix[:count, :count]
+        )
         per_point.append(max(len(greedy_cached(sample, t).u) / count, 1))
     exponent = min(max(math.log2(per_point[1] / per_point[0]), 0), 1)
     return per_point[1] * (n / size) ** exponent
@@ -124,7 +120,7 @@ def _join_copies(distances: Pairwise, t: float, graph: Graph, points: np.ndarray
     for copy in np.setdiff1d(np.arange(len(distances)), points):
         row = np.full(len(distances), np.nan)
         row[points] = distances.row(copy, points)
-        forgiven = allowance(distances.space.tolerance, distances.longest)
+        forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
         graph, a, b = join(graph, copy, row, row.argsort(kind="stable")[: len(points)], t, forgiven)
         if a >= 0:
             raise distances.triangle_error(copy, a, b)
@@ -136,7 +132,7 @@ def _check_triangles(
     distances: Pairwise, graph: Graph, u: int, row: np.ndarray, label: np.ndarray
 ) -> None:
     """Raise if an edge makes no triangle with `u`, whose `row` has NaN for pairs not evaluated."""
-    forgiven = allowance(distances.space.tolerance, distances.longest)
+    forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
     if (label < row - forgiven).any():  # a shortcut, and the culprit may be any point on it
         row[:u] = distances.row(u, np.arange(u))
     a, b = broken_triangle(graph, row, label, forgiven)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from tspindex._arguments import one_of
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners.builders.greedy.all_pairs import greedy_all_pairs
 from tspindex.spanners.builders.greedy.buckets import greedy_buckets

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners.dynamic.updates import NetSpanner
 
@@ -19,6 +19,6 @@ def nets(distances: Pairwise, t: float) -> Edges:
     def triangle_error(a: int, b: int, c: int) -> Exception:
         return distances.triangle_error(a - 1, b - 1, c - 1)
 
-    spanner = NetSpanner(t, distances.space.tolerance)
+    spanner = NetSpanner(t, distances.distance.traits.tolerance)
     spanner.fill(len(distances), measure, triangle_error)
     return spanner.edges()

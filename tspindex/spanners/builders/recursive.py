@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, add_edge, empty_graph, side_by_side, to_edges
+from tspindex.graph.adjacency import Graph, add_edge, empty_graph, side_by_side, to_edges
 from tspindex.graph.dijkstra import improve, new_frontier, pop_nearest, relax_arcs
+from tspindex.graph.edges import Edges
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 from tspindex.spanners.builders.incremental import broken_triangle
@@ -100,7 +101,7 @@ def _merge(
         rows[np.ix_(new_rows, new_columns)] = distances.block(
             small.points[joining[new_rows]], large.points[new_columns]
         )
-        forgiven = allowance(distances.space.tolerance, distances.longest)
+        forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
         orders = np.argsort(rows, kind="stable")
         for new, row, order in zip(joining + len(large.points), rows, orders, strict=True):
             graph, u, v = _join_across(graph, new, row, order, t, forgiven)

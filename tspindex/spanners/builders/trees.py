@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tspindex._jit import inlined, kernel
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 
 _EDGES_PER_CALL = 250_000

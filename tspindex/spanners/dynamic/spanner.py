@@ -10,9 +10,9 @@ import numpy as np
 from tspindex._arguments import number
 from tspindex.graph.adjacency import Graph, from_edges
 from tspindex.metrics.axioms import spot_check
-from tspindex.metrics.encoding import fit_and_encode, kept_query
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.metrics.registry import resolve
+from tspindex.named.registry import resolve
+from tspindex.objects.encoding import fit_and_encode, kept_query
 from tspindex.spanners.dynamic.updates import NetSpanner
 from tspindex.spanners.spanner import SpannerReader
 
@@ -47,9 +47,9 @@ class DynamicSpanner(SpannerReader):
     """
 
     def __init__(self, metric: Any, t: float) -> None:
-        self._space = resolve(metric)
+        self._encoder = resolve(metric)
         self._t = number("t", t, 1)
-        self._net = NetSpanner(self._t, self._space.tolerance)
+        self._net = NetSpanner(self._t, self._encoder.distance.traits.tolerance)
         self._points = np.empty(0, object)  # by the numbers that the net gives them
         self._live: dict[int, int] = {}  # from ids to those numbers
         self._next_id = 0
@@ -105,19 +105,19 @@ class DynamicSpanner(SpannerReader):
         vars(self).update(attributes, _lock=RLock())
 
     def _add(self, obj: Any) -> int:
-        before, id, point = self._space, self._next_id, self._net.next_point
-        space, _, (encoded,) = fit_and_encode(before, [kept_query(before, obj)], first=False)
+        before, id, point = self._encoder, self._next_id, self._net.next_point
+        encoder, _, (encoded,) = fit_and_encode(before, [kept_query(before, obj)], first=False)
         if point >= len(self._points):
             self._points = np.append(self._points, np.empty(point // 4 + 8, object))
         try:
             self._points[point] = encoded
-            self._space, self._next_id, self._live[id], self._graph = space, id + 1, point, None
+            self._encoder, self._next_id, self._live[id], self._graph = encoder, id + 1, point, None
             if id in _SPOT_CHECK_IDS:
-                spot_check(space, self._points[list(self._live.values())])
+                spot_check(encoder.distance, self._points[list(self._live.values())])
             self._net.add(id, self._measure, self._triangle_error)
         except BaseException:
             if not self._net.is_live(point):
-                self._space, self._next_id, self._points[point] = before, id, None
+                self._encoder, self._next_id, self._points[point] = before, id, None
                 self._live.pop(id, None)
             raise
         return id
@@ -137,7 +137,7 @@ class DynamicSpanner(SpannerReader):
             return self._graph
 
     def _measure(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        return self._space.between(self._points.take(firsts), self._points.take(seconds))
+        return self._encoder.distance.between(self._points.take(firsts), self._points.take(seconds))
 
     def _triangle_error(self, a: int, b: int, c: int) -> Exception:
-        return Pairwise(self._space, self._points).triangle_error(a, b, c)
+        return Pairwise(self._encoder.distance, self._points).triangle_error(a, b, c)

@@ -8,7 +8,7 @@ import numpy as np
 
 from tspindex._jit import record_dtype
 from tspindex._jit.lean import entry_point, subroutine
-from tspindex.metrics.space import ROUNDING
+from tspindex.metrics.distance import ROUNDING
 from tspindex.spanners.dynamic.ruler import Ruler, forget, new_ruler, with_room
 from tspindex.spanners.dynamic.tables import (
     Int,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.spanners.dynamic.changes import broken_triangle, introduce, pair_children, withdraw
 from tspindex.spanners.dynamic.covering import cover, rank_separated, refine
 from tspindex.spanners.dynamic.edges import weigh

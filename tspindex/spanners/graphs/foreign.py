@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import SparseEfficiencyWarning, coo_array, csr_array
 
-from tspindex._collection import is_sparse
 from tspindex._errors import brief
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
+from tspindex.objects import is_sparse
 
 
 class ForeignGraph(NamedTuple):

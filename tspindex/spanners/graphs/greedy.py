@@ -5,7 +5,8 @@ Weighted Graphs".
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, add_edge, empty_graph, to_edges
+from tspindex.graph.adjacency import Graph, add_edge, empty_graph, to_edges
+from tspindex.graph.edges import Edges
 from tspindex.graph.routes import Trail, has_path, new_trail
 from tspindex.spanners.graphs.foreign import ForeignGraph
 

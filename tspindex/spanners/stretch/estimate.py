@@ -4,7 +4,7 @@ the Stretch Factor of Euclidean Graphs": one path stands for all those between t
 
 import numpy as np
 
-from tspindex.graph.adjacency import Edges
+from tspindex.graph.edges import Edges
 from tspindex.spanners.stretch.separated_pairs import separated_pairs
 from tspindex.spanners.stretch.split_tree import split_tree
 from tspindex.spanners.stretch.sweep import sweep

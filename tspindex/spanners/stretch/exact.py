@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from tspindex.graph.adjacency import Edges, from_edges
+from tspindex.graph.adjacency import from_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_paths
-from tspindex.metrics.space import Space
+from tspindex.graph.edges import Edges
+from tspindex.metrics.distance import Distance
 
 
 def exact(
-    edges: Edges, space: Space, points: np.ndarray, sources: range | None = None
+    edges: Edges, distance: Distance, points: np.ndarray, sources: range | None = None
 ) -> tuple[float, int, int] | None:
     """The worst stretch and its pair, or None if no two points differ. Holds one row at a time.
 
@@ -21,7 +22,7 @@ def exact(
     for b in sources or range(1, len(points)):
         shortest_paths(graph, b, math.inf, frontier)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratios = frontier.label[:b] / space.to_many(points[b], points[:b])
+            ratios = frontier.label[:b] / distance.to_many(points[b], points[:b])
         a = int(np.fmax(ratios, -1, out=ratios).argmax())  # 0 / 0 does not count
         if ratios[a] > worst[0]:
             worst = ratios[a], a, b

@@ -9,14 +9,14 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from tspindex._arguments import number
-from tspindex._collection import unpack
 from tspindex._errors import brief
-from tspindex.graph.adjacency import Edges
-from tspindex.metrics.encoding import fit_and_encode
+from tspindex.graph.edges import Edges
 from tspindex.metrics.layouts import DenseRows
-from tspindex.metrics.registry import resolve
-from tspindex.metrics.space import Space
-from tspindex.metrics.vectors import VectorSpace
+from tspindex.named.registry import resolve
+from tspindex.named.vectors import VectorEncoder
+from tspindex.objects import unpack
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.encoding import fit_and_encode
 from tspindex.spanners.dynamic.spanner import DynamicSpanner
 from tspindex.spanners.graphs.foreign import ForeignGraph, read_graph
 from tspindex.spanners.spanner import SpannerReader
@@ -63,34 +63,38 @@ def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None 
     Stretch(value=1.4, pair=(0, 2))
     """
     items, labels = unpack(objects)
-    space, _, points = fit_and_encode(resolve(metric), items)
+    encoder, _, points = fit_and_encode(resolve(metric), items)
     if epsilon is not None:
-        epsilon = _checked_epsilon(epsilon, space)
+        epsilon = _checked_epsilon(epsilon, encoder)
     read = _read(graph)
     if isinstance(objects, Mapping):
         _require_all_keys_or_none(objects, read.nodes)
     points = points[_rows_of_vertices(graph, read.nodes, len(points), labels)]
     edges = read.edges()
     if not isinstance(graph, SpannerReader) and (edges.weight == 1).all():
-        edges = _measured(edges, space, points)
+        edges = _measured(edges, encoder, points)
     worst = _unconnected(len(points), edges)
     if not worst and len(points) > 1:
-        worst = _estimated(edges, points, epsilon) if epsilon else exact(edges, space, points)
+        worst = (
+            _estimated(edges, points, epsilon)
+            if epsilon
+            else exact(edges, encoder.distance, points)
+        )
     if not worst:
         return Stretch(1.0, None)
     value, a, b = worst
     return Stretch(float(value), (read.nodes[min(a, b)], read.nodes[max(a, b)]))
 
 
-def _checked_epsilon(epsilon: Any, space: Space) -> float:
+def _checked_epsilon(epsilon: Any, encoder: Encoder) -> float:
     if number("epsilon", epsilon, 0) == 0:
         raise ValueError("epsilon must be above 0, got epsilon=0; leave it out for the exact value")
-    if space.name != "euclidean":
+    if encoder.name != "euclidean":
         raise ValueError(
-            f"epsilon needs metric='euclidean', got metric={brief(space.given)}; "
+            f"epsilon needs metric='euclidean', got metric={brief(encoder.given)}; "
             "leave it out for the exact value"
         )
-    if isinstance(space, VectorSpace) and space.sparse:
+    if isinstance(encoder, VectorEncoder) and encoder.distance.sparse:
         raise ValueError("epsilon needs dense points; leave it out for the exact value")
     return float(epsilon)
 
@@ -123,12 +127,12 @@ def _rows_of_vertices(
     return list(range(n))
 
 
-def _measured(edges: Edges, space: Space, points: np.ndarray) -> Edges:
+def _measured(edges: Edges, encoder: Encoder, points: np.ndarray) -> Edges:
     """`edges.u` is ascending."""
     weight = np.empty(len(edges.u))
     sources, firsts, counts = np.unique(edges.u, return_index=True, return_counts=True)
     for u, first, end in zip(sources, firsts, firsts + counts, strict=True):
-        weight[first:end] = space.to_many(points[u], points[edges.v[first:end]])
+        weight[first:end] = encoder.distance.to_many(points[u], points[edges.v[first:end]])
     return edges._replace(weight=weight)
 
 

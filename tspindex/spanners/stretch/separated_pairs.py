@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, from_edges
+from tspindex.graph.adjacency import from_edges
+from tspindex.graph.edges import Edges
 from tspindex.graph.routes import gap
 from tspindex.spanners.stretch.split_tree import SplitTree
 from tspindex.spanners.stretch.tree_paths import RootedTree, rooted_tree, tree_distance

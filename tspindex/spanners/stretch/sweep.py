@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, from_edges
+from tspindex.graph.adjacency import Graph, from_edges
+from tspindex.graph.edges import Edges
 from tspindex.graph.routes import Trail, gap, new_trail, search_until
 from tspindex.spanners.stretch.split_tree import SplitTree, in_tree_order
 

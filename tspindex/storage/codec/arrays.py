@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._collection import object_array
 from tspindex._errors import brief
+from tspindex.objects import object_array
 from tspindex.storage.codec.wire import Reader, Writer
 
 # numpy's own parser also takes pointers, items of no size and time units that divide by zero.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tspindex._collection import is_sparse
+from tspindex.objects import is_sparse
 
 _ATOMS = frozenset({type(None), bool, float, complex, str, bytes})
 _MAX_DEPTH = 100_000  # an object may make up new parts for ever

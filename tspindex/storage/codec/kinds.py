@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tspindex._collection import is_sparse
+from tspindex.objects import is_sparse
 from tspindex.storage.codec import arrays, sparse
 from tspindex.storage.codec.wire import Reader, Writer, cut
 

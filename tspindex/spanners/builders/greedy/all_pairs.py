@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, add_edge
+from tspindex.graph.adjacency import Graph, add_edge
+from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners.builders.greedy.basic import update_all
 from tspindex.spanners.builders.greedy.common import (

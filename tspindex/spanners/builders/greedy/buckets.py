@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, add_edge
+from tspindex.graph.adjacency import Graph, add_edge
 from tspindex.graph.dijkstra import (
     Frontier,
     improve,
@@ -25,6 +25,7 @@ from tspindex.graph.dijkstra import (
     settle,
     with_labels,
 )
+from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners.builders.greedy.common import (
     WORK_PER_CALL,

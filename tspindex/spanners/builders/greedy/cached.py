@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._jit import kernel
-from tspindex.graph.adjacency import Edges, Graph, add_edge
+from tspindex.graph.adjacency import Graph, add_edge
 from tspindex.graph.dijkstra import Frontier, improve, new_frontier, settle, with_labels
+from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners.builders.greedy.common import (
     WORK_PER_CALL,

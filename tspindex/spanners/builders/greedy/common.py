@@ -13,8 +13,9 @@ import numpy as np
 
 from tspindex._jit import inlined, kernel
 from tspindex._memory import require_memory
-from tspindex.graph.adjacency import Edges, Graph, empty_graph, to_edges
+from tspindex.graph.adjacency import Graph, empty_graph, to_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_path
+from tspindex.graph.edges import Edges
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners.builders.incremental import broken_triangle
@@ -73,7 +74,7 @@ def run_greedy(distances: Pairwise, t: float, scan: Scan, state: Any, lengths: n
         while first < len(order):
             graph, first = scan(graph, state, pairs, first)
             distances.heartbeat()
-    forgiven = allowance(distances.space.tolerance, distances.longest)
+    forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
     for apex in range(n):
         a, b = broken_triangle(graph, matrix[apex], lengths[apex], forgiven)
         if a >= 0:

@@ -1,0 +1,133 @@
+"""A thorough test of a distance function, for users who are unsure of theirs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tspindex._arguments import whole_number
+from tspindex._errors import NotAMetricError, brief
+from tspindex.metrics.axioms import allowance, self_distance_error, symmetry_error, triangle_error
+from tspindex.metrics.distance import ROUNDING
+from tspindex.metrics.function import Metric
+from tspindex.named.function import FunctionEncoder
+from tspindex.named.registry import resolve
+from tspindex.objects import unpack
+from tspindex.objects.encoding import as_read
+
+
+def check_metric(
+    metric: str | Callable[[Any, Any], float], objects: Any, *, sample_size: int = 50, seed: int = 0
+) -> None:
+    """Test a distance function on every pair and triangle of a sample of the objects.
+
+    Distances must be finite, non-negative and symmetric, 0 from an object to itself, and obey the
+    triangle inequality. Different objects may be at distance 0. The `one_to_many`, `cutoff` and
+    `lower_bound` forms of a `Metric` must agree with its function. Passing is evidence, not proof.
+
+    Parameters
+    ----------
+    metric : str, callable or Metric
+        As for `Index`.
+    objects : iterable
+        As for `Index`. Include near neighbours: that is where most non-metrics fail.
+    sample_size : int
+        How many objects to draw. The function is called `sample_size ** 2` times.
+    seed : int
+        Decides the sample.
+
+    Raises
+    ------
+    NotAMetricError
+        With the objects and distances of a counter-example.
+
+    Examples
+    --------
+    >>> check_metric(lambda a, b: abs(a - b), range(100))
+    >>> check_metric(lambda a, b: (a - b) ** 2, [0, 1, 2])  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    tspindex._errors.NotAMetricError: the triangle inequality fails: d(0, 2) = 4 is more than ...
+    """
+    sample_size = whole_number("sample_size", sample_size, 3)
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    encoder, (everything, _) = resolve(metric), unpack(objects)
+    if not everything:
+        raise ValueError(f"there is nothing to test the metric on: objects={brief(objects)}")
+    everything = as_read(encoder, everything, "objects")
+    drawn = rng.choice(len(everything), min(sample_size, len(everything)), replace=False)
+    sample = [everything[i] for i in sorted(drawn)]
+    encoder = encoder.fit(sample)
+    points = encoder.encode(sample)
+    distances = np.array([[encoder.distance.pair(a, b) for b in points] for a in points])
+    # Each distance is held to its own scale, or one far outlier would excuse all the others.
+    forgiven = np.vectorize(allowance)(
+        encoder.distance.traits.tolerance, distances + ROUNDING * distances.max()
+    )
+    _check_axioms(sample, distances, forgiven, encoder.distance.traits.tolerance)
+    if isinstance(encoder, FunctionEncoder):
+        for a, row, slack in zip(points, distances, forgiven, strict=True):
+            _check_one_to_many(encoder, a, points, row, slack)
+            _check_cutoff(encoder, a, points, row, slack)
+            _check_lower_bound(encoder.metric, a, points, row, slack)
+
+
+def _check_axioms(
+    sample: list[Any], distances: np.ndarray, forgiven: np.ndarray, tolerance: float
+) -> None:
+    i = distances.diagonal().argmax()
+    if distances[i, i] > allowance(tolerance, distances.max()):
+        raise self_distance_error(sample[i], distances[i, i])
+    for i, j in np.argwhere(distances - distances.T > forgiven):
+        raise symmetry_error(sample[i], sample[j], distances[i, j], distances[j, i])
+    for via, row in enumerate(distances):
+        for i, j in np.argwhere(distances - row[:, None] - row > forgiven):
+            sides = row[i], row[j], distances[i, j]
+            raise triangle_error(sample[i], sample[via], sample[j], *sides)
+
+
+def _check_one_to_many(
+    encoder: FunctionEncoder, a: Any, points: np.ndarray, row: np.ndarray, slack: np.ndarray
+) -> None:
+    if encoder.metric.one_to_many:
+        results = encoder.distance.to_many(a, points)
+        for j in np.flatnonzero(abs(results - row) > slack):
+            raise _disagreement("one_to_many", results[j], a, points[j], row[j])
+
+
+def _check_cutoff(
+    encoder: FunctionEncoder, a: Any, points: np.ndarray, row: np.ndarray, slack: np.ndarray
+) -> None:
+    if not encoder.metric.cutoff:
+        return
+    for distance in np.quantile(row, [0.1, 0.5, 1], method="higher").tolist():
+        # A distance equal to the limit counts as within it, but only a whole one is surely equal.
+        limit = distance if distance.is_integer() else distance * (1 + ROUNDING)
+        results = encoder.distance.to_many(a, points, limit)
+        rightly_beyond = (results > limit) & (row > limit - 2 * encoder.distance.traits.tolerance)
+        rightly_within = (results <= limit) & (abs(results - row) <= slack)
+        for j in np.flatnonzero(~rightly_beyond & ~rightly_within):
+            result = encoder.metric.cutoff(a, points[j], limit)
+            raise _disagreement(f"cutoff with limit {limit:.10g}", result, a, points[j], row[j])
+
+
+def _check_lower_bound(
+    metric: Metric, a: Any, points: np.ndarray, row: np.ndarray, slack: np.ndarray
+) -> None:
+    if not metric.lower_bound:
+        return
+    for b, distance, most in zip(points, row, row + slack, strict=True):
+        bound = metric.lower_bound(a, b)
+        try:
+            holds = bool(bound <= most)
+        except (TypeError, ValueError):
+            holds = False
+        if not holds:
+            raise _disagreement("lower_bound", bound, a, b, distance)
+
+
+def _disagreement(form: str, result: Any, a: Any, b: Any, distance: float) -> NotAMetricError:
+    result = result.item() if isinstance(result, np.generic) else result
+    return NotAMetricError(
+        f"{form} gives {brief(result)} for {brief(a)} and {brief(b)}, "
+        f"whose distance is {distance:.10g}"
+    )

@@ -1,0 +1,107 @@
+"""What an engine is asked, what it gives back, and what it must be able to do."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tspindex._workers import Reporter, run_tasks, worker_count
+from tspindex.cells.snapshot import Snapshot
+from tspindex.metrics.distance import Distance
+
+Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # two positions and a distance each
+
+
+class Request(NamedTuple):
+    """The first `k` objects (all, if None) within `radius`, which is on the reported scale."""
+
+    k: int | None = None
+    radius: float = math.inf
+    where: Callable[[int], bool] | None = None
+    max_calls: int | None = None
+    for_time: bool = False  # or else for the fewest calls, with no look at the clock
+    scan_seconds: float = math.inf  # a search may give up once it would take longer than a scan
+
+    @property
+    def kind(self) -> tuple[int, float]:
+        """Requests take about as long if their k and radius are within the same powers of two."""
+        radius = self.radius
+        if 0 < radius < math.inf:
+            radius = math.ldexp(0.5, math.frexp(radius)[1])
+        return (self.k or 0).bit_length(), radius
+
+
+class Found(NamedTuple):
+    """An answer sorted by (reported distance, id), its calls, and whether it is certain."""
+
+    ids: np.ndarray
+    distances: np.ndarray
+    calls: int
+    exact: bool = True
+
+
+class Engine(ABC):
+    """One way to answer queries. Each index has its own, which serves all its snapshots."""
+
+    saves_calls = False  # it works from the stored distances
+    is_scan = False  # it measures everything, and gains from having many queries at once
+
+    @property
+    def nbytes(self) -> int:
+        return 0
+
+    @abstractmethod
+    def accepts(self, snapshot: Snapshot, request: Request) -> bool: ...
+
+    @abstractmethod
+    def search(
+        self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
+    ) -> list[Found]:
+        """The answer to each of some points."""
+
+    def prepare(self, snapshot: Snapshot) -> None:  # noqa: B027
+        """Do now whatever would make the next search seem slower than the others."""
+
+    def is_unbeatable(self, snapshot: Snapshot) -> bool:
+        """Whether it is too quick here for any other engine to be worth a trial."""
+        return False
+
+    def needs_no_build(self, distance: Distance, points: np.ndarray) -> bool:
+        """Whether it is so quick on these points that stored distances would never be used."""
+        return False
+
+    def pairs_within(
+        self, distance: Distance, points: np.ndarray, radius: float, workers: int
+    ) -> Iterator[Pairs] | None:
+        """Every pair within the reported `radius` once, in batches, if it has a quicker way to
+        find them than a query for each point.
+        """
+        return None
+
+
+def one_by_one(
+    search: Callable[[Any], Found], queries: np.ndarray, distance: Distance, workers: int
+) -> list[Found]:
+    """`search` for each query, shared among the workers."""
+    if len(queries) < 2 or (count := min(worker_count(workers), len(queries))) == 1:
+        return [search(query) for query in queries]
+    reporter, answers = Reporter(), list[Any](queries)
+    tasks = [(search, queries[i::count], reporter) for i in range(count)]
+    try:
+        for i, part in run_tasks(_search_each, tasks, workers, distance.traits.releases_gil):
+            answers[i::count] = part
+    finally:
+        reporter.cancel()
+    return answers
+
+
+def _search_each(
+    search: Callable[[Any], Found], queries: np.ndarray, advance: Reporter
+) -> list[Found]:
+    answers = []
+    for query in queries:
+        answers.append(search(query))
+        advance(1)
+    return answers

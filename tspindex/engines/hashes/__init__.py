@@ -1,0 +1,1 @@
+"""Joins of hashes, by the bits that near ones must share."""

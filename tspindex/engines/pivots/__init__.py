@@ -1,0 +1,1 @@
+"""Exact search by the triangle inequality, with bounds from landmarks, spanners and links."""

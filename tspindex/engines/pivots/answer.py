@@ -1,0 +1,66 @@
+"""The matches that a search has found so far."""
+
+from collections.abc import Iterator
+from heapq import heappush, heappushpop
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex.cells.snapshot import Snapshot
+from tspindex.engines.engine import Found, Request
+
+
+class Match(NamedTuple):
+    distance: float
+    id: int
+    shard: int
+    slot: int
+
+
+class Answer:
+    """Collects matches. Nothing past (`radius`, `last_id`) can be in the final answer."""
+
+    def __init__(self, snapshot: Snapshot, request: Request) -> None:
+        self._snapshot = snapshot
+        self._request = request
+        self.matches: list[Match] = []
+        self._worst_first: list[tuple[float, int]] = []
+        self.radius = snapshot.distance.search_radius(request.radius)
+        self.last_id = snapshot.next_id
+
+    @property
+    def cutoff(self) -> float:
+        """The distance past which an object cannot even tie on the reported scale."""
+        return self._snapshot.distance.cutoff(self.radius)
+
+    def promising(self, distances: np.ndarray) -> Iterator[int]:
+        """The positions of the distances worth offering, while offers shrink the radius."""
+        inside = np.flatnonzero(distances <= self.cutoff)
+        nearest_first = inside[np.argsort(distances[inside])].tolist()
+        return takewhile(lambda i: distances[i] <= self.cutoff, nearest_first)
+
+    def offer(self, match: Match) -> None:
+        # Kept even just past the radius: on the reported scale it may turn out to be a tie.
+        self.matches.append(match)
+        k, heap = self._request.k, self._worst_first
+        if k is None or match.distance > self.radius:
+            return
+        (heappush if len(heap) < k else heappushpop)(heap, (-match.distance, -match.id))
+        if len(heap) == k:
+            self.radius, self.last_id = -heap[0][0], -heap[0][1]
+
+    def split(self) -> tuple[list[Match], list[Match]]:
+        """The answer in order, with reported distances, and the other matches as they came."""
+        k, radius, matches = self._request.k, self._request.radius, self.matches
+        reported = self._snapshot.distance.report(np.array([match[0] for match in matches]))
+        ranked = sorted(
+            zip(reported.tolist(), [match[1] for match in matches], matches, strict=True)
+        )
+        inside = [Match(d, *match[1:]) for d, _, match in ranked[:k] if d <= radius]
+        return inside, [match for _, _, match in ranked[len(inside) :]]
+
+    def found(self, calls: int, exact: bool) -> Found:
+        matches = self.split()[0]
+        ids = np.array([match.id for match in matches], np.int64)
+        return Found(ids, np.array([match.distance for match in matches], np.float64), calls, exact)

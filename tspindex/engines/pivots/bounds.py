@@ -1,0 +1,162 @@
+"""What the distances that an index stores say about those that it does not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tspindex._jit import inlined, kernel, record_dtype
+from tspindex.cells.directory import Entry, graph_of, landmark_row, triangle_of
+from tspindex.cells.snapshot import Snapshot
+from tspindex.graph.codes import UNDERFLOW, decode
+from tspindex.graph.packed import path_lengths
+from tspindex.metrics.distance import ROUNDING
+
+GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
+
+# A landmark that has been measured, in table units, and where it lives if it is no candidate.
+MARK = record_dtype([("landmark", "i8"), ("distance", "f8"), ("shard", "i8"), ("slot", "i8")])
+
+_FLOATS_PER_CACHE_LINE = 16
+_FINITE = 1e308
+# Of a typical distance. Users' functions often lose half their digits near 0, as arccos does.
+_UNDECLARED_NOISE = 2.0**-25
+
+
+def noise_of(snapshot: Snapshot) -> float:
+    """How far any distance is allowed to be from that of a true metric, beyond rounding."""
+    traits = snapshot.distance.traits
+    undeclared = 0 if traits.triangle == "proved" else _UNDECLARED_NOISE * snapshot.landmarks.unit
+    return max(traits.tolerance, undeclared)
+
+
+@inlined
+def safe_bound(gap: float, distance: float, tolerance: float) -> float:
+    """A bound `gap` = |distance - other| less all that rounding and noise may have added to it."""
+    return gap * (1 - ROUNDING) - 2 * ROUNDING * distance - 3 * tolerance - UNDERFLOW
+
+
+@inlined
+def limits_of(radius: float, whole: bool) -> tuple[float, float]:
+    """The greatest bounds that can still win: if the candidate would win a tie, and if not.
+
+    Between whole numbers, any bound above r - 1 already means r.
+    """
+    if whole and radius < 2.0**52:
+        return np.floor(radius * (1 + ROUNDING)), np.ceil(radius) - 1
+    return radius, radius if radius else -1.0
+
+
+@inlined
+def likely_distance(low: float, high: float, otherwise: float) -> float:
+    return (low + high) / 2 if high < np.inf else max(low, otherwise)
+
+
+class Row(NamedTuple):
+    """`low[u] <= d(p, u) <= high[u]`, up to rounding, for a pivot p and each `wanted` u."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+
+@kernel
+def cell_row(
+    shard: Entry, pivot: int, wanted: np.ndarray, t: float, horizon: float, tolerance: float
+) -> Row:
+    """From whatever the shard stores. The `wanted` slots are all in the pivot's cell."""
+    if not shard.offsets:
+        return _triangle_row(shard, pivot, wanted)
+    horizon = min(horizon, t * shard.longest * (1 + shard.error + ROUNDING), _FINITE)
+    return _spanner_row(shard, pivot, wanted, t, horizon, tolerance)
+
+
+@kernel
+def _spanner_row(
+    shard: Entry, pivot: int, wanted: np.ndarray, t: float, horizon: float, tolerance: float
+) -> Row:
+    """G/t <= d <= G for a path of length G, and d = G for a direct edge.
+
+    A vertex that is not reached has G > `horizon`, which is still a lower bound. A noisy metric
+    may break the triangle inequality a little at every hop.
+    """
+    offsets, arcs = graph_of(shard)
+    high, hops = path_lengths(offsets, arcs, shard.base, shard.shift, pivot, wanted, horizon)
+    low = np.empty(shard.size)
+    rounded_up = 1 + shard.error
+    for u in wanted:
+        low[u] = min(high[u], horizon) / (t * rounded_up)
+        high[u] += 3 * tolerance * hops[u]
+    for arc in arcs[offsets[pivot] : offsets[pivot + 1]]:
+        u, weight = np.uint16(arc), decode(arc >> 16, shard.base, shard.shift)
+        low[u], high[u] = weight / rounded_up, weight
+    return Row(low, high)
+
+
+@kernel
+def _triangle_row(shard: Entry, pivot: int, wanted: np.ndarray) -> Row:
+    """AESA's row: every distance is stored."""
+    codes = triangle_of(shard)
+    low, high = np.zeros(shard.size), np.zeros(shard.size)
+    for u in wanted:
+        if u != pivot:
+            i, j = max(u, pivot), min(u, pivot)
+            high[u] = decode(codes[i * (i - 1) // 2 + j], shard.base, shard.shift)
+            low[u] = high[u] / (1 + shard.error)
+    return Row(low, high)
+
+
+@kernel
+def landmark_gaps(
+    shard: Entry, marks: np.ndarray, means: np.ndarray, widest: np.float32
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each member's largest |d(q, l) - d(u, l)| over the landmarks l in `marks`, and the sum of the
+    squares, in table units. Both are complete only for the slots returned first, which include
+    every member whose gap is at most `widest`.
+
+    Rows go through vector lanes, the most telling first, until so few members survive that reading
+    them singly touches less memory.
+    """
+    gaps, misfits = np.zeros(shard.size, np.float32), np.zeros(shard.size, np.float32)
+    order = _most_unusual_first(marks, means)
+    done, survivors = 0, shard.size
+    while done < len(order) and 2 * _FLOATS_PER_CACHE_LINE * survivors > shard.size:
+        mark, survivors = marks[order[done]], 0
+        row, d = landmark_row(shard, mark.landmark), np.float32(mark.distance)
+        for u in range(shard.size):
+            _widen(gaps, misfits, u, row[u], d)
+            survivors = np.int32(survivors + (gaps[u] <= widest))
+        done += 1
+    slots, count = np.empty(shard.size, np.uint32), 0
+    for u in range(shard.size if survivors else 0):
+        slots[count] = u
+        count += gaps[u] <= widest
+    for i in order[done:]:
+        row, d = landmark_row(shard, marks[i].landmark), np.float32(marks[i].distance)
+        before, count = count, 0
+        for slot in slots[:before]:
+            _widen(gaps, misfits, slot, row[slot], d)
+            slots[count] = slot
+            count += gaps[slot] <= widest
+    return slots[:count], gaps, misfits
+
+
+@inlined
+def _widen(
+    gaps: np.ndarray, misfits: np.ndarray, u: int, stored: np.float32, d: np.float32
+) -> None:
+    gap = abs(stored - d)
+    misfits[u] += gap * gap
+    gap -= np.float32(2 * ROUNDING) * d
+    gaps[u] = gap if gap > gaps[u] else gaps[u]
+
+
+@kernel
+def _most_unusual_first(marks: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """The marks in order of how far the query's distance is from the shard's mean."""
+    order, oddity = np.empty(len(marks), np.int64), np.empty(len(marks))
+    for i in range(len(marks)):
+        value, at = abs(marks[i].distance - means[marks[i].landmark]), i
+        while at and oddity[at - 1] < value:
+            order[at], oddity[at] = order[at - 1], oddity[at - 1]
+            at -= 1
+        order[at], oddity[at] = i, value
+    return order

@@ -1,0 +1,1 @@
+"""Brute force, and how any packed copy of the points is kept in step with updates."""

@@ -1,0 +1,54 @@
+"""Measuring objects in the order of their lower bounds, until the bounds pass the answer."""
+
+from typing import Any
+
+import numpy as np
+
+from tspindex import _clock
+from tspindex.cells.snapshot import Snapshot
+from tspindex.engines.engine import Found, Request
+
+# Each batch is this many times the last: more wastes calls on a stale radius, less wastes turns.
+_GROWTH = 4
+_FIRST_RANGE_BATCH = 64
+_LONG_BATCH_SECONDS = 0.1  # past it they stop growing, so that Ctrl-C is felt
+
+
+def scan_in_order(
+    snapshot: Snapshot, query: Any, request: Request, ids: np.ndarray, bounds: np.ndarray
+) -> Found:
+    """The answer to a point, given a lower bound for each of the live `ids`."""
+    distance, (k, radius, where, max_calls) = snapshot.distance, request[:4]
+    bounds = distance.report(bounds)
+    best, distances = ids[:0], bounds[:0]
+    waiting = np.flatnonzero(bounds <= radius)
+    waiting = waiting[_rough_order(bounds[waiting])]
+    calls, size, allowed = 0, k or _FIRST_RANGE_BATCH, max_calls or len(ids)
+    while len(waiting):
+        started, batch, rest = _clock.now(), waiting[:size], waiting[size:]
+        if where:
+            batch = batch[[bool(where(id)) for id in ids[batch].tolist()]]
+        if calls == allowed and len(batch):
+            break
+        batch, unpaid = batch[: allowed - calls], batch[allowed - calls :]
+        new, waiting = ids[batch], np.append(unpaid, rest) if len(unpaid) else rest
+        cutoff = distance.cutoff(distance.search_radius(radius))
+        measured = distance.report(distance.to_many(query, snapshot.members_of(new).points, cutoff))
+        calls, inside = calls + len(new), measured <= radius
+        if inside.any():
+            best = np.concatenate([best, new[inside]])
+            distances = np.concatenate([distances, measured[inside]])
+            order = np.lexsort((best, distances))[:k]
+            best, distances = best[order], distances[order]
+            if len(best) == k:
+                radius, left = distances.item(-1), bounds[waiting]
+                waiting = waiting[(left < radius) | ((left == radius) & (ids[waiting] < best[-1]))]
+        if _clock.now() - started < _LONG_BATCH_SECONDS:
+            size *= _GROWTH
+    return Found(best, distances, calls, not len(waiting))
+
+
+def _rough_order(bounds: np.ndarray) -> np.ndarray:
+    """Ascending by 16 bits of each, which NumPy sorts in linear time. Ties keep their order."""
+    scale = (2**16 - 1) / (bounds.max(initial=0) or 1)
+    return (bounds * scale).astype(np.uint16).argsort(kind="stable")

@@ -1,0 +1,48 @@
+"""Which scanner goes with which distance."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tspindex.engines.engine import Found, Request
+from tspindex.engines.scan.bits import BitScanner
+from tspindex.engines.scan.edits import EditScanner, RelativeScanner
+from tspindex.engines.scan.rows import RowScanner
+from tspindex.engines.scan.scanner import Scanner
+from tspindex.engines.scan.sets import SetScanner
+from tspindex.metrics.bits import BitDistance
+from tspindex.metrics.distance import Distance
+from tspindex.metrics.edits import EditDistance, RelativeDistance
+from tspindex.metrics.rows import CosineDistance, RowDistance
+from tspindex.metrics.sets import SetDistance
+from tspindex.objects.members import Members
+
+_SCANNERS: dict[type[Distance], Callable[[Any, np.ndarray], Scanner]] = {
+    EditDistance: EditScanner,
+    RelativeDistance: RelativeScanner,
+    RowDistance: RowScanner,
+    CosineDistance: RowScanner,
+    BitDistance: BitScanner,
+    SetDistance: SetScanner,
+}
+
+
+def has_scanner(distance: Distance) -> bool:
+    return type(distance) in _SCANNERS
+
+
+def scanner_of(distance: Distance, points: np.ndarray) -> Scanner:
+    return _SCANNERS[type(distance)](distance, points)
+
+
+def scan_wanted(
+    distance: Distance, members: Members, queries: np.ndarray, request: Request, workers: int
+) -> list[Found]:
+    """By a scanner made for this call alone, of the members that the request wants."""
+    if where := request.where:
+        members = members.take(np.flatnonzero([bool(where(id)) for id in members.ids.tolist()]))
+    if not (calls := len(members.ids)):
+        return [Found(members.ids[:0], np.empty(0), 0) for _ in queries]
+    answers = scanner_of(distance, members.points)(queries, request.k, request.radius, workers)
+    return [Found(members.ids[positions], distances, calls) for positions, distances in answers]

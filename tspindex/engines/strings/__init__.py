@@ -1,0 +1,1 @@
+"""Sketches and joins that avoid most of the work of the edit distances."""

@@ -1,0 +1,73 @@
+"""A distance in the form that builders and engines use."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+# The relative error allowed to any computed distance, enough for single-precision arithmetic.
+ROUNDING = 2.0**-19
+
+
+class Traits(NamedTuple):
+    """What is known of a distance beforehand. The defaults are those of a user's function."""
+
+    # Whether the triangle inequality holds. If it is only assumed, builds keep testing it.
+    triangle: Literal["proved", "assumed", "absent"] = "assumed"
+    tolerance: float = 0.0  # how far a value may be from that of a true metric, beyond ROUNDING
+    whole: bool = False  # every value is a whole number
+    cheap: bool = False  # a pair of small points takes about a microsecond
+    releases_gil: bool = False  # so workers can be threads
+    has_cutoff: bool = False  # the user gave a form that stops early
+    prunable: bool = True  # False if nearly all points are equally far apart, whatever the data
+
+
+BUILT_IN = Traits("proved", cheap=True, releases_gil=True)
+
+
+class Distance(ABC):
+    """Measures *points*, the form that an `Encoder` gives to a user's objects.
+
+    Collections of points are one-dimensional object arrays. Every method gives the same float64
+    for the same pair, bit for bit, or answers would depend on how a query was planned.
+    A distance is immutable and can be pickled.
+    """
+
+    traits: Traits
+    lower_bound: Callable[[Any, Any], float] | None = None
+
+    @abstractmethod
+    def pair(self, a: Any, b: Any) -> float: ...
+
+    def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """The distance of each point of `firsts` to the one at its position in `seconds`."""
+        return np.array(list(map(self.pair, firsts, seconds)), dtype=np.float64)
+
+    def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
+        """Distances from `a`. One above `cutoff` may come back as any value above `cutoff`."""
+        return np.array([self.pair(a, b) for b in points], dtype=np.float64)
+
+    def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The matrix of distances between two collections."""
+        distances = np.empty((len(rows), len(columns)))
+        for i, a in enumerate(rows):
+            distances[i] = self.to_many(a, columns)
+        return distances
+
+    def whole_is_exact(self, query: Any) -> bool:
+        """Whether a whole-number distance from `query` is exact, not a rounded fraction."""
+        return self.traits.whole
+
+    def report(self, distances: np.ndarray) -> np.ndarray:
+        """Distances on the scale that users see, which never reverses their order."""
+        return distances
+
+    def search_radius(self, reported: float) -> float:
+        """A radius that takes in every distance reported as at most `reported`."""
+        return reported
+
+    def cutoff(self, radius: Any) -> Any:
+        """The distance past which a point cannot even tie with one at `radius`, once reported."""
+        return radius * (1 + ROUNDING) + self.traits.tolerance

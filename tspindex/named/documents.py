@@ -1,0 +1,174 @@
+"""Metrics on raw text. scikit-learn fits them; encoding needs only what it learnt."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from hashlib import blake2b
+from itertools import repeat
+from typing import Any, Self
+
+import numpy as np
+
+from tspindex._errors import brief
+from tspindex._jit import kernel
+from tspindex.metrics.formulas import ANGLE, JACCARD, normalise
+from tspindex.metrics.layouts import sparse_point
+from tspindex.metrics.rows import RowDistance
+from tspindex.objects import object_array
+from tspindex.objects.encoder import Encoder
+
+_TERM = re.compile(r"\w\w+")  # what scikit-learn counts by default
+_WORD = re.compile(r"\w+")
+_TOPICS = 64
+_SHINGLE_WORDS = 3
+_LARGEST_IDF = 64  # above 1 + log(n) for any number of documents
+
+
+class TfidfEncoder(Encoder):
+    """The angle between tf-idf vectors. Words that the first documents lacked are ignored."""
+
+    kind = "text"
+    distance = RowDistance(ANGLE, sparse=True, prunable=False)  # most are at right angles
+
+    def __init__(self, name: str, words: Sequence[str] = (), idf: np.ndarray | None = None) -> None:
+        self.name = name
+        self._columns = dict(zip(words, range(len(words)), strict=True))
+        self._idf = np.empty(0) if idf is None else idf
+
+    def fit(self, objects: Sequence[Any]) -> Self:
+        if self._columns or not len(objects):
+            return self
+        from sklearn.feature_extraction.text import TfidfVectorizer
+
+        texts = [_text(self, obj) for obj in objects]
+        if not any(_TERM.search(text.lower()) for text in texts):
+            raise ValueError(
+                f"metric {self.name!r} learns its vocabulary from the first documents, and "
+                f"{brief(texts)} has no word of two or more characters"
+            )
+        vectorizer = TfidfVectorizer(token_pattern=_TERM.pattern)
+        matrix = vectorizer.fit_transform(texts)
+        words = vectorizer.get_feature_names_out().tolist()
+        return type(self)(str(self.name), words, vectorizer.idf_, **self._learn_more(matrix))
+
+    def learnt(self) -> dict[str, Any]:
+        return {"words": " ".join(self._columns), "idf": self._idf} if self._columns else {}
+
+    def restore(self, learnt: dict[str, Any]) -> Self:
+        if not learnt:
+            return self
+        more = dict(learnt)
+        text, idf = more.pop("words", None), more.pop("idf", None)
+        words = text.split() if isinstance(text, str) else []
+        if not (
+            0 < len(words) == len(set(words))
+            and _is_array(idf, np.float64, 1, len(words), 1, _LARGEST_IDF)
+            and self._could_learn(more, len(words))
+        ):
+            raise ValueError(f"metric {self.name!r} cannot have learnt {brief(learnt)}")
+        return type(self)(str(self.name), words, idf, **more)
+
+    def encode(self, objects: Sequence[Any]) -> np.ndarray:
+        return object_array(self._point(*self._weights(_text(self, obj))) for obj in objects)
+
+    def _weights(self, text: str) -> tuple[np.ndarray, np.ndarray]:
+        """The sorted columns of a text's known words, and their tf-idf weights."""
+        counts = Counter(_TERM.findall(text.lower()))
+        columns = np.fromiter(map(self._columns.get, counts, repeat(-1)), np.int64, len(counts))
+        order = columns.argsort()[np.count_nonzero(columns < 0) :]
+        frequencies = np.fromiter(counts.values(), np.float64, len(counts))
+        return columns[order], frequencies[order] * self._idf[columns[order]]
+
+    def _point(self, columns: np.ndarray, weights: np.ndarray) -> bytes:
+        normalise(weights)
+        return sparse_point(columns, weights)
+
+    def _learn_more(self, matrix: Any) -> dict[str, Any]:
+        """What else to keep from the first documents' tf-idf matrix."""
+        return {}
+
+    def _could_learn(self, more: dict[str, Any], n_words: int) -> bool:
+        return not more
+
+
+class LsaEncoder(TfidfEncoder):
+    """The angle between tf-idf vectors projected on the first documents' leading topics."""
+
+    distance = RowDistance(ANGLE)
+
+    def __init__(
+        self,
+        name: str,
+        words: Sequence[str] = (),
+        idf: np.ndarray | None = None,
+        topics: np.ndarray | None = None,
+    ) -> None:
+        super().__init__(name, words, idf)
+        self._topics = np.empty((0, 1), np.float32) if topics is None else topics
+
+    def learnt(self) -> dict[str, Any]:
+        return {**super().learnt(), "topics": self._topics} if self._columns else {}
+
+    def _point(self, columns: np.ndarray, weights: np.ndarray) -> bytes:
+        vector = _weighted_sum(weights, self._topics[columns])
+        normalise(vector)
+        return vector.tobytes()
+
+    def _learn_more(self, matrix: Any) -> dict[str, Any]:
+        from sklearn.utils.extmath import randomized_svd
+        from threadpoolctl import threadpool_limits
+
+        with threadpool_limits(1, "blas"):  # the last bits would depend on the number of threads
+            _, strengths, topics = randomized_svd(
+                matrix, min(_TOPICS, *matrix.shape), n_iter=5, random_state=0
+            )
+        real = strengths > 1e-6 * strengths[0]  # directions past the matrix's rank are arbitrary
+        return {"topics": np.ascontiguousarray(topics[real].T, dtype=np.float32)}
+
+    def _could_learn(self, more: dict[str, Any], n_words: int) -> bool:
+        return len(more) == 1 and _is_array(more.get("topics"), np.float32, 2, n_words, -1, 1)
+
+
+class ShingleEncoder(Encoder):
+    """The Jaccard distance between the texts' runs of three words, each known by a 64-bit hash."""
+
+    kind, distance = "text", RowDistance(JACCARD, sparse=True)
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def encode(self, objects: Sequence[Any]) -> np.ndarray:
+        return object_array(sparse_point(_shingles(_text(self, obj)), 1.0) for obj in objects)
+
+
+def _shingles(text: str) -> np.ndarray:
+    words = _WORD.findall(text.lower())
+    runs = zip(*(words[skip:] for skip in range(min(_SHINGLE_WORDS, len(words)))), strict=False)
+    hashes = [blake2b(run.encode(), digest_size=8).digest() for run in set(map(" ".join, runs))]
+    fingerprints = np.sort(np.frombuffer(b"".join(hashes), "<i8"))
+    return np.delete(fingerprints, np.flatnonzero(fingerprints[1:] == fingerprints[:-1]))
+
+
+def _text(encoder: Encoder, obj: Any) -> str:
+    if not isinstance(obj, str):
+        raise TypeError(f"metric {encoder.name!r} compares texts, each a str, got {brief(obj)}")
+    return obj
+
+
+def _is_array(array: Any, dtype: type, ndim: int, length: int, least: float, most: float) -> bool:
+    return (
+        isinstance(array, np.ndarray)
+        and (array.dtype, array.shape[:1], array.ndim) == (dtype, (length,), ndim)
+        and array.size > 0
+        and bool(least <= array.min() and array.max() <= most)
+    )
+
+
+@kernel
+def _weighted_sum(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`weights @ rows` in a fixed order, which BLAS does not promise."""
+    total = np.zeros(rows.shape[1])
+    for i in range(len(rows)):
+        for j in range(len(total)):
+            total[j] += weights[i] * rows[i, j]
+    return total

@@ -1,0 +1,179 @@
+"""Data frames and their columns, read by row and with no value rounded."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from tspindex.objects.copies import replayable
+from tspindex.objects.values import is_instance, is_missing, object_array
+
+Names = tuple[str | int, ...]
+
+_EXACT_FLOATS = 2**53  # a float64 holds every whole number up to this
+
+
+class Rows(list[Any]):
+    """The objects of a table, which has `columns`, or of a lone column, which has none.
+
+    `bits` is the width of a lone column of signed integers, which Python's own do not record.
+    """
+
+    def __init__(
+        self,
+        objects: Iterable[Any],
+        columns: Names | None = None,
+        labels: list[Any] | None = None,
+        dtype: Any = None,
+    ) -> None:
+        super().__init__(objects)
+        self.columns, self.labels = columns, labels
+        signed = re.match(r"int(8|16|32)\b", str(dtype), re.IGNORECASE)
+        self.bits = int(signed[1]) if signed else None
+
+
+def first_missing(objects: Sequence[Any]) -> tuple[int, int] | None:
+    """The first object that is missing or is an array with a gap, and the place of the gap."""
+    if set(map(type, objects)) <= {str, bytes, int, bool, list, tuple}:
+        return None
+    for row, obj in enumerate(objects):
+        if type(obj) is not np.ndarray:
+            if is_missing(obj):
+                return row, 0
+        elif obj.dtype.kind in "fcmMO":
+            gaps = list(map(is_missing, obj.flat)) if obj.dtype == object else obj != obj
+            if np.count_nonzero(gaps):
+                return row, int(np.argmax(gaps))
+    return None
+
+
+def rows_of(matrix: np.ndarray) -> list[Any]:
+    """Copies of the rows. One column of texts gives the texts, not rows of one word each."""
+    if matrix.shape[1:] == (1,) and matrix.dtype.kind in "OSUT":
+        cells = matrix.ravel().tolist()
+        others = [cell for cell in cells if not isinstance(cell, str | bytes)]
+        if len(others) < len(cells) and all(map(is_missing, others)):
+            return cells
+    return [row.copy() for row in matrix]
+
+
+def read_table(table: Any) -> Rows | None:
+    """None for what is neither a data frame nor a column."""
+    # pandas allows names that narwhals does not, and its own choice of a dtype must stay.
+    if is_instance(table, "pandas", "DataFrame"):
+        return Rows(rows_of(_pandas_matrix(table)), _names(table.columns), table.index.tolist())
+    if is_instance(table, "pandas", "Series"):
+        return Rows(replayable(table.tolist()), labels=table.index.tolist(), dtype=table.dtype)
+    if is_instance(table, "pyarrow", "Table", "RecordBatch", "RecordBatchReader", "Array"):
+        return _read_arrow(table)
+    return None if isinstance(table, Iterator) else _read_by_narwhals(table)
+
+
+def _read_arrow(source: Any) -> Rows | None:
+    import pyarrow
+
+    if isinstance(source, pyarrow.Array):
+        return _read_by_narwhals(pyarrow.chunked_array([source]))
+    table = pyarrow.table(source)
+    distinct = table.rename_columns(list(map(str, range(table.num_columns))))
+    return Rows(_read_by_narwhals(distinct) or (), _names(table.column_names))
+
+
+def _read_by_narwhals(native: Any) -> Rows | None:
+    import narwhals
+
+    table = narwhals.from_native(native, pass_through=True, allow_series=True)
+    if isinstance(table, narwhals.LazyFrame):
+        return read_table(table.collect().to_native())
+    if isinstance(table, narwhals.DataFrame):
+        return Rows(rows_of(_matrix(list(table.iter_columns()))), _names(table.columns))
+    return Rows(_values(table), dtype=table.dtype) if isinstance(table, narwhals.Series) else None
+
+
+def named_row(obj: Any) -> Rows | None:
+    """One object that names its values, as a table of one row; None for any other object."""
+    if is_instance(obj, "pandas", "Series"):
+        return Rows(rows_of(obj.to_numpy()[None]), _names(obj.index))
+    if isinstance(obj, Mapping):
+        return _row(list(obj), list(obj.values()))
+    if isinstance(obj, tuple) and hasattr(obj, "_fields"):
+        return _row(obj._fields, obj)
+    if isinstance(obj, np.void) and obj.dtype.names:
+        return _row(obj.dtype.names, obj.item())
+    if hasattr(obj, "columns") and getattr(obj, "shape", ())[:1] == (1,):
+        return read_table(obj)
+    return None
+
+
+def _row(names: Sequence[Any], values: Sequence[Any]) -> Rows:
+    matrix = object_array(values)[None]
+    if all(type(value) in (int, float) for value in values):
+        numbers = np.array([values])
+        matrix = numbers if numbers[0].tolist() == list(values) else matrix
+    return Rows(rows_of(matrix), _names(names))
+
+
+def _names(names: Iterable[Any]) -> Names:
+    """In a form that a file can hold."""
+    return tuple(int(name) if isinstance(name, Integral) else str(name) for name in names)
+
+
+def _pandas_matrix(frame: Any) -> np.ndarray:
+    matrix = frame.to_numpy()
+    if matrix.dtype.kind in "fc":
+        for j, dtype in enumerate(frame.dtypes):
+            if dtype.kind not in "fc" and _is_rounded(matrix[:, j], frame.iloc[:, j].tolist):
+                return frame.astype(object).to_numpy()
+    return matrix
+
+
+def _is_rounded(floats: np.ndarray, true_values: Any) -> bool:
+    large = np.flatnonzero(abs(floats.astype(np.complex128)) >= _EXACT_FLOATS).tolist()
+    values = true_values() if large else []
+    return any(floats[i].item() != values[i] for i in large)
+
+
+def _matrix(columns: list[Any]) -> np.ndarray:
+    """Of numbers or of booleans if that loses nothing, as from pandas; else of Python's values."""
+    if not columns:
+        return np.empty((0, 0))
+    kinds = set(map(_kind, columns))
+    if kinds in ({"number"}, {"boolean"}):
+        matrix = np.column_stack([column.to_numpy() for column in columns])
+        whole = [(j, column) for j, column in enumerate(columns) if column.dtype.is_integer()]
+        if not any(_is_rounded(matrix[:, j], column.to_list) for j, column in whole):
+            return matrix
+    return np.column_stack([object_array(_values(column)) for column in columns])
+
+
+def _kind(column: Any) -> str:
+    import narwhals
+
+    dtype = column.dtype
+    if column.null_count() or dtype in (narwhals.Int128, narwhals.UInt128):
+        return "other"
+    if dtype.is_integer() or dtype.is_float():
+        return "number"
+    return "boolean" if dtype == narwhals.Boolean else "other"
+
+
+def _values(column: Any) -> list[Any]:
+    """Python's own values, but numpy's for times with nanoseconds, which those would round."""
+    import narwhals
+
+    dtype = column.dtype
+    unit = getattr(dtype, "time_unit", None)
+    if dtype == narwhals.Time:  # Arrow's has a unit of its own
+        unit = getattr(getattr(column.to_native(), "type", None), "unit", "ns")
+    if unit != "ns":
+        return column.to_list()
+    ticks = column.cast(narwhals.Int64).to_list()
+    if any(tick % 1000 for tick in ticks if tick):
+        cls = np.datetime64 if dtype == narwhals.Datetime else np.timedelta64
+        return [None if tick is None else cls(tick, "ns") for tick in ticks]
+    # Arrow would wrap a value counted in nanoseconds in a type of pandas.
+    if dtype == narwhals.Datetime:
+        return column.cast(narwhals.Datetime("us", dtype.time_zone)).to_list()
+    return (column if dtype == narwhals.Time else column.cast(narwhals.Duration("us"))).to_list()
