@@ -15,10 +15,10 @@ lint: .venv/ready
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
 
-bench: .venv/ready
+bench: .venv/peers
 	$(DEV)/python -m benchmarks
 
-bench-quick: .venv/ready
+bench-quick: .venv/peers
 	$(DEV)/python -m benchmarks --quick
 
 check-wheel:
@@ -39,4 +39,8 @@ clean:
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(DEV)/pip install -q -e '.[dev]'
+	touch $@
+
+.venv/peers: .venv/ready
+	$(DEV)/pip install -q -e '.[bench]'
 	touch $@
