@@ -143,7 +143,7 @@ class TestEveryMetric:
 
 
 @pytest.mark.parametrize(
-    "case", ["euclidean", "jaccard", "tfidf", "lsa", "bit_hamming", "tanimoto"]
+    "case", ["euclidean", "jaccard", "trigrams", "tfidf", "lsa", "bit_hamming", "tanimoto"]
 )
 @pytest.mark.parametrize("junk", [None, -1, 0.5, "", [], np.array([np.nan]), np.zeros((2, 2))])
 def test_restore_refuses_what_was_never_learnt(case, junk):

@@ -72,7 +72,7 @@ class SparseRows:
         ends = accumulate(map(len, points), initial=0)
         self.starts = np.fromiter(ends, np.int64, len(points) + 1) // ENTRY.itemsize
         self.entries = np.frombuffer(b"".join(points), ENTRY)
-        self.longest = max(map(len, points)) // ENTRY.itemsize
+        self.longest = max(map(len, points), default=0) // ENTRY.itemsize
 
     def roots(self) -> Self:
         roots = copy(self)
@@ -111,11 +111,12 @@ class SparseRows:
             squares = self.entries["value"] ** 2
         return np.bincount(self._owners(), squares, len(self.starts) - 1).astype(np.float64)
 
-    @cached_property
-    def _by_column(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def inverted(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """An inverted index: the column, row and value of every entry, sorted by column."""
         order = self.entries["column"].argsort()
         return self.entries["column"][order], self._owners()[order], self.entries["value"][order]
+
+    _by_column = cached_property(inverted)
 
     def _owners(self) -> np.ndarray:
         return np.arange(len(self.starts) - 1, dtype=np.uint32).repeat(np.diff(self.starts))

@@ -9,6 +9,7 @@ import numpy as np
 
 from tspindex.metrics.distance import BUILT_IN, Distance
 from tspindex.metrics.formulas import (
+    ANGLE,
     CHEBYSHEV,
     JACCARD,
     JENSEN_SHANNON,
@@ -79,6 +80,13 @@ class CosineDistance(RowDistance):
 
     def search_radius(self, reported: float) -> float:
         return widest_angle(reported)
+
+
+class TermDistance(RowDistance):
+    """The angle between sparse rows of length 1 whose values are positive, and far from tiny."""
+
+    def __init__(self) -> None:
+        super().__init__(ANGLE, sparse=True, prunable=False)  # most are at right angles
 
 
 def _gathered(size: int) -> int:

@@ -13,22 +13,23 @@ from tspindex._errors import brief
 from tspindex._jit import kernel
 from tspindex.metrics.formulas import ANGLE, JACCARD, normalise
 from tspindex.metrics.layouts import sparse_point
-from tspindex.metrics.rows import RowDistance
+from tspindex.metrics.rows import RowDistance, TermDistance
 from tspindex.objects import object_array
 from tspindex.objects.encoder import Encoder
 
 _TERM = re.compile(r"\w\w+")  # what scikit-learn counts by default
 _WORD = re.compile(r"\w+")
+_NO_WORDS = sparse_point(np.array([-1]), 1.0)  # on an axis of its own
 _TOPICS = 64
 _SHINGLE_WORDS = 3
-_LARGEST_IDF = 64  # above 1 + log(n) for any number of documents
+LARGEST_IDF = 64  # above 1 + log(n) for any number of documents
 
 
 class TfidfEncoder(Encoder):
     """The angle between tf-idf vectors. Words that the first documents lacked are ignored."""
 
     kind = "text"
-    distance = RowDistance(ANGLE, sparse=True, prunable=False)  # most are at right angles
+    distance: RowDistance = TermDistance()
 
     def __init__(self, name: str, words: Sequence[str] = (), idf: np.ndarray | None = None) -> None:
         self.name = name
@@ -40,7 +41,7 @@ class TfidfEncoder(Encoder):
             return self
         from sklearn.feature_extraction.text import TfidfVectorizer
 
-        texts = [_text(self, obj) for obj in objects]
+        texts = [text_of(self, obj) for obj in objects]
         if not any(_TERM.search(text.lower()) for text in texts):
             raise ValueError(
                 f"metric {self.name!r} learns its vocabulary from the first documents, and "
@@ -62,14 +63,14 @@ class TfidfEncoder(Encoder):
         words = text.split() if isinstance(text, str) else []
         if not (
             0 < len(words) == len(set(words))
-            and _is_array(idf, np.float64, 1, len(words), 1, _LARGEST_IDF)
+            and is_array(idf, np.float64, 1, len(words), 1, LARGEST_IDF)
             and self._could_learn(more, len(words))
         ):
             raise ValueError(f"metric {self.name!r} cannot have learnt {brief(learnt)}")
         return type(self)(str(self.name), words, idf, **more)
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(self._point(*self._weights(_text(self, obj))) for obj in objects)
+        return object_array(self._point(*self._weights(text_of(self, obj))) for obj in objects)
 
     def _weights(self, text: str) -> tuple[np.ndarray, np.ndarray]:
         """The sorted columns of a text's known words, and their tf-idf weights."""
@@ -81,7 +82,7 @@ class TfidfEncoder(Encoder):
 
     def _point(self, columns: np.ndarray, weights: np.ndarray) -> bytes:
         normalise(weights)
-        return sparse_point(columns, weights)
+        return sparse_point(columns, weights) if len(columns) else _NO_WORDS
 
     def _learn_more(self, matrix: Any) -> dict[str, Any]:
         """What else to keep from the first documents' tf-idf matrix."""
@@ -126,7 +127,7 @@ class LsaEncoder(TfidfEncoder):
         return {"topics": np.ascontiguousarray(topics[real].T, dtype=np.float32)}
 
     def _could_learn(self, more: dict[str, Any], n_words: int) -> bool:
-        return len(more) == 1 and _is_array(more.get("topics"), np.float32, 2, n_words, -1, 1)
+        return len(more) == 1 and is_array(more.get("topics"), np.float32, 2, n_words, -1, 1)
 
 
 class ShingleEncoder(Encoder):
@@ -138,7 +139,7 @@ class ShingleEncoder(Encoder):
         self.name = name
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(sparse_point(_shingles(_text(self, obj)), 1.0) for obj in objects)
+        return object_array(sparse_point(_shingles(text_of(self, obj)), 1.0) for obj in objects)
 
 
 def _shingles(text: str) -> np.ndarray:
@@ -149,13 +150,13 @@ def _shingles(text: str) -> np.ndarray:
     return np.delete(fingerprints, np.flatnonzero(fingerprints[1:] == fingerprints[:-1]))
 
 
-def _text(encoder: Encoder, obj: Any) -> str:
+def text_of(encoder: Encoder, obj: Any) -> str:
     if not isinstance(obj, str):
         raise TypeError(f"metric {encoder.name!r} compares texts, each a str, got {brief(obj)}")
     return obj
 
 
-def _is_array(array: Any, dtype: type, ndim: int, length: int, least: float, most: float) -> bool:
+def is_array(array: Any, dtype: type, ndim: int, length: int, least: float, most: float) -> bool:
     return (
         isinstance(array, np.ndarray)
         and (array.dtype, array.shape[:1], array.ndim) == (dtype, (length,), ndim)

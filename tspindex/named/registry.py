@@ -31,6 +31,7 @@ _METRICS = {
     "bit_hamming": "hashes.HashEncoder",
     "tanimoto": "fingerprints.FingerprintEncoder",
     "jaccard": "sets.SetEncoder",
+    "trigrams": "trigrams.TrigramEncoder",
     "tfidf": "documents.TfidfEncoder",
     "lsa": "documents.LsaEncoder",
     "shingles": "documents.ShingleEncoder",

@@ -11,10 +11,11 @@ from tspindex.engines.scan.edits import EditScanner, RelativeScanner
 from tspindex.engines.scan.rows import RowScanner
 from tspindex.engines.scan.scanner import Scanner
 from tspindex.engines.scan.sets import SetScanner
+from tspindex.engines.scan.terms import TermScanner
 from tspindex.metrics.bits import BitDistance
 from tspindex.metrics.distance import Distance
 from tspindex.metrics.edits import EditDistance, RelativeDistance
-from tspindex.metrics.rows import CosineDistance, RowDistance
+from tspindex.metrics.rows import CosineDistance, RowDistance, TermDistance
 from tspindex.metrics.sets import SetDistance
 from tspindex.objects.members import Members
 
@@ -23,6 +24,7 @@ _SCANNERS: dict[type[Distance], Callable[[Any, np.ndarray], Scanner]] = {
     RelativeDistance: RelativeScanner,
     RowDistance: RowScanner,
     CosineDistance: RowScanner,
+    TermDistance: TermScanner,
     BitDistance: BitScanner,
     SetDistance: SetScanner,
 }
