@@ -1,6 +1,37 @@
 """The benchmark sets. `README.md` in this folder gives their sources and licences."""
 
 from datasets.people import febrl
-from datasets.sets import LOADERS, DataSet, big, digits, docs, gauss, rrna, words
+from datasets.sets import (
+    LOADERS,
+    DataSet,
+    amplicons,
+    big,
+    digits,
+    docs,
+    ecg,
+    faces,
+    gauss,
+    jaro,
+    ncbi_16s,
+    rrna,
+    ucr,
+    words,
+)
 
-__all__ = ["LOADERS", "DataSet", "big", "digits", "docs", "febrl", "gauss", "rrna", "words"]
+__all__ = [
+    "LOADERS",
+    "DataSet",
+    "amplicons",
+    "big",
+    "digits",
+    "docs",
+    "ecg",
+    "faces",
+    "febrl",
+    "gauss",
+    "jaro",
+    "ncbi_16s",
+    "rrna",
+    "ucr",
+    "words",
+]
