@@ -1,10 +1,13 @@
 """A real signal, at many moments of each job, gives KeyboardInterrupt and leaves a usable index."""
 
+import inspect
 import math
 import random
 import signal
-from contextlib import suppress
-from itertools import islice
+import sys
+from contextlib import contextmanager, suppress
+from itertools import count, islice
+from unittest.mock import patch
 
 import pytest
 from rapidfuzz.distance import Levenshtein
@@ -13,29 +16,65 @@ from tspindex import Index
 from tspindex.spanners import build_spanner, graph_spanner, stretch_factor
 from tspindex.spanners.builders.methods import METHODS
 
-# A handler that runs in some library's finalizer is ignored, and the timer then fires again.
-pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-
 TIMES = 12
-LONGEST_WAIT = 0.008
 
 
-@pytest.fixture
-def interrupt():
-    """Repeats a job until a timer's signal stops it, as that of Ctrl-C would."""
-    rng, before = random.Random(0), signal.signal(signal.SIGALRM, signal.default_int_handler)
+@contextmanager
+def at_each_step(action):
+    """Where Python looks for signals: as a function starts, and as a built-in one returns."""
 
-    def run(job):
+    def profile(frame, event, _):
+        resumes = frame.f_code.co_flags & inspect.CO_GENERATOR  # maybe only to be closed
+        if event == "c_return" or (event == "call" and not resumes):
+            action()
+
+    sys.setprofile(profile)
+    try:
+        yield
+    finally:
+        sys.setprofile(None)
+
+
+def interrupted_runs(job):
+    """Yields after each Ctrl-C. Its moments are counted in steps, so every machine has the same."""
+    job()  # compiles
+    steps = count()
+    with at_each_step(steps.__next__):
+        job()
+    for moment in random.Random(0).choices(range(next(steps)), k=TIMES):
+        interrupt(job, moment)
+        yield
+
+
+def interrupt(job, moment):
+    steps, sent, in_finalizer = count(), [], []
+
+    def step():
+        if next(steps) == moment:
+            sent.append(moment)
+            signal.raise_signal(signal.SIGINT)
+
+    with patch("sys.unraisablehook", in_finalizer.append), suppress(KeyboardInterrupt):
+        with at_each_step(step):
+            while not sent:
+                job()
+        assert in_finalizer, "Ctrl-C was swallowed"  # there Python itself drops it
+
+
+@pytest.fixture(autouse=True)
+def _as_on_a_terminal():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_swallowed_interrupt_would_be_noticed():
+    def deaf():
         with suppress(KeyboardInterrupt):
-            try:
-                signal.setitimer(signal.ITIMER_REAL, LONGEST_WAIT * (1.01 - rng.random()), 2)
-                while True:
-                    job()
-            finally:
-                signal.setitimer(signal.ITIMER_REAL, 0)
+            Index(range(20), lambda a, b: abs(a - b))
 
-    yield run
-    signal.signal(signal.SIGALRM, before)
+    with pytest.raises(AssertionError, match="swallowed"):
+        list(interrupted_runs(deaf))
 
 
 JOBS = {
@@ -65,26 +104,24 @@ JOBS = {
     ids=["links", "cells", "strings"],
 )
 def test_an_index_is_whole_after_an_interrupt(
-    request, interrupt, scan, pairs, job, data, metric, oracle, options
+    request, scan, pairs, job, data, metric, oracle, options
 ):
     items = request.getfixturevalue(data)
     index = Index(items[:120], metric, **options)
-    JOBS[job](index, items)  # compiles
-    for query in items[200 : 200 + TIMES]:
-        interrupt(lambda: JOBS[job](index, items))
+    runs = interrupted_runs(lambda: JOBS[job](index, items))
+    for _, query in zip(runs, items[200 : 200 + TIMES], strict=True):
         present = {id: index[id] for id in index}
         assert len(present) == len(index)
         assert pairs(index.knn(query, 4)) == scan(present, oracle, query, 4)
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_builders_and_spanner_tools_work_after_an_interrupt(interrupt, plane, method):
+def test_builders_and_spanner_tools_work_after_an_interrupt(plane, method):
     def job():
         graph = build_spanner(plane[:40], "euclidean", 1.5, method).to_scipy()
         thinner = graph_spanner(graph, 2)
         return graph.nnz, thinner.nnz, stretch_factor(graph, plane[:40], "euclidean")
 
     expected = job()
-    for _ in range(TIMES):
-        interrupt(job)
-    assert job() == expected
+    for _ in interrupted_runs(job):
+        assert job() == expected

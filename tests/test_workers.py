@@ -3,6 +3,8 @@
 import os
 import signal
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -135,6 +137,65 @@ def test_ctrl_c_while_a_pool_opens_is_not_lost():
             list(run_tasks(abs, [(1,)], 2, False))
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+def our_failure(worker):
+    with pytest.raises(ZeroDivisionError):
+        list(run_tasks(divmod, [(1, 0)], 2, False))
+
+
+def joblibs_failure(worker):
+    with pytest.raises(ZeroDivisionError):
+        joblib.Parallel(2)([joblib.delayed(divmod)(1, 0)])
+
+
+def ctrl_c_at_a_terminal(worker):
+    os.kill(worker, signal.SIGINT)
+
+
+@pytest.mark.parametrize(
+    ("backend", "mishaps"),
+    [
+        ("loky", [our_failure, joblibs_failure, ctrl_c_at_a_terminal]),
+        ("multiprocessing", [our_failure]),
+    ],
+)
+def test_a_batch_outlives_the_mishaps_of_another_thread(tmp_path, backend, mishaps):
+    begun, go = tmp_path / "begun", tmp_path / "go"
+
+    def task():
+        begun.with_suffix(".draft").write_text(str(os.getpid()))
+        begun.with_suffix(".draft").rename(begun)
+        while not go.exists():
+            time.sleep(0.01)
+        return "finished"
+
+    def batch():
+        with joblib.parallel_config(backend):
+            return list(run_tasks(task, [()], 2, False))
+
+    with ThreadPoolExecutor(1) as thread, joblib.parallel_config(backend):
+        outcome = thread.submit(batch)
+        try:
+            while not (begun.exists() or outcome.done()):
+                time.sleep(0.01)
+            for mishap in mishaps:
+                mishap(int(begun.read_text()))
+        finally:
+            go.touch()
+        assert outcome.result() == [(0, "finished")]
+
+
+def test_processes_serve_the_next_call_and_follow_joblibs_settings():
+    def setting():
+        return os.getpid(), os.environ["OMP_NUM_THREADS"], os.path.basename(os.getcwd())
+
+    with joblib.parallel_config(
+        "loky", inner_max_num_threads=3, initializer=os.chdir, initargs=("/",)
+    ):
+        found = {result for _ in range(3) for _, result in run_tasks(setting, [()], 2, False)}
+    assert len(found) <= 2
+    assert {result[1:] for result in found} == {("3", "")}
 
 
 def test_kept_workers_serve_many_calls():

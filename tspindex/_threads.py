@@ -14,7 +14,7 @@ def in_threads(
 ) -> Iterator[Result]:
     """The results in order. Few tasks are begun ahead, so few go on after an error or Ctrl-C."""
     if threads == 1:
-        yield from map(function, tasks)
+        yield from (function(task) for task in tasks)  # `map` would end at a StopIteration
         return
     pool, waiting = ThreadPoolExecutor(threads), deque[Future[Result]]()
     try:

@@ -4,7 +4,6 @@
 under some backends, and waits for ever for a task that Dask or a dead process has given up.
 """
 
-import multiprocessing
 import time
 from abc import ABC, abstractmethod
 from collections import deque
@@ -17,9 +16,10 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from joblib import Parallel, delayed
-from joblib.parallel import BatchedCalls, MultiprocessingBackend
+from joblib.parallel import BatchedCalls, LokyBackend, MultiprocessingBackend
 
 from tspindex._workers import parcels
+from tspindex._workers.processes import OwnProcesses
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 Collect = Callable[[], Any]  # gives a finished task's result, or raises its error
@@ -31,16 +31,14 @@ _PATIENCE_SECONDS = 0.5  # between two checks that the workers are still there
 def open_pool(workers: int, threads: bool) -> "Pool":
     # Processes are the default, and to name them would clash with require="sharedmem".
     parallel = Parallel(workers, max_nbytes=None, **({"prefer": "threads"} if threads else {}))
-    others = set(multiprocessing.active_children())
+    if type(parallel._backend) is LokyBackend:
+        parallel._backend = OwnProcesses(parallel._backend)
     backend = parallel.__enter__()._backend
     if any(cls.__name__ == "DaskDistributedBackend" for cls in type(backend).__mro__):
         return _DaskPool(parallel)
     if not backend.supports_retrieve_callback:
         return _WavePool(parallel)
-    started = set(multiprocessing.active_children()) - others
-    return _CallbackPool(
-        parallel, started if isinstance(backend, MultiprocessingBackend) else set()
-    )
+    return _CallbackPool(parallel)
 
 
 class Pool(ABC):
@@ -113,11 +111,11 @@ class _StreamPool(Pool):
 
 
 class _CallbackPool(_StreamPool):
-    """`unwatched` are processes whose death the backend would not notice."""
-
-    def __init__(self, parallel: Any, unwatched: set[Any]) -> None:
+    def __init__(self, parallel: Any) -> None:
         super().__init__(parallel)
-        self._unwatched = unwatched
+        # This one backend does not notice the death of its processes.
+        is_blind = isinstance(self._backend, MultiprocessingBackend)
+        self._unwatched = list(self._backend._pool._pool) if is_blind else []
         self._latest: deque[Any] = deque(maxlen=self._room)
         self._backend.start_call()
 
@@ -135,13 +133,12 @@ class _CallbackPool(_StreamPool):
 
     def _submit(self, call: Call, report: Callable[[Collect], None]) -> None:
         backend = self._backend
-        submit = getattr(backend, "submit", None) or backend.apply_async  # before joblib 1.5
         batch = BatchedCalls([(*call, {})], backend.get_nested_backend())
 
         def on_end(outcome: Any) -> None:
             report(lambda: backend.retrieve_result_callback(outcome)[0])
 
-        self._latest.append(submit(batch, callback=on_end))
+        self._latest.append(backend.submit(batch, callback=on_end))
 
     def _check_workers(self) -> None:
         for process in self._unwatched:
