@@ -14,7 +14,7 @@ _STRETCH_SOURCES = 100
 
 
 def _stretch(index: Index, matrix: np.ndarray) -> float:
-    [shard], n = index._snapshot.shards, len(index)
+    [shard], n = index._snapshot.built.shards, len(index)
     u, v, _ = shard.spanner_edges()
     sources = np.arange(0, n, max(1, n // _STRETCH_SOURCES))
     paths = dijkstra(csr_array((matrix[u, v], (u, v)), (n, n)), directed=False, indices=sources)

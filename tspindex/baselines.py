@@ -9,11 +9,12 @@ import numpy as np
 from tspindex._arguments import whole_number
 from tspindex._memory import require_memory
 from tspindex._progress import progress_bar
-from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks, check_triangles
+from tspindex.cells.landmarks import NO_LANDMARKS, check_triangles
 from tspindex.cells.settings import Settings
 from tspindex.cells.shard import Shard, Spanners, Triangle
 from tspindex.cells.snapshot import Snapshot
-from tspindex.cells.survey import random_survey
+from tspindex.cells.stored import Shards, Stored
+from tspindex.cells.survey import Survey, random_survey
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.pivots.answer import Answer, Match
 from tspindex.engines.pivots.policy import Policy
@@ -21,14 +22,14 @@ from tspindex.engines.pivots.search import search
 from tspindex.engines.scan.engine import NativeScan
 from tspindex.engines.scan.scanners import has_scanner
 from tspindex.graph import codes
-from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.axioms import require_triangle, spot_check
 from tspindex.metrics.distance import Distance
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.named.registry import resolve
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.intake import admit, labelled
-from tspindex.objects.members import Members
+from tspindex.objects.members import Collection, Members
 from tspindex.search.queries import Queries
 
 __all__ = ["AESA", "LAESA", "Scan"]
@@ -47,11 +48,13 @@ class _OneCell(Queries):
         members: Members,
         spanners: Spanners,
         calls: int,
-        landmarks: Landmarks = NO_LANDMARKS,
+        survey: Survey | None = None,
     ) -> None:
         n = len(members.ids)
-        shards = (Shard.of(members, spanners),) if n else ()
-        self._snapshot = Snapshot(encoder, Settings(), landmarks, shards, n, calls)
+        landmarks = survey.landmarks(members) if survey else NO_LANDMARKS
+        table = landmarks.tabulate(survey.distances if survey else np.empty((0, n)))
+        stored = Stored(landmarks, Shards([Shard.of(members.ids, table, spanners)] if n else []))
+        self._snapshot = Snapshot(encoder, Settings(), Collection([members], n), stored, calls)
 
 
 class Scan(_OneCell):
@@ -86,6 +89,7 @@ class AESA(_OneCell):
         self, objects: Iterable[Any], metric: Any, *, progress: bool | None = None
     ) -> None:
         encoder, members = admit(resolve(metric), *labelled(objects))
+        require_triangle(encoder.distance, "AESA")
         n = len(members.ids)
         pairs = n * (n - 1) // 2
         require_memory(
@@ -123,15 +127,14 @@ class LAESA(_OneCell):
         count = whole_number("landmarks", landmarks, 1)
         seed = whole_number("seed", seed, 0)
         encoder, members = admit(resolve(metric), *labelled(objects))
+        require_triangle(encoder.distance, "LAESA")
         count = min(count, len(members.ids))
         with progress_bar("Landmarks", count * len(members.ids), progress) as advance:
             survey = random_survey(
                 Meter(encoder.distance, members.points, advance=advance), count, seed
             )
-        chosen = survey.landmarks(members)
-        members = members._replace(table=chosen.tabulate(survey.distances))
         spanners = Spanners(None, 0.0, all_whole(survey.distances))
-        self._store(encoder, members, spanners, survey.calls, chosen)
+        self._store(encoder, members, spanners, survey.calls, survey)
 
 
 def _check_some_triangles(distance: Distance, points: np.ndarray, weights: np.ndarray) -> None:
@@ -154,6 +157,6 @@ def _plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Found:
         batch = affordable[start : 2 * start + (request.k or len(affordable))]
         distances = snapshot.distance.to_many(query, members.points[batch], answer.cutoff)
         for i in answer.promising(distances):
-            answer.offer(Match(float(distances[i]), int(batch[i]), 0, int(batch[i])))
+            answer.offer(Match(float(distances[i]), int(batch[i])))
         start += len(batch)
     return answer.found(len(affordable), exact=len(affordable) == len(wanted))

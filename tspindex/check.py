@@ -24,6 +24,7 @@ def check_metric(
     Distances must be finite, non-negative and symmetric, 0 from an object to itself, and obey the
     triangle inequality. Different objects may be at distance 0. The `one_to_many`, `cutoff` and
     `lower_bound` forms of a `Metric` must agree with its function. Passing is evidence, not proof.
+    With `triangle=False`, neither the triangles nor an object's distance to itself are tested.
 
     Parameters
     ----------
@@ -63,7 +64,10 @@ def check_metric(
     forgiven = np.vectorize(allowance)(
         encoder.distance.traits.tolerance, distances + ROUNDING * distances.max()
     )
-    _check_axioms(sample, distances, forgiven, encoder.distance.traits.tolerance)
+    for i, j in np.argwhere(distances - distances.T > forgiven):
+        raise symmetry_error(sample[i], sample[j], distances[i, j], distances[j, i])
+    if encoder.distance.traits.triangle != "absent":
+        _check_triangles(sample, distances, forgiven, encoder.distance.traits.tolerance)
     if isinstance(encoder, FunctionEncoder):
         for a, row, slack in zip(points, distances, forgiven, strict=True):
             _check_one_to_many(encoder, a, points, row, slack)
@@ -71,14 +75,12 @@ def check_metric(
             _check_lower_bound(encoder.metric, a, points, row, slack)
 
 
-def _check_axioms(
+def _check_triangles(
     sample: list[Any], distances: np.ndarray, forgiven: np.ndarray, tolerance: float
 ) -> None:
     i = distances.diagonal().argmax()
     if distances[i, i] > allowance(tolerance, distances.max()):
         raise self_distance_error(sample[i], distances[i, i])
-    for i, j in np.argwhere(distances - distances.T > forgiven):
-        raise symmetry_error(sample[i], sample[j], distances[i, j], distances[j, i])
     for via, row in enumerate(distances):
         for i, j in np.argwhere(distances - row[:, None] - row > forgiven):
             sides = row[i], row[j], distances[i, j]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from threading import Lock
 from typing import Any
 
@@ -16,14 +17,14 @@ from tspindex._workers import checked_workers
 from tspindex.cells.build import Checkpoint, build
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot, Stats
-from tspindex.cells.updates import Update
+from tspindex.cells.updates.strategies import inserted, removed
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.pivots.explore import explore
 from tspindex.joins.self_join import SelfJoin, self_join
 from tspindex.named.registry import resolve
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.intake import admit, labelled
-from tspindex.objects.members import Members
+from tspindex.objects.members import Collection, Members
 from tspindex.search.nearest import nearest_first
 from tspindex.search.planner import Planner
 from tspindex.search.queries import Queries
@@ -96,13 +97,15 @@ class Index(Queries):
         labels: Iterable[Any] | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
-        settings = Settings.checked(t, builder, cell_size, seed, budget)
+        encoder = resolve(metric)
+        triangle = encoder.distance.traits.triangle != "absent"
+        settings = Settings.checked(t, builder, cell_size, seed, budget, triangle)
         self._start(optimize, workers, progress)
-        encoder, members = admit(resolve(metric), *labelled(objects, labels))
+        encoder, members = admit(encoder, *labelled(objects, labels))
         kept = (
             None if checkpoint is None else FolderCheckpoint(checkpoint, encoder, settings, members)
         )
-        self._build(encoder, settings, members, len(members.ids), optimize, kept)
+        self._build(encoder, settings, Collection([members], len(members.ids)), optimize, kept)
 
     # Reading
 
@@ -176,12 +179,12 @@ class Index(Queries):
         return self._snapshot.ids.copy()
 
     def __getitem__(self, id: int) -> Any:
-        members, position = self._snapshot.find(id)
+        members, position = self._snapshot.objects.find(id)
         return members.objects[position]
 
     def label(self, id: int) -> Any:
         """The label of an object, or None if it was given none."""
-        members, position = self._snapshot.find(id)
+        members, position = self._snapshot.objects.find(id)
         return members.labels[position]
 
     def __iter__(self) -> Iterator[int]:
@@ -190,7 +193,7 @@ class Index(Queries):
 
     def __contains__(self, id: Any) -> bool:
         try:
-            self._snapshot.find(id)
+            self._snapshot.objects.find(id)
         except KeyError:
             return False
         return True
@@ -214,30 +217,28 @@ class Index(Queries):
             old = self._snapshot
             encoder, new = admit(old.encoder, objects, labels, old.next_id)
             count = len(new.ids)
-            old = old if encoder is old.encoder else old.changed(encoder=encoder)
+            old = replace(old, encoder=encoder)
             if count > max(old.size, 1):  # a build is cheaper than so many inserts
-                members = old.members.followed_by(new)
-                self._build(encoder, old.settings, members, old.next_id + count, self._optimize)
+                everything = Collection([old.members.followed_by(new)], old.next_id + count)
+                self._build(encoder, old.settings, everything, self._optimize)
                 return new.ids
             old.settings.check_room(old.size + count)
-            update = Update(old, explore, self._warn_once)
             with progress_bar("Inserts", count, count > 1 and self._progress) as advance:
-                update.insert(new, advance)
-            self._snapshot = update.snapshot
+                grown = inserted(old, new, explore, self._warn_once, advance)
+            self._snapshot = grown
             return new.ids
 
     def remove(self, id: int) -> None:
         """Delete an object. Raises KeyError if there is none with this id."""
         with self._writing:
-            update = Update(self._snapshot, explore, self._warn_once)
-            update.remove(id)
-            self._snapshot = update.snapshot
+            self._snapshot.objects.find(id)
+            self._snapshot = removed(self._snapshot, int(id), explore, self._warn_once)
 
     def rebuild(self) -> None:
         """Build afresh from the present objects, which keep their ids."""
         with self._writing:
             old = self._snapshot
-            self._build(old.encoder, old.settings, old.members, old.next_id, self._optimize)
+            self._build(old.encoder, old.settings, old.objects, self._optimize)
 
     # Files
 
@@ -278,8 +279,8 @@ class Index(Queries):
     def optimize(self, goal: str) -> None:
         one_of("optimize", goal, _GOALS)
         with self._writing:
-            if goal == "calls" and (old := self._snapshot).bare:
-                self._build(old.encoder, old.settings, old.members, old.next_id, goal)
+            if goal == "calls" and not (old := self._snapshot).stored:
+                self._build(old.encoder, old.settings, old.objects, goal)
             self._optimize = goal
 
     @property
@@ -343,22 +344,20 @@ class Index(Queries):
         self,
         encoder: Encoder,
         settings: Settings,
-        members: Members,
-        next_id: int,
+        objects: Collection,
         goal: str,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        may_skip = goal == "time" and settings.are_defaults
+        may_skip, points = goal == "time" and settings.are_defaults, objects.members.points
         self._snapshot = build(
             encoder,
             settings,
-            members,
-            next_id,
+            objects,
             workers=self._workers,
             progress=self._progress,
             warn=self._warn_once,
             checkpoint=checkpoint,
-            bare=may_skip and not self._planner.needs_build(encoder.distance, members.points),
+            objects_only=may_skip and not self._planner.needs_build(encoder.distance, points),
         )
 
     def _warn_once(self, message: str) -> None:

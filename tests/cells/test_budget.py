@@ -78,12 +78,12 @@ def test_every_cell_is_a_spanner_and_every_link_exact_after_updates(matrix):
     for id in range(0, 300, 2):
         index.remove(id)
         index.add(300 + id // 2)
-    snapshot = index._snapshot
+    snapshot = index._snapshot.built
     for shard in snapshot.shards:
         (u, v, weights), size = shard.spanner_edges(), len(shard.alive)
         paths = shortest_path(csr_array((weights, (u, v)), (size, size)), directed=False)
-        mates = (shard.homes[:, None] == shard.homes) & np.outer(shard.alive, shard.alive)
-        direct = matrix[np.ix_(shard.members.ids, shard.members.ids)]
+        mates = (shard.cell_of[:, None] == shard.cell_of) & np.outer(shard.alive, shard.alive)
+        direct = matrix[np.ix_(shard.ids, shard.ids)]
         assert (paths[mates] <= 1.301 * direct[mates]).all()
     u, v, lengths = snapshot.links.pairs(index.ids)
     assert np.array_equal(lengths, matrix[index.ids[u], index.ids[v]])

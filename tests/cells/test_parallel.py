@@ -77,8 +77,8 @@ def _planar(a, b):
 def test_a_dask_cluster_builds_the_same_index_though_a_worker_is_killed(plane, tmp_path):
     parent, killed = os.getpid(), tmp_path / "killed"
     expected = Index(plane, math.dist, cell_size=64)
-    members = set(expected._snapshot.shards[0].only(np.array([4])).members.objects)
-    members -= set(expected._snapshot.landmarks.points)
+    members = {expected[id] for id in expected._snapshot.built.shards[0].only(np.array([4])).ids}
+    members -= set(expected._snapshot.built.landmarks.points)
 
     def metric(a, b):
         if os.getpid() != parent and a in members and b in members and not killed.exists():

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import threading
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -38,8 +39,11 @@ points = st.tuples(st.integers(0, 9), st.integers(0, 9) | st.sampled_from([0.1, 
 @pytest.fixture
 def tiny_shards(monkeypatch):
     """So that a few objects are enough to split and merge them."""
-    for module in ("build", "snapshot", "updates.cells", "updates.bare"):
+    for module in ("build", "updates.cells"):
         monkeypatch.setattr(f"tspindex.cells.{module}.SHARD_SIZE", 12)
+    monkeypatch.setattr("tspindex.objects.members._PAGE_SIZE", 8)
+    monkeypatch.setattr("tspindex.objects.members._LISTING_PAYS", 2)
+    monkeypatch.setattr("tspindex.links.store._MOST_NEWEST", 2)
 
 
 def test_any_history_agrees_with_a_scan(scan, pairs, tiny_shards):
@@ -236,21 +240,18 @@ def test_readers_see_whole_states_while_a_writer_works():
     index, done, seen = Index(range(100), gap, cell_size=16), threading.Event(), []
 
     def read():
-        while not done.is_set():
+        while not done.is_set() or not seen:
             seen.append(index.within(0, 10**6).objects)
 
-    readers = [threading.Thread(target=read) for _ in range(2)]
-    for reader in readers:
-        reader.start()
-    try:
-        for step in range(100):
-            index.add(100 + step)
-            index.remove(step)
-    finally:
-        done.set()
-        for reader in readers:
-            reader.join()
-    assert seen
+    with ThreadPoolExecutor(2) as pool:
+        readers = [pool.submit(read) for _ in range(2)]
+        try:
+            for step in range(100):
+                index.add(100 + step)
+                index.remove(step)
+        finally:
+            done.set()
+    assert [reader.exception() for reader in readers] == [None, None]
     for state in seen:
         assert state in (list(range(state[0], state[0] + size)) for size in (100, 101))
 

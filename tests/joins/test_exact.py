@@ -58,8 +58,8 @@ def test_no_pair_is_evaluated_twice_nor_a_stored_one_again(counted, words, join,
     metric = counted(lambda i, j: Levenshtein.distance(distinct[i], distinct[j]))
     index = Index(range(300), metric, cell_size=100, optimize=optimize)
     stored = {
-        frozenset(shard.members.ids[[u, v]].tolist())
-        for shard in index._snapshot.shards
+        frozenset(shard.ids[[u, v]].tolist())
+        for shard in index._snapshot.built.shards
         for u in range(shard.size)
         for v in shard.spanners.store.neighbours(u)[0]
     }

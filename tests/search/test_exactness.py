@@ -60,7 +60,7 @@ class Erratic(Policy):
         self.pivots = self.random.randrange(12)
 
     def first_landmarks(self, snapshot):
-        return self.random.randint(0, len(snapshot.landmarks.ids))
+        return self.random.randint(0, len(snapshot.built.landmarks.ids))
 
     def next_step(self, live, radius, k):
         super().next_step(live, radius, k)

@@ -15,6 +15,7 @@ from tspindex.cells.settings import DEFAULT_BUDGET, Settings, Shares, cell_count
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.spanning import Spanned, span
+from tspindex.cells.stored import Shards, Stored
 from tspindex.cells.survey import Survey, random_survey, spread_survey
 from tspindex.graph.edges import Edges, together
 from tspindex.graph.partition import partition
@@ -22,7 +23,7 @@ from tspindex.links.store import Links, links_that_fit
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import all_whole
 from tspindex.objects.encoder import Encoder
-from tspindex.objects.members import Members
+from tspindex.objects.members import Collection, Members
 
 _PAIRS_PER_TASK = 2048
 _SEEDS_OF_FEW = 96
@@ -33,7 +34,7 @@ class Plan(NamedTuple):
     """The landmarks and, once they are all measured, the number of each object's cell."""
 
     survey: Survey
-    homes: np.ndarray | None
+    cell_of: np.ndarray | None
 
 
 class Checkpoint:
@@ -45,7 +46,7 @@ class Checkpoint:
     def keep_plan(self, plan: Plan) -> None:
         pass
 
-    def cells(self, task: int, homes: np.ndarray) -> Spanned | None:
+    def cells(self, task: int, cell_of: np.ndarray) -> Spanned | None:
         return None
 
     def keep_cells(self, task: int, spanned: Spanned) -> None:
@@ -61,31 +62,31 @@ class Checkpoint:
 def build(
     encoder: Encoder,
     settings: Settings,
-    members: Members,
-    next_id: int,
+    objects: Collection,
     *,
     workers: int = 1,
     progress: bool | None = False,
     warn: Callable[[str], None] = warn_caller,
     checkpoint: Checkpoint | None = None,
-    bare: bool = False,
+    objects_only: bool = False,
 ) -> Snapshot:
     """`warn` hears if the data cannot be pruned, before the long part.
 
-    A `bare` build stores no distances.
+    With `objects_only`, no distance is measured or stored.
     """
-    n, checkpoint = len(members.ids), checkpoint or Checkpoint()
-    if bare:
+    n, checkpoint = objects.size, checkpoint or Checkpoint()
+    if objects_only:
         if not checkpoint.plan():
             checkpoint.keep_plan(Plan(Survey(np.empty(0, np.int64), np.empty((0, n)), 0), None))
-        return Snapshot.bare_of(encoder, settings, members, next_id)
+        return Snapshot(encoder, settings, objects)
     settings.check_build(n)
     shares = settings.shares_for(n)
     total = n * settings.calls_each if settings.calls_each else most_calls(n, shares)
     bar = progress_bar("Building", total, progress if n else False, unit="calls")
     with bar as advance, keeping_workers():
-        meter = Meter(encoder.distance, members.points, workers, advance)
-        return _Build(meter, settings, shares, checkpoint).run(encoder, members, next_id, warn)
+        meter = Meter(encoder.distance, objects.members.points, workers, advance)
+        stored = _Build(meter, settings, shares, checkpoint).run(objects.members, warn)
+    return Snapshot(encoder, settings, objects, stored, meter.calls)
 
 
 class _Build:
@@ -99,28 +100,25 @@ class _Build:
         self._batches = 0
         self._whole = True  # whether every pair of the rounds is at a whole distance
 
-    def run(
-        self, encoder: Encoder, members: Members, next_id: int, warn: Callable[[str], None]
-    ) -> Snapshot:
+    def run(self, members: Members, warn: Callable[[str], None]) -> Stored:
         plan = self._checkpoint.plan()
         survey = self._survey(plan)
         landmarks = survey.landmarks(members)
-        members = members._replace(table=landmarks.tabulate(survey.distances))
-        if (homes := plan.homes if plan else None) is None:
-            homes = self._partition(members.table)
-            self._checkpoint.keep_plan(Plan(survey, homes))
-        deserved = deserves_spanners([members.table], self._settings, warn)
-        shards, seeds = self._shards(members, survey, homes, deserved)
-        settings = self._settings
-        snapshot = Snapshot(encoder, settings, landmarks, shards, next_id, self._meter.calls)
-        if settings.calls_each is None or not shards:
-            return snapshot
-        linker = Linker(self._meter, snapshot, survey, homes, seeds)
-        return self._linked(snapshot, members.ids, linker, settings.calls_each)
+        table = landmarks.tabulate(survey.distances)
+        if (cell_of := plan.cell_of if plan else None) is None:
+            cell_of = self._partition(table)
+            self._checkpoint.keep_plan(Plan(survey, cell_of))
+        deserved = deserves_spanners([table], self._settings, warn)
+        shards, seeds = self._shards(members.ids, table, survey, cell_of, deserved)
+        stored = Stored(landmarks, shards)
+        if self._settings.calls_each is None or not shards:
+            return stored
+        linker = Linker(self._meter, self._settings, stored, survey, cell_of, seeds)
+        return self._linked(stored, members.ids, linker, self._settings.calls_each)
 
     def _survey(self, plan: Plan | None) -> Survey:
         meter, count, seed = self._meter, self._shares.landmarks, self._settings.seed
-        if plan and plan.homes is not None:
+        if plan and plan.cell_of is not None:
             meter.count(plan.survey.calls)
             return plan.survey
         if self._settings.calls_each is None:
@@ -129,19 +127,24 @@ class _Build:
         return spread_survey(meter, count, seed, begun, lambda survey: keep(Plan(survey, None)))
 
     def _partition(self, table: np.ndarray) -> np.ndarray:
-        homes = np.empty(table.shape[1], np.int64)
+        cell_of = np.empty(table.shape[1], np.int64)
         for number, part in enumerate(
-            partition(table, cell_count(len(homes), self._shares.cell_size))
+            partition(table, cell_count(len(cell_of), self._shares.cell_size))
         ):
-            homes[part] = number
-        return homes
+            cell_of[part] = number
+        return cell_of
 
     def _shards(
-        self, members: Members, survey: Survey, homes: np.ndarray, deserved: bool
-    ) -> tuple[tuple[Shard, ...], Edges]:
+        self,
+        ids: np.ndarray,
+        table: np.ndarray,
+        survey: Survey,
+        cell_of: np.ndarray,
+        deserved: bool,
+    ) -> tuple[Shards, Edges]:
         """The shards, and the nearest pairs that their cells have seen."""
-        sizes = np.bincount(homes)
-        largest, order = int(sizes.max(initial=1)), np.argsort(homes, kind="stable")
+        sizes = np.bincount(cell_of)
+        largest, order = int(sizes.max(initial=1)), np.argsort(cell_of, kind="stable")
         starts = np.append(0, sizes.cumsum())
         # Without a budget a task is one cell, as checkpoints of earlier releases expect.
         per_task = 2 * _PAIRS_PER_TASK // largest**2 if self._settings.calls_each else 1
@@ -151,26 +154,27 @@ class _Build:
             tasks = [cells[run.start : run.stop] for run in runs(len(cells), per_task)]
             groups.append(range(len(parts), len(parts) + len(tasks)))
             parts += [np.sort(order[starts[task.start] : starts[task.stop]]) for task in tasks]
-        local = [homes[part] - homes[part].min() for part in parts]
+        local = [cell_of[part] - cell_of[part].min() for part in parts]
         results = [Spanned(NO_SPANNERS, 0)] * len(parts)
         if deserved:
             results = self._span_all(survey, parts, local)
         pieces, seeds = [], []
         for part, own, (spanners, _, (u, v, lengths)) in zip(parts, local, results, strict=True):
             whole = spanners.whole and all_whole(survey.distances[:, part])
-            pieces.append(Shard.of(members.take(part), spanners._replace(whole=whole), own))
+            columns = table.take(part, axis=1)
+            pieces.append(Shard.of(ids[part], columns, spanners._replace(whole=whole), own))
             seeds.append(Edges(part[u], part[v], lengths))
-        shards = tuple(Shard.joined([pieces[number] for number in group]) for group in groups)
+        shards = Shards(Shard.joined([pieces[number] for number in group]) for group in groups)
         return shards, together(*seeds)
 
     def _span_all(
-        self, survey: Survey, parts: list[np.ndarray], homes: list[np.ndarray]
+        self, survey: Survey, parts: list[np.ndarray], cell_of: list[np.ndarray]
     ) -> list[Spanned]:
         meter, near = self._meter, self._seeds_each(max(map(len, parts), default=0))
         landmark_at = np.full(len(meter.points), -1)
         landmark_at[survey.positions] = np.arange(len(survey.positions))
         results, waiting, tasks, pairs = {}, [], [], []
-        for number, (part, own) in enumerate(zip(parts, homes, strict=True)):
+        for number, (part, own) in enumerate(zip(parts, cell_of, strict=True)):
             if kept := self._checkpoint.cells(number, own):
                 results[number] = kept
                 meter.count(kept.calls)
@@ -195,16 +199,14 @@ class _Build:
         is_everyone = largest_part == len(self._meter.points)  # so the rounds will need no room
         return max(self._shares.near + 2, min(largest_part, _SEEDS_OF_FEW) if is_everyone else 0)
 
-    def _linked(self, snapshot: Snapshot, ids: np.ndarray, linker: Linker, budget: int) -> Snapshot:
+    def _linked(self, stored: Stored, ids: np.ndarray, linker: Linker, budget: int) -> Stored:
         n = len(ids)
-        if snapshot.stats.cells > 1 or not snapshot.shards[0].spanners.store:
+        if stored.cells > 1 or not stored.shards[0].spanners.store:
             linker.spend(min(budget * n - self._meter.calls, n * n // 2), self._measure)
-        room = _BYTES_PER_CALL * max(budget, DEFAULT_BUDGET) * n - snapshot.stats.nbytes
-        pairs = linker.best(links_that_fit(room, n))
-        whole = self._whole
-        shards = tuple(shard.with_table(shard.members.table, whole) for shard in snapshot.shards)
-        links = Links.among(ids, pairs)
-        return snapshot.changed(shards=shards, links=links, build_calls=self._meter.calls)
+        room = _BYTES_PER_CALL * max(budget, DEFAULT_BUDGET) * n - stored.nbytes
+        links = Links.among(ids, linker.best(links_that_fit(room, n)))
+        shards = (shard.with_table(shard.table, self._whole) for shard in stored.shards)
+        return Stored(stored.landmarks, Shards(shards, stored.shards.roster), links)
 
     def _measure(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """A resumed build asks for the same batches again, and the checkpoint has the answers."""

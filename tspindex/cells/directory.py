@@ -18,7 +18,7 @@ Entry = Any  # one record of dtype ENTRY
 _ARRAYS = {
     "ids": np.int64,
     "alive": np.bool_,
-    "homes": np.uint16,
+    "cell_of": np.uint16,
     "table": np.float32,
     "offsets": np.uint32,
     "arcs": np.uint32,
@@ -59,8 +59,8 @@ def alive_of(shard: Entry) -> np.ndarray:
 
 
 @inlined
-def homes_of(shard: Entry) -> np.ndarray:
-    return carray(_pointer(shard.homes), shard.size, np.uint16)
+def cell_numbers(shard: Entry) -> np.ndarray:
+    return carray(_pointer(shard.cell_of), shard.size, np.uint16)
 
 
 @inlined

@@ -43,7 +43,7 @@ def check_triangles(
 
     `distances[l, i]` is from `points[positions[l]]` to `points[i]`.
     """
-    if distance.traits.triangle == "proved":
+    if distance.traits.triangle != "assumed":
         return
     step = max(1, len(points) // _CHECKED_OBJECTS)
     sample = distances[:, ::step]

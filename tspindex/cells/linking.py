@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.settings import Settings
+from tspindex.cells.stored import Stored
 from tspindex.cells.survey import Survey
 from tspindex.graph.edges import Edges, taken, together
 from tspindex.links.known import Known
@@ -21,26 +22,32 @@ class Linker:
     """
 
     def __init__(
-        self, meter: Meter, snapshot: Snapshot, survey: Survey, homes: np.ndarray, seeds: Edges
+        self,
+        meter: Meter,
+        settings: Settings,
+        stored: Stored,
+        survey: Survey,
+        cell_of: np.ndarray,
+        seeds: Edges,
     ) -> None:
-        n, settings = snapshot.size, snapshot.settings
+        n = len(cell_of)
         self._meter = meter
         self._near = settings.shares_for(n).near
         self._effort = effort_for(meter.distance, meter.points)
-        self._order = order = np.argsort(homes, kind="stable").astype(np.int32)
+        self._order = order = np.argsort(cell_of, kind="stable").astype(np.int32)
         numbers = np.argsort(order).astype(np.int32)
         self._landmarks = numbers[survey.positions]
         self._longest = float(survey.distances.max(initial=0))
-        checked = survey.distances[: 0 if meter.distance.traits.triangle == "proved" else None]
+        checked = survey.distances[: None if meter.distance.traits.triangle == "assumed" else 0]
         self._to_landmarks = np.ascontiguousarray(checked.T[order])
 
-        cells_were_measured = bool(snapshot.shards[0].spanners.store)
-        homes = (homes[order] if cells_were_measured else np.arange(n)).astype(np.int32)
-        homes[self._landmarks] = NOWHERE
+        cells_were_measured = bool(stored.shards[0].spanners.store)
+        cell_of = (cell_of[order] if cells_were_measured else np.arange(n)).astype(np.int32)
+        cell_of[self._landmarks] = NOWHERE
         u, v, lengths = together(seeds, _nearest_to_landmarks(survey, 2 * self._near))
         known = Known.of(n, Edges(numbers[u], numbers[v], lengths))
-        table, unit = np.ascontiguousarray(snapshot.table().T[order]), snapshot.landmarks.unit
-        self._rounds = Rounds(known, table, unit, homes, self._near, settings.seed, self._effort)
+        table, unit = np.ascontiguousarray(stored.shards.table().T[order]), stored.landmarks.unit
+        self._rounds = Rounds(known, table, unit, cell_of, self._near, settings.seed, self._effort)
 
     def spend(self, calls: int, measure: Measure) -> None:
         """Run rounds until the calls are spent, or one finds nothing nearer than was known."""
@@ -68,7 +75,7 @@ class Linker:
 
     def _check_triangles(self, new: Edges) -> None:
         distance = self._meter.distance
-        if distance.traits.triangle == "proved":
+        if distance.traits.triangle != "assumed":
             return
         self._longest = max(self._longest, float(new.weight.max(initial=0)))
         forgiven = allowance(distance.traits.tolerance, self._longest)

@@ -23,6 +23,8 @@ def deserves_spanners(
     tables: Sequence[np.ndarray], settings: Settings, warn: Callable[[str], None]
 ) -> bool:
     """Whether to build them for objects with these landmark tables. Warns if they cannot help."""
+    if not settings.triangle:
+        return False
     if not _is_hopeless(tables, settings.t):
         return True
     if settings.cell_size is None:

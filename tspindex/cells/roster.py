@@ -1,54 +1,47 @@
-"""Where each id is."""
+"""Which shard each id is in."""
 
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tspindex.cells.shard import Shard
+from tspindex._jit import kernel
+from tspindex._sorted import position_of
 
-BYTES_EACH = 16
+BYTES_EACH = 16  # 12, and room for the entries of removed ids
 
 
 class Roster(NamedTuple):
-    """The id of every slot, junctions too, ascending, and its place as a row of (shard, slot)."""
+    """Ascending ids, and the number of each one's shard. The entries that updates have made are
+    kept apart, so that an update need not copy them all, and overrule the others.
+
+    The entry of a removed id may linger, and name any shard or none.
+    """
 
     ids: np.ndarray
-    places: np.ndarray
+    shards: np.ndarray
+    moved_ids: np.ndarray
+    moved_shards: np.ndarray
 
     @classmethod
-    def of(cls, shards: Sequence[Shard]) -> "Roster":
-        ids = _ids_in(shards)
-        places = np.concatenate([_places(0, 0), *map(_places, range(len(shards)), _sizes(shards))])
+    def of(cls, ids_by_shard: list[np.ndarray]) -> "Roster":
+        ids = np.concatenate([np.empty(0, np.int64), *ids_by_shard])
+        shards = np.arange(len(ids_by_shard), dtype=np.int32).repeat(list(map(len, ids_by_shard)))
         order = np.argsort(ids, kind="stable")
-        return cls(ids[order], places[order])
+        return cls(ids[order], shards[order], np.empty(0, np.int64), np.empty(0, np.int32))
 
-    def updated(self, old: Sequence[Shard], new: Mapping[int, Shard]) -> "Roster":
-        """Once the `old` shards have given way to `new` ones, at these numbers.
-
-        An id that was in none of the old ones must be greater than all here.
-        """
-        before, after = _ids_in(old), _ids_in(list(new.values()))
-        ids, places = self
-        if len(gone := ids.searchsorted(np.setdiff1d(before, after, assume_unique=True))):
-            ids, places = np.delete(ids, gone), np.delete(places, gone, axis=0)
-        arrivals = np.sort(after[after > self.ids[-1]] if len(self.ids) else after)
-        ids = np.append(ids, arrivals)
-        places = np.concatenate([places, _places(0, len(arrivals))])
-        for number, shard in new.items():
-            places[ids.searchsorted(shard.members.ids)] = _places(number, len(shard.alive))
-        return Roster(ids, places)
+    def moved(self, ids: np.ndarray, shard: int) -> "Roster":
+        shards = np.append(np.full(len(ids), shard, np.int32), self.moved_shards)
+        both = np.append(ids, self.moved_ids)
+        order = np.argsort(both, kind="stable")
+        first = order[np.diff(both[order], prepend=-1) > 0]
+        return self._replace(moved_ids=both[first], moved_shards=shards[first])
 
 
-def _ids_in(shards: Sequence[Shard]) -> np.ndarray:
-    return np.concatenate([np.empty(0, np.int64), *(shard.members.ids for shard in shards)])
-
-
-def _sizes(shards: Sequence[Shard]) -> list[int]:
-    return [len(shard.alive) for shard in shards]
-
-
-def _places(number: int, size: int) -> np.ndarray:
-    places = np.full((size, 2), number, np.int32)
-    places[:, 1] = np.arange(size)
-    return places
+@kernel
+def shard_of(roster: Roster, id: int) -> int:
+    """The number of the shard, or -1."""
+    at = position_of(roster.moved_ids, id)
+    if at >= 0:
+        return roster.moved_shards[at]
+    at = position_of(roster.ids, id)
+    return roster.shards[at] if at >= 0 else -1

@@ -22,6 +22,8 @@ _LANDMARKS_WITHOUT_BUDGET = 32
 # Calls per object at the default budget, as chosen by benchmarks/budget.py. They shrink with a
 # smaller budget, and grow as the root of a larger one, whose cells take the rest.
 _LANDMARKS, _LINKS = 26, 32
+# Without the triangle inequality landmarks are only clues, and cells only group like objects.
+_LANDMARKS_AS_CLUES, _UNMEASURED_CELL = 16, 32
 _NEAR = (10, 64)  # the fewest and the most neighbours of an object that its links aim to find
 
 
@@ -47,10 +49,17 @@ class Settings:
     cell_size: Any = None
     seed: int = 0
     budget: int | None = None
+    triangle: bool = True  # without that inequality there are no spanners, and more links
 
     @classmethod
     def checked(
-        cls, t: float, builder: str, cell_size: Any, seed: int, budget: int | None = None
+        cls,
+        t: float,
+        builder: str,
+        cell_size: Any,
+        seed: int,
+        budget: int | None = None,
+        triangle: bool = True,
     ) -> "Settings":
         method_named(builder, "builder")
         if cell_size is not None and not (isinstance(cell_size, str) and cell_size == AUTO):
@@ -61,7 +70,19 @@ class Settings:
                 )
         if budget is not None:  # `check_build` knows how large it must be
             budget = whole_number("budget", budget, -sys.maxsize)
-        return cls(number("t", t, 1), builder, cell_size, whole_number("seed", seed, 0), budget)
+        seed = whole_number("seed", seed, 0)
+        settings = cls(number("t", t, 1), builder, cell_size, seed, budget, triangle)
+        if not triangle and settings.shape_spanners:
+            raise ValueError(
+                "t, builder and cell_size shape the spanners, which a function with triangle=False "
+                "cannot have. Leave them out, and set the size of the index by budget"
+            )
+        return settings
+
+    @property
+    def shape_spanners(self) -> bool:
+        """Whether the user has asked for spanners of some kind."""
+        return (self.t, self.builder, self.cell_size) != (Settings.t, Settings.builder, AUTO)
 
     @property
     def are_defaults(self) -> bool:
@@ -81,6 +102,9 @@ class Settings:
             affordable = max((size or MAX_VERTICES) // 4, _FEWEST_LANDMARKS)
             return Shares(min(_LANDMARKS_WITHOUT_BUDGET, affordable), size, 0)
         budget = min(budget, MAX_VERTICES)
+        if not self.triangle:
+            landmarks = _landmarks_for(budget, _LANDMARKS_AS_CLUES)
+            return Shares(landmarks, _UNMEASURED_CELL, budget - landmarks)
         if size != AUTO:
             rest = max(budget - (size or 0) // 2, _FEWEST_LANDMARKS)
             landmarks = min(_landmarks_for(budget), _landmarks_for(rest * 1.1))
@@ -96,6 +120,8 @@ class Settings:
         if self.calls_each is None:
             return Shares(landmarks, size, 0)
         spare = self.calls_each * n - spot_check_calls(n)
+        if not self.triangle:
+            return Shares(landmarks, size, links)
         if self.cell_size == AUTO and _pairs(n) <= spare and n <= MAX_VERTICES:
             size = max(size or 0, n)
         while landmarks and _calls(n, landmarks, size) > spare:
@@ -155,5 +181,5 @@ def _growth(budget: float) -> float:
     return min(ratio, math.sqrt(max(ratio, 0)))
 
 
-def _landmarks_for(budget: float) -> int:
-    return min(max(round(_LANDMARKS * _growth(budget)), _FEWEST_LANDMARKS), _MOST_LANDMARKS)
+def _landmarks_for(budget: float, by_default: int = _LANDMARKS) -> int:
+    return min(max(round(by_default * _growth(budget)), _FEWEST_LANDMARKS), _MOST_LANDMARKS)

@@ -14,7 +14,6 @@ from tspindex.graph.adjacency import from_edges, to_edges
 from tspindex.graph.codes import LOSSLESS, Coding
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.graph.packed import PackedGraph, pack
-from tspindex.objects.members import Members
 
 SHARD_SIZE = 1024  # larger shards are fewer for a query to visit, and more for an update to copy
 
@@ -41,34 +40,42 @@ NO_SPANNERS = Spanners(None, 0.0, True)
 class Shard:
     """Immutable: an update makes a new shard, and queries under way keep the old one.
 
-    The members are in order of id, and `homes` has the number of each one's cell, counted from 0.
+    The members are in order of id, and `cell_of` has the number of each one's cell, counted from 0.
+    `table[l, slot]` is a member's distance to landmark l.
     A removed member stays as a *junction*: a vertex without an object, which paths may cross.
     """
 
-    members: Members
+    ids: np.ndarray
+    table: np.ndarray
     alive: np.ndarray
-    homes: np.ndarray
+    cell_of: np.ndarray
     spanners: Spanners
 
     @classmethod
-    def of(cls, members: Members, spanners: Spanners, homes: np.ndarray | None = None) -> "Shard":
-        """A shard of live members, who are all in one cell unless they have `homes`."""
-        size = len(members.ids)
-        homes = np.zeros(size, np.uint16) if homes is None else homes.astype(np.uint16)
-        return cls(members, np.ones(size, np.bool_), homes, spanners)
+    def of(
+        cls,
+        ids: np.ndarray,
+        table: np.ndarray,
+        spanners: Spanners,
+        cell_of: np.ndarray | None = None,
+    ) -> "Shard":
+        """A shard of live members, who are all in one cell unless they have `cell_of`."""
+        size = len(ids)
+        cell_of = np.zeros(size, np.uint16) if cell_of is None else cell_of.astype(np.uint16)
+        return cls(ids, table, np.ones(size, np.bool_), cell_of, spanners)
 
     @classmethod
     def joined(cls, shards: Sequence["Shard"]) -> "Shard":
         """The cells of several shards in one, which has spanners only if they all have."""
         if len(shards) == 1:
             return shards[0]
-        members = Members.followed_by(*(shard.members for shard in shards))
-        order = np.argsort(members.ids)
-        slots, homes, edges, first, cells = np.argsort(order), [], [], 0, 0
+        ids = np.concatenate([shard.ids for shard in shards])
+        table, order = np.hstack([shard.table for shard in shards]), np.argsort(ids)
+        slots, cell_of, edges, first, cells = np.argsort(order), [], [], 0, 0
         for shard in shards:
             u, v, weight = shard.spanner_edges()
             edges.append(Edges(slots[u + first], slots[v + first], weight))
-            homes.append(shard.homes + np.uint16(cells))
+            cell_of.append(shard.cell_of + np.uint16(cells))
             first, cells = first + len(shard.alive), cells + shard.cells
         spanners = Spanners(
             _packed(len(order), together(*edges), shards),
@@ -76,10 +83,22 @@ class Shard:
             all(shard.spanners.whole for shard in shards),
         )
         alive = np.concatenate([shard.alive for shard in shards])
-        return cls(members.take(order), alive[order], np.concatenate(homes)[order], spanners)
+        return cls(
+            ids[order],
+            table.take(order, axis=1),
+            alive[order],
+            np.concatenate(cell_of)[order],
+            spanners,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shard, (self.members, self.alive, self.homes, self.spanners)  # no addresses
+        return Shard, (
+            self.ids,
+            self.table,
+            self.alive,
+            self.cell_of,
+            self.spanners,
+        )  # no addresses
 
     @cached_property
     def size(self) -> int:
@@ -88,7 +107,7 @@ class Shard:
     @cached_property
     def cell_sizes(self) -> np.ndarray:
         """The live members of each cell."""
-        return np.bincount(self.homes[self.alive], minlength=self.cells)
+        return np.bincount(self.cell_of[self.alive], minlength=self.cells)
 
     @cached_property
     def largest_cell(self) -> int:
@@ -96,7 +115,7 @@ class Shard:
 
     @cached_property
     def cells(self) -> int:
-        return int(self.homes.max()) + 1
+        return int(self.cell_of.max()) + 1
 
     @property
     def edges(self) -> int:
@@ -107,22 +126,26 @@ class Shard:
 
     @property
     def nbytes(self) -> int:
-        arrays = [self.members.ids, self.members.table, self.alive, self.homes]
+        arrays = [self.ids, self.table, self.alive, self.cell_of]
         arrays += [part for part in self.spanners.store or () if isinstance(part, np.ndarray)]
         return sum(array.nbytes for array in arrays)
 
     @cached_property
     def ranges(self) -> np.ndarray:
         """The least, greatest and mean distance of the live members to each landmark."""
-        table = self.members.table.compress(self.alive, axis=1)
+        table = self.table.compress(self.alive, axis=1)
         return np.array([table.min(axis=1), table.max(axis=1), table.mean(axis=1)])
 
     @cached_property
     def entry(self) -> bytes:
         """This shard's record in the directory."""
         store, longest, _ = self.spanners
-        ids, table = self.members.ids, self.members.table
-        arrays = {"ids": ids, "table": table, "alive": self.alive, "homes": self.homes}
+        arrays = {
+            "ids": self.ids,
+            "table": self.table,
+            "alive": self.alive,
+            "cell_of": self.cell_of,
+        }
         values = {"size": len(self.alive), "longest": longest}
         if store:
             arrays |= {name: a for name, a in store._asdict().items() if name != "coding"}
@@ -132,36 +155,33 @@ class Shard:
 
     def centres(self) -> np.ndarray:
         """The mean distances of each cell's members to the landmarks, a column for each cell."""
-        sums = [np.bincount(self.homes, row) for row in self.members.table]
-        return np.reshape(sums, (len(sums), self.cells)) / np.bincount(self.homes)
+        sums = [np.bincount(self.cell_of, row) for row in self.table]
+        return np.reshape(sums, (len(sums), self.cells)) / np.bincount(self.cell_of)
 
     def only(self, cells: np.ndarray) -> "Shard":
         """The shard of some of its cells, given in ascending order."""
-        kept = np.isin(self.homes, cells)
+        kept = np.isin(self.cell_of, cells)
         slots, (u, v, weight) = kept.cumsum() - 1, self.spanner_edges()
         edges = taken(Edges(slots[u], slots[v], weight), kept[u])
         spanners = self.spanners._replace(store=_packed(int(kept.sum()), edges, [self]))
-        homes = cells.searchsorted(self.homes[kept]).astype(np.uint16)
-        return Shard(self.members.take(np.flatnonzero(kept)), self.alive[kept], homes, spanners)
+        cell_of = cells.searchsorted(self.cell_of[kept]).astype(np.uint16)
+        return Shard(
+            self.ids[kept], self.table.compress(kept, axis=1), self.alive[kept], cell_of, spanners
+        )
 
-    def plus(self, new: Members, homes: np.ndarray, spanners: Spanners) -> "Shard":
-        """With members whose ids are greater than all here."""
-        alive = np.append(self.alive, np.ones(len(homes), np.bool_))
-        homes = np.append(self.homes, homes.astype(np.uint16))
-        return Shard(self.members.followed_by(new), alive, homes, spanners)
+    def plus(self, id: int, column: np.ndarray, cell: int, spanners: Spanners) -> "Shard":
+        """With a member whose id is greater than all here, and its `column` of the table."""
+        ids, table = np.append(self.ids, id), np.hstack([self.table, column[:, None]])
+        cell_of = np.append(self.cell_of, np.uint16(cell))
+        return Shard(ids, table, np.append(self.alive, True), cell_of, spanners)
 
-    def without(self, slot: int) -> "Shard":
-        """With the member at `slot` turned into a junction."""
-        ids, *columns, table = self.members
-        objects, points, labels = (column.copy() for column in columns)
-        objects[slot] = points[slot] = labels[slot] = None
-        alive = self.alive.copy()
-        alive[slot] = False
-        return replace(self, members=Members(ids, objects, points, labels, table), alive=alive)
+    def without(self, id: int) -> "Shard":
+        """With this member turned into a junction."""
+        return replace(self, alive=self.alive & (self.ids != id))
 
     def with_table(self, table: np.ndarray, whole: bool = True) -> "Shard":
         spanners = self.spanners._replace(whole=self.spanners.whole and whole)
-        return replace(self, members=self.members._replace(table=table), spanners=spanners)
+        return replace(self, table=table, spanners=spanners)
 
     def spanner_edges(self) -> Edges:
         store = self.spanners.store

@@ -30,7 +30,7 @@ def span(
     distance: Distance,
     settings: Settings,
     points: np.ndarray,
-    homes: np.ndarray,
+    cell_of: np.ndarray,
     known: dict[int, np.ndarray] | None = None,
     near: int = 0,
     advance: Callable[[int], None] | None = None,
@@ -43,9 +43,9 @@ def span(
     # Shuffled, so that sorted input builds as good a spanner as any other.
     shuffled = np.random.default_rng(settings.seed).permutation(len(points))
     slots = np.append(list(known), shuffled[~np.isin(shuffled, list(known))]).astype(np.int32)
-    slots = slots[np.argsort(homes[slots], kind="stable")]
+    slots = slots[np.argsort(cell_of[slots], kind="stable")]
     nearest, edges, calls, longest, whole = Nearest(len(points), near), [], 0, 0.0, True
-    for cell in np.split(slots, np.bincount(homes).cumsum()[:-1]):
+    for cell in np.split(slots, np.bincount(cell_of).cumsum()[:-1]):
 
         def watch(i: np.ndarray, j: np.ndarray, lengths: np.ndarray, cell: Any = cell) -> None:
             distinct = i != j
@@ -70,20 +70,27 @@ def _heartbeat(distances: Pairwise) -> Callable[[int], None]:
 
 
 def span_one_more(
-    distance: Distance, t: float, shard: Shard, point: Any, mates: np.ndarray, distances: np.ndarray
+    distance: Distance,
+    t: float,
+    shard: Shard,
+    points: np.ndarray,
+    mates: np.ndarray,
+    distances: np.ndarray,
 ) -> Spanners:
-    """The shard's spanners with `point` as a new last vertex, in the cell of the slots `mates`."""
+    """The shard's spanners with a new last vertex, in the cell of the slots `mates`.
+
+    `points` are those of the mates, and then the new one.
+    """
     old, longest, whole = shard.spanners
     if not isinstance(old, PackedGraph):
         return shard.spanners
-    points = shard.members.points
-    row = np.full(len(points), np.nan)
+    row = np.full(len(shard.ids), np.nan)
     row[mates] = distances
     longest = max(longest, float(distances.max(initial=0)))
     forgiven = allowance(distance.traits.tolerance, longest) + old.coding.error * longest
     nearest_first = mates[np.argsort(distances, kind="stable")]
     graph, u, v = join(old.unpack(1), len(row), row, nearest_first, min(t, LARGEST_T), forgiven)
     if u >= 0:
-        between = distance.pair(points[u], points[v])
-        raise triangle_error(point, points[u], points[v], row[u], between, row[v])
+        a, b = points[mates.searchsorted([u, v])]
+        raise triangle_error(points[-1], a, b, row[u], distance.pair(a, b), row[v])
     return Spanners(pack(graph, old.coding), longest, whole and all_whole(distances))

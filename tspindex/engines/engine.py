@@ -61,6 +61,12 @@ class Engine(ABC):
     ) -> list[Found]:
         """The answer to each of some points."""
 
+    def nearest_first(
+        self, snapshot: Snapshot, query: Any, request: Request
+    ) -> Iterator[tuple[float, int]] | None:
+        """The distance and id of each wanted object in turn, if it can resume a search."""
+        return None
+
     def prepare(self, snapshot: Snapshot) -> None:  # noqa: B027
         """Do now whatever would make the next search seem slower than the others."""
 

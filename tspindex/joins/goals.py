@@ -3,39 +3,22 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
+from tspindex.engines.pivots.rows import Wants
 from tspindex.graph import components
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.links.nearest import Nearest
 from tspindex.metrics.distance import Distance
 
 _SAMPLED_ROWS = 16
-_NOBODY = np.empty(0, np.int32)
-
-
-class Wants(NamedTuple):
-    """The pairs that could still change the result, in arrays that kernels read.
-
-    An object u wants each v that is nearer than `radii[u]`, or as near with v <= `last[u]`.
-    No pair is wanted whose ends are in one component of `parents`, if there are any. If there is
-    a tree, a pair is also wanted below the greatest of the `gaps` between its ends' `places`.
-    """
-
-    radii: np.ndarray
-    last: np.ndarray
-    parents: np.ndarray = _NOBODY
-    places: np.ndarray = _NOBODY
-    gaps: np.ndarray = np.empty(0)
 
 
 class Goal(ABC):
     """Its `wants` only ever shrink, so a pair that is ruled out once stays out."""
 
     wants: Wants
-    cutoff = math.inf  # the distance beyond which the value of no pair will ever matter
 
     @abstractmethod
     def offer(self, pairs: Edges) -> None:
@@ -61,8 +44,7 @@ class _Within(Goal):
     def __init__(self, distance: Distance, n: int, radius: float) -> None:
         self._distance = distance
         self._radius = radius
-        self.cutoff = distance.search_radius(radius)
-        self.wants = Wants(np.full(n, self.cutoff), np.full(n, n, np.int32))
+        self.wants = Wants(np.full(n, distance.search_radius(radius)), np.full(n, n, np.int32))
 
     def _inside(self, pairs: Edges) -> Edges:
         reported = Edges(pairs.u, pairs.v, self._distance.report(pairs.weight))

@@ -27,12 +27,12 @@ class Ledger:
         self.meter = meter
         self.goal = goal
         self.n = snapshot.size
-        self.table = np.ascontiguousarray(snapshot.table().T)
-        self.landmarks = snapshot.ids.searchsorted(snapshot.landmarks.ids)
+        self.table = np.ascontiguousarray(snapshot.built.shards.table().T)
+        self.landmarks = snapshot.ids.searchsorted(snapshot.built.landmarks.ids)
         self.closed = np.zeros(self.n, np.bool_)
         self.whole = snapshot.whole and all(map(self.distance.whole_is_exact, meter.points))
         self._limit = limit
-        stored = together(snapshot.links.pairs(snapshot.ids), *self._exact_edges())
+        stored = together(snapshot.built.links.pairs(snapshot.ids), *self._exact_edges())
         stored = taken(stored, first_occurrences(stored.u, stored.v))
         self.known = Known.of(self.n, stored)
         if self._table_is_exact():
@@ -67,21 +67,21 @@ class Ledger:
 
     def _exact_edges(self) -> Iterator[Edges]:
         """Those of the spanners that were stored without rounding, as small whole numbers are."""
-        for shard in self.snapshot.shards:
+        for shard in self.snapshot.built.shards:
             if shard.spanners.store and shard.spanners.store.coding.lossless:
                 u, v, lengths = shard.spanner_edges()
-                positions = self.snapshot.ids.searchsorted(shard.members.ids).astype(np.int32)
+                positions = self.snapshot.ids.searchsorted(shard.ids).astype(np.int32)
                 live = shard.alive[u] & shard.alive[v]
                 yield taken(Edges(positions[u], positions[v], lengths), live)
 
     def _table_is_exact(self) -> bool:
-        unit, largest = self.snapshot.landmarks.unit, float(self.table.max(initial=0))
-        whole = all(shard.spanners.whole for shard in self.snapshot.shards)
+        unit, largest = self.snapshot.built.landmarks.unit, float(self.table.max(initial=0))
+        whole = all(shard.spanners.whole for shard in self.snapshot.built.shards)
         return whole and largest < min(2**24 / unit, CLAMP) and unit < 2**100
 
     def _close_landmarks(self) -> None:
         for column, position in zip(self.table.T, self.landmarks.tolist(), strict=True):
             self.closed[position] = True
             others = np.flatnonzero(~self.closed)
-            lengths = column[others].astype(np.float64) * self.snapshot.landmarks.unit
+            lengths = column[others].astype(np.float64) * self.snapshot.built.landmarks.unit
             self.goal.offer(Edges(np.full(len(others), position), others, lengths))

@@ -37,7 +37,7 @@ class NeighbourSearch:
         self._wanting = np.ones(self._n, np.bool_)  # all but the rows known to be exact
         self._sweep = Sweep(ledger, show)
         self._homes = np.arange(self._n, dtype=np.int32)
-        unit, self._seed = ledger.snapshot.landmarks.unit, ledger.snapshot.settings.seed
+        unit, self._seed = ledger.snapshot.built.landmarks.unit, ledger.snapshot.settings.seed
         effort = effort_for(ledger.distance, ledger.meter.points, after_build=True)
         self._rounds = Rounds(
             ledger.known, ledger.table, unit, self._homes, self._k, self._seed, effort

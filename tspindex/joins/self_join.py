@@ -62,6 +62,7 @@ class SelfJoin:
         self._n = snapshot.size
         self._everyone = np.arange(self._n, dtype=np.int32)
         self._for_time = for_time
+        self._planner = planner
         self._workers = workers
         self._show = show
         by_queries = planner.joins_by_queries(snapshot.distance, for_time)
@@ -72,9 +73,11 @@ class SelfJoin:
     ) -> Any:
         if not (k := max(min(k, self._n - 1), 0)):
             return self._matrix(NO_PAIRS)
-        is_exact = max_calls is None and (recall in (None, 1) or self._snapshot.bare)
+        is_exact = max_calls is None and (recall in (None, 1) or not self._snapshot.stored)
         if self._queries and is_exact and not connected:
             return self._matrix(together(*self._queries.rows(self._everyone, lambda: Request(k))))
+        if is_exact and not self._snapshot.settings.triangle:
+            self._planner.expect_scan(self._snapshot, self._n**2 // 2)
         goal = (NearestAndTree if connected else NearestOthers)(self._distance, self._n, k)
         ledger = self._ledger(goal, math.inf if max_calls is None else max_calls * self._n)
         if isinstance(goal, NearestAndTree):
@@ -129,7 +132,7 @@ class SelfJoin:
         assert self._queries
         distinct = np.flatnonzero(parents == self._everyone)
         batches = self._queries.own_join(distinct, radius)
-        may_give_up = batches is None and not self._snapshot.bare
+        may_give_up = batches is None and bool(self._snapshot.stored)
         for u, v, _ in batches or self._queries.rows(distinct, lambda: Request(radius=radius)):
             components.unite(parents, u, v)
             if may_give_up and len(u) and len(u) > _CROWDED * len(np.unique(u)):
@@ -140,18 +143,15 @@ class SelfJoin:
         """Close every row, or those of each turn."""
         if self._n < 2:
             return
-        cutting = self._for_time and self._distance.traits.has_cutoff
-        sweep = Sweep(self._ledger(goal), self._show, cutting)
+        sweep = Sweep(self._ledger(goal), self._show, cutting=self._for_time)
         for rows in turns or [self._everyone]:
             sweep.close(rows, np.ones(self._n, np.bool_), exact=True)
 
     def _ledger(self, goal: Goal, limit: float = math.inf) -> Ledger:
         snapshot, members = self._snapshot, self._snapshot.members
-        if snapshot.bare:  # a sweep needs landmarks and links, though no query does
+        if not snapshot.stored:  # a sweep needs landmarks and links, though no query does
             options: dict[str, Any] = {"workers": self._workers, "warn": lambda message: None}
-            snapshot = build(
-                snapshot.encoder, snapshot.settings, members, snapshot.next_id, **options
-            )
+            snapshot = build(snapshot.encoder, snapshot.settings, snapshot.objects, **options)
         return Ledger(snapshot, Meter(self._distance, members.points, self._workers), goal, limit)
 
     def _reported(self, pairs: Edges) -> Edges:

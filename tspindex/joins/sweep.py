@@ -5,17 +5,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tspindex.engines.pivots.bounds import noise_of
+from tspindex.engines.pivots.rows import (
+    CANDIDATE,
+    SEARCH,
+    Searches,
+    Wants,
+    add_pivots,
+    choose,
+    layout_of,
+    open_rows,
+)
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
-from tspindex.joins.goals import Wants
-from tspindex.joins.lanes import CANDIDATE, LANE, Ground, Lanes, add_pivots, choose, open_rows
 from tspindex.joins.ledger import Ledger
 from tspindex.links.known import Known
 from tspindex.links.rounds import calls_are_cheap
 
-# More lanes, and more pairs from each, make longer batches, and learn less from each other.
-_LANES = 96
-_LANES_PER_WORKER = 160
+# More searches, and more pairs from each, make longer batches, and learn less from each other.
+_SEARCHES = 96
+_SEARCHES_PER_WORKER = 160
 _ONE_IN = 400
 _ONE_IN_IF_HASTY = 32
 _SPARE_CANDIDATES = 2**17
@@ -27,7 +34,8 @@ _WORK_PER_CALL = 2**24  # candidates that a kernel may look at, so that Ctrl-C i
 class Sweep:
     """`show` hears what share of all the rows is done.
 
-    With `cutting`, pairs go to the metric's cutoff form, and those beyond bound nothing.
+    With `cutting`, pairs go to the metric's cutoff form, and those beyond bound nothing. Without
+    the triangle inequality they always do, and every pair is measured that `lower_bound` lets by.
     """
 
     def __init__(
@@ -36,11 +44,13 @@ class Sweep:
         self._ledger = ledger
         self._show = show
         self._rows_done = 0
-        self._cutoff = ledger.goal.cutoff if cutting else math.inf
-        self._ground = _ground(ledger)
-        self._sole = np.full(len(ledger.snapshot.shards), -1)
+        self._cutting = ledger.distance.traits.has_cutoff and (
+            cutting or not ledger.snapshot.settings.triangle
+        )
+        self._layout = layout_of(ledger.snapshot, ledger.table)
+        self._sole = np.full(len(ledger.snapshot.built.shards), -1)
         self._kept = NO_PAIRS
-        can_prune = any(shard.spanners.store for shard in ledger.snapshot.shards)
+        can_prune = any(shard.spanners.store for shard in ledger.snapshot.built.shards)
         self._most_kept = _KEPT_PER_OBJECT * ledger.n if can_prune else 0
         is_cheap = calls_are_cheap(ledger.distance, ledger.meter.points)
         self._one_in = _ONE_IN if can_prune and not is_cheap else _ONE_IN_IF_HASTY
@@ -53,85 +63,83 @@ class Sweep:
         as its result cannot depend on them.
         """
         ledger, workers = self._ledger, self._ledger.meter.workers
-        count = min(_LANES_PER_WORKER * workers, ledger.n // 4) if exact and workers > 1 else 0
-        lanes = self._new_lanes(ledger.closed, wanting, count)
-        return self._run(rows, lanes, lambda: ledger.goal.wants, self._keep_some)
+        count = min(_SEARCHES_PER_WORKER * workers, ledger.n // 4) if exact and workers > 1 else 0
+        searches = self._new_searches(ledger.closed, wanting, count)
+        return self._run(rows, searches, lambda: ledger.goal.wants, self._keep_some)
 
     def search(self, rows: np.ndarray) -> bool:
         """Find all that these rows want for themselves, and remember every pair measured."""
         ledger, wanting = self._ledger, np.zeros(self._ledger.n, np.bool_)
         wanting[rows] = True
-        lanes = self._new_lanes(ledger.closed.copy(), wanting)
+        searches = self._new_searches(ledger.closed.copy(), wanting)
         without_tree = Wants(ledger.goal.wants.radii, ledger.goal.wants.last)
-        return self._run(rows, lanes, lambda: without_tree, ledger.remember)
+        return self._run(rows, searches, lambda: without_tree, ledger.remember)
 
     def _run(
         self,
         rows: np.ndarray,
-        lanes: Lanes,
+        searches: Searches,
         wants: Callable[[], Wants],
         keep: Callable[[Edges], None],
     ) -> bool:
-        ledger, ground = self._ledger, self._ground
+        ledger, layout = self._ledger, self._layout
         waiting = rows[~ledger.closed[rows]].astype(np.int64)
         unfinished, enough = len(waiting), True
         while unfinished and enough:
             known, fresh, gathered = ledger.known.plus(self._kept), [], 0
             while unfinished and enough and gathered < _FRESH_PER_OBJECT * ledger.n:
-                waiting = self._open(waiting, lanes, wants(), known)
-                chosen = choose(lanes, wants(), ground.unit, ledger.whole, self._one_in)
-                left = len(waiting) + int(lanes.sizes[0])
+                waiting = self._open(waiting, searches, wants(), known)
+                chosen = choose(searches, wants(), layout.scale, ledger.whole, self._one_in)
+                left = len(waiting) + int(searches.sizes[0])
                 self._rows_done += unfinished - left
                 self._show(self._rows_done / ledger.n)
                 unfinished, enough = left, len(chosen) <= ledger.calls_left
                 chosen, pairs = self._measure(chosen[: int(min(ledger.calls_left, len(chosen)))])
-                add_pivots(ground, lanes, known, chosen, pairs.weight)
+                add_pivots(layout, searches, known, chosen, pairs.weight)
                 fresh.append(pairs)
                 gathered += len(chosen)
             del known  # before `keep` takes as much memory again
             keep(together(*fresh))
         return enough
 
-    def _open(self, waiting: np.ndarray, lanes: Lanes, wants: Wants, known: Known) -> np.ndarray:
-        """Give lanes to the first rows, and return the rest."""
+    def _open(
+        self, waiting: np.ndarray, searches: Searches, wants: Wants, known: Known
+    ) -> np.ndarray:
+        """Start the first rows, and return the rest."""
         if not len(waiting):
             return waiting
-        widest = wants.radii.max(where=lanes.wanting & ~lanes.taken, initial=0)
+        widest = wants.radii.max(where=searches.wanting & ~searches.opened, initial=0)
         reach, whole = float(wants.gaps.max(initial=widest)), self._ledger.whole
         some = waiting[: 1 + _WORK_PER_CALL // self._ledger.n]
-        return waiting[open_rows(self._ground, lanes, wants, known, some, reach, whole) :]
+        return waiting[open_rows(self._layout, searches, wants, known, some, reach, whole) :]
 
-    def _new_lanes(self, had_lanes: np.ndarray, wanting: np.ndarray, fewest: int = 1) -> Lanes:
+    def _new_searches(self, opened: np.ndarray, wanting: np.ndarray, fewest: int = 1) -> Searches:
         n = self._ledger.n
-        count = max(min(_LANES, n // 8), fewest, 1)
-        candidates = np.empty(3 * n + min(32 * n, _SPARE_CANDIDATES), CANDIDATE)
+        count = max(min(_SEARCHES, n // 8), fewest, 1)
+        candidates = np.empty(
+            2 * n + len(self._layout.positions) + 1 + min(32 * n, _SPARE_CANDIDATES), CANDIDATE
+        )
         sizes, indices = np.zeros(2, np.int64), np.full(n, -1, np.int32)
-        return Lanes(
-            np.empty(count, LANE), candidates, sizes, had_lanes, wanting, self._sole, indices
+        return Searches(
+            np.empty(count, SEARCH), candidates, sizes, opened, wanting, self._sole, indices
         )
 
     def _measure(self, chosen: np.ndarray) -> tuple[np.ndarray, Edges]:
         """Those of the chosen whose distances are now known, and their pairs."""
-        ledger = self._ledger
-        chosen = chosen[self._may_be_wanted(chosen[:, 1], chosen[:, 2])]
+        ledger, wants, distance = self._ledger, self._ledger.goal.wants, self._ledger.distance
         u, v = chosen[:, 1].astype(np.int32), chosen[:, 2].astype(np.int32)
-        cutoff = ledger.distance.cutoff(self._cutoff)
-        pairs = Edges(u, v, ledger.meter.between(u, v, cutoff))
-        exact = pairs.weight <= cutoff
-        ledger.hear(pairs := taken(pairs, exact))
-        return chosen[exact], pairs
-
-    def _may_be_wanted(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """By the metric's own lower bound, if it has one."""
-        lower_bound, wants = self._ledger.distance.lower_bound, self._ledger.goal.wants
-        if not lower_bound:
-            return np.ones(len(u), np.bool_)
+        if not distance.lower_bound and not self._cutting:
+            return chosen, Edges(u, v, ledger.measure(u, v))
         radii = np.maximum(np.maximum(wants.radii[u], wants.radii[v]), wants.gaps.max(initial=0))
-        points = self._ledger.meter.points
-        return ~(
-            np.fromiter(map(lower_bound, points[u], points[v]), float)
-            > self._ledger.distance.cutoff(radii)
-        )
+        limits, kept = distance.cutoff(radii), np.arange(len(u))
+        if lower_bound := distance.lower_bound:
+            points = zip(ledger.meter.points[u], ledger.meter.points[v], strict=True)
+            kept = kept[~(np.array([lower_bound(a, b) for a, b in points], float) > limits)]
+        limits = limits[kept] if self._cutting else np.full(len(kept), math.inf)
+        pairs = Edges(u[kept], v[kept], ledger.meter.between(u[kept], v[kept], limits))
+        exact = pairs.weight <= limits
+        ledger.hear(pairs := taken(pairs, exact))
+        return chosen[kept[exact]], pairs
 
     def _keep_some(self, fresh: Edges) -> None:
         """Of the pairs that still have an open end, those that are shortest beside its radius."""
@@ -141,12 +149,3 @@ class Sweep:
         with np.errstate(all="ignore"):
             order = np.argsort(pairs.weight / radii, kind="stable")
         self._kept = taken(pairs, order[: self._most_kept])
-
-
-def _ground(ledger: Ledger) -> Ground:
-    snapshot = ledger.snapshot
-    places, first_slots = snapshot.places_of(snapshot.ids), snapshot.first_slots
-    positions = np.full(snapshot.slots, -1, np.int32)
-    positions[first_slots[places[:, 0]] + places[:, 1]] = np.arange(ledger.n)
-    layout = snapshot.directory, snapshot.ranges, first_slots, positions, places, ledger.table
-    return Ground(*layout, snapshot.landmarks.unit, snapshot.settings.t, noise_of(snapshot))

@@ -1,26 +1,41 @@
 """The links of an index: exact distances by id, that updates never alter."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from tspindex._jit import inlined, kernel
+from tspindex._sorted import first_not_below, position_of
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 
 _BYTES_PER_ROW = 16
 
-# Recent links are copied by every insert, and settling copies them all. These balance the two.
-_UNSETTLED_PER_ROOT = 24
+# Every insert copies the newest links, and merging those copies the older recent ones. Settling
+# copies all, but only once the recent and the lingering ones are this share of them.
+_MOST_NEWEST = 2048
 _UNSETTLED_SHARE = 1 / 16
+
+
+class Arcs(NamedTuple):
+    """Links by id, sorted by `ids`. Each stands twice, once from either end."""
+
+    ids: np.ndarray
+    partners: np.ndarray
+    lengths: np.ndarray
+
+    def plus(self, new: "Arcs") -> "Arcs":
+        at = self.ids.searchsorted(new.ids, side="right")
+        return Arcs(*(np.insert(old, at, more) for old, more in zip(self, new, strict=True)))
+
+
+_NO_ARCS = Arcs(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 class Links(NamedTuple):
     """Most links are *settled*, in lists by row, where row r stands for the object `ids[r]`.
 
     A settled link is owned by its greater row, which lists the other in `partners`, ascending,
-    beside the length. The lesser row lists the owner in `owners`. Links made since are *recent*,
-    and stand twice, as (id, partner id, length) sorted by id.
+    beside the length. The lesser row lists the owner in `owners`. Links made since are *recent*.
 
     A link to an object that has been removed lingers until the next settling.
     """
@@ -31,37 +46,40 @@ class Links(NamedTuple):
     lengths: np.ndarray
     owner_starts: np.ndarray
     owners: np.ndarray
-    recent_ids: np.ndarray
-    recent_partners: np.ndarray
-    recent_lengths: np.ndarray
+    older: Arcs
+    newest: Arcs
     lingering: int
 
     @classmethod
     def among(cls, ids: np.ndarray, pairs: Edges) -> "Links":
         """From distinct pairs of positions in the ascending `ids`."""
-        ids, none = ids if len(pairs.u) else np.empty(0, np.int64), np.empty(0, np.int64)
+        ids = ids if len(pairs.u) else np.empty(0, np.int64)
         row = _row_type(len(ids))
         owners, partners = np.maximum(pairs.u, pairs.v), np.minimum(pairs.u, pairs.v)
         order = np.argsort(partners.astype(np.int64) << 32 | owners)
         owner_starts, listed_owners = _starts(partners, len(ids)), owners[order].astype(row)
         order = np.argsort(owners.astype(np.int64) << 32 | partners)
         owned = _starts(owners, len(ids)), partners[order].astype(row), pairs.weight[order]
-        return cls(ids, *owned, owner_starts, listed_owners, none, none, np.empty(0), 0)
+        return cls(ids, *owned, owner_starts, listed_owners, _NO_ARCS, _NO_ARCS, 0)
 
     @property
     def size(self) -> int:
-        return len(self.partners) + len(self.recent_ids) // 2 - self.lingering
+        return len(self.partners) + self._recent - self.lingering
 
     @property
     def nbytes(self) -> int:
-        arrays = [part for part in self if isinstance(part, np.ndarray)]
+        arrays = [
+            part for part in (*self, *self.older, *self.newest) if isinstance(part, np.ndarray)
+        ]
         return sum(array.nbytes for array in arrays) if self.size + self.lingering else 0
 
     @property
     def settling_is_due(self) -> bool:
-        settled = len(self.partners)
-        room = min(_UNSETTLED_PER_ROOT * math.sqrt(settled), _UNSETTLED_SHARE * settled)
-        return len(self.recent_ids) // 2 + self.lingering > room
+        return self._recent + self.lingering > _UNSETTLED_SHARE * len(self.partners)
+
+    @property
+    def _recent(self) -> int:
+        return (len(self.older.ids) + len(self.newest.ids)) // 2
 
     def settled_pairs(self) -> Edges:
         """By row, lingering ones too."""
@@ -70,7 +88,7 @@ class Links(NamedTuple):
 
     def recent_pairs(self) -> Edges:
         """By id, lingering ones too."""
-        arcs = Edges(self.recent_ids, self.recent_partners, self.recent_lengths)
+        arcs = Edges(*self.older.plus(self.newest))
         return taken(arcs, arcs.u > arcs.v)
 
     def pairs(self, ids: np.ndarray) -> Edges:
@@ -87,12 +105,10 @@ class Links(NamedTuple):
         """With links, given by id, that it does not hold yet."""
         ids, partners = np.append(new.u, new.v), np.append(new.v, new.u)
         order = np.lexsort((partners, ids))
-        at = self.recent_ids.searchsorted(ids[order], side="right")
-        return self._replace(
-            recent_ids=np.insert(self.recent_ids, at, ids[order]),
-            recent_partners=np.insert(self.recent_partners, at, partners[order]),
-            recent_lengths=np.insert(self.recent_lengths, at, np.tile(new.weight, 2)[order]),
-        )
+        newest = self.newest.plus(Arcs(ids[order], partners[order], np.tile(new.weight, 2)[order]))
+        if len(newest.ids) <= 2 * _MOST_NEWEST:
+            return self._replace(newest=newest)
+        return self._replace(older=self.older.plus(newest), newest=_NO_ARCS)
 
 
 def links_that_fit(nbytes: int, n: int) -> int:
@@ -120,14 +136,15 @@ NO_LINKS = Links.among(np.empty(0, np.int64), NO_PAIRS)
 @kernel
 def links_of(links: Links, id: int) -> tuple[np.ndarray, np.ndarray]:
     """The ids of an object's partners, removed ones too, and their distances from it."""
-    row, first = position_of(links.ids, id), first_not_below(links.recent_ids, id)
-    recent = range(first, first_not_below(links.recent_ids, id + 1))
+    row = position_of(links.ids, id)
     owned, listed = _span(links.partner_starts, row), _span(links.owner_starts, row)
-    size, count = len(recent) + len(owned) + len(listed), 0
+    older, newest = _run_of(links.older.ids, id), _run_of(links.newest.ids, id)
+    size, count = len(older) + len(newest) + len(owned) + len(listed), 0
     ids, lengths = np.empty(size, np.int64), np.empty(size)
-    for i in recent:
-        ids[count], lengths[count] = links.recent_partners[i], links.recent_lengths[i]
-        count += 1
+    for arcs, run in ((links.older, older), (links.newest, newest)):
+        for i in run:
+            ids[count], lengths[count] = arcs.partners[i], arcs.lengths[i]
+            count += 1
     for i in owned:
         ids[count], lengths[count] = links.ids[links.partners[i]], links.lengths[i]
         count += 1
@@ -146,20 +163,6 @@ def _span(starts: np.ndarray, row: int) -> range:
     return range(first, end)
 
 
-@kernel
-def position_of(ids: np.ndarray, id: int) -> int:
-    """Where `id` stands among distinct ascending ids, or -1. The fewer gaps, the quicker."""
-    if not len(ids) or not ids[0] <= id <= ids[-1]:
-        return -1
-    low, high = max(len(ids) - 1 - (ids[-1] - id), 0), min(id - ids[0], len(ids) - 1)
-    at = low + first_not_below(ids[low:high], id)
-    return at if ids[at] == id else -1
-
-
 @inlined
-def first_not_below(values: np.ndarray, value: int) -> int:
-    low, high = 0, len(values)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if values[middle] < value else (low, middle)
-    return low
+def _run_of(ids: np.ndarray, id: int) -> range:
+    return range(first_not_below(ids, id), first_not_below(ids, id + 1))

@@ -3,9 +3,10 @@
 import numpy as np
 
 from tspindex._jit import inlined, kernel
+from tspindex._sorted import position_of
 from tspindex.graph.edges import Edges
 from tspindex.links.known import Known
-from tspindex.links.store import Links, links_of, position_of
+from tspindex.links.store import Links, links_of
 
 
 @kernel

@@ -43,7 +43,9 @@ class Distance(ABC):
 
     def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         """The distance of each point of `firsts` to the one at its position in `seconds`."""
-        return np.array(list(map(self.pair, firsts, seconds)), dtype=np.float64)
+        return np.array(
+            [self.pair(*pair) for pair in zip(firsts, seconds, strict=True)], np.float64
+        )
 
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
         """Distances from `a`. One above `cutoff` may come back as any value above `cutoff`."""

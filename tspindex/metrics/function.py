@@ -35,6 +35,9 @@ class Metric:
         A cheap value that is never above the distance. Its calls are not counted.
     tolerance : float
         How far a result of `function` may be from that of a true metric.
+    triangle : bool
+        False for a symmetric function that need not obey the triangle inequality, nor be 0 from an
+        object to itself. Exact answers then take a scan, and `recall=` saves most of it.
 
     Examples
     --------
@@ -49,6 +52,7 @@ class Metric:
     cutoff: Callable[[Any, Any, float], float] | None = None
     lower_bound: Callable[[Any, Any], float] | None = None
     tolerance: float = 0.0
+    triangle: bool = True
 
     def __post_init__(self) -> None:
         for name in ("function", "one_to_many", "cutoff", "lower_bound"):
@@ -56,6 +60,8 @@ class Metric:
             if not callable(form) and (form is not None or name == "function"):
                 raise TypeError(f"{name} must be callable, got {name}={brief(form)}")
         number("tolerance", self.tolerance, 0)
+        if self.triangle not in (True, False):
+            raise TypeError(f"triangle must be True or False, got triangle={brief(self.triangle)}")
 
     def __call__(self, a: Any, b: Any) -> float:
         return self.function(a, b)
@@ -66,7 +72,11 @@ class FunctionDistance(Distance):
 
     def __init__(self, metric: Metric) -> None:
         self.metric = metric
-        self.traits = Traits(tolerance=float(metric.tolerance), has_cutoff=bool(metric.cutoff))
+        self.traits = Traits(
+            "assumed" if metric.triangle else "absent",
+            float(metric.tolerance),
+            has_cutoff=bool(metric.cutoff),
+        )
         self.lower_bound = metric.lower_bound
 
     def pair(self, a: Any, b: Any) -> float:
@@ -93,7 +103,7 @@ class FunctionDistance(Distance):
         results: Any
         if metric.cutoff and cutoff < math.inf:
             beyond = math.nextafter(cutoff, math.inf)
-            results = (metric.cutoff(a, b, cutoff) for b in others)
+            results = [metric.cutoff(a, b, cutoff) for b in others]
             results = [beyond if result == math.inf else result for result in results]
         elif metric.one_to_many and others:
             results = metric.one_to_many(a, others)
@@ -119,7 +129,9 @@ class FunctionDistance(Distance):
             distances = distances.astype(np.float64, copy=False)
             if distances.min(initial=0) >= 0 and distances.max(initial=0) < math.inf:
                 return distances
-        return np.array(list(map(self._checked, results, firsts, others)))
+        return np.array(
+            [self._checked(*each) for each in zip(results, firsts, others, strict=False)]
+        )
 
     def _checked(self, result: Any, a: Any, b: Any) -> float:
         try:

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Generator
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from tspindex import _clock
 from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.metrics.distance import Distance
 
@@ -37,16 +37,16 @@ class Meter:
         return worker_count(self._workers)
 
     def between(
-        self, firsts: np.ndarray, seconds: np.ndarray, cutoff: float = math.inf
+        self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None = None
     ) -> np.ndarray:
         """The distance of each pair. Those that share a first should stand together.
 
-        One above `cutoff` may come back as any value above it.
+        One above its cutoff may come back as any value above it.
         """
-        return self._spread(self.points[firsts], self.points[seconds], cutoff)
+        return self._spread(self.points[firsts], self.points[seconds], cutoffs)
 
     def to_many(self, first: int, others: np.ndarray) -> np.ndarray:
-        return self._spread(self.points[first : first + 1], self.points[others], math.inf)
+        return self._spread(self.points[first : first + 1], self.points[others], None)
 
     def run(
         self, function: Callable[..., Any], tasks: list[Any], sizes: list[int]
@@ -70,18 +70,25 @@ class Meter:
         self.calls += calls
         self._advance(calls)
 
-    def _spread(self, firsts: np.ndarray, seconds: np.ndarray, cutoff: float) -> np.ndarray:
-        distances, started = np.empty(len(seconds)), perf_counter()
+    def _spread(
+        self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None
+    ) -> np.ndarray:
+        distances, started = np.empty(len(seconds)), _clock.now()
         pieces = self._pieces(len(seconds))
         tasks = [
-            (self.distance, firsts[p] if len(firsts) > 1 else firsts, seconds[p], cutoff)
+            (
+                self.distance,
+                firsts[p] if len(firsts) > 1 else firsts,
+                seconds[p],
+                None if cutoffs is None else cutoffs[p],
+            )
             for p in pieces
         ]
         for number, part in self.run(_measure, tasks, [len(task[2]) for task in tasks]):
             distances[pieces[number]] = part
         if pieces:
             busy = min(self.workers, len(pieces))
-            self._seconds_each = (perf_counter() - started) * busy / len(seconds)
+            self._seconds_each = (_clock.now() - started) * busy / len(seconds)
         self.calls += len(seconds)
         return distances
 
@@ -100,21 +107,21 @@ def _measure(
     distance: Distance,
     firsts: np.ndarray,
     seconds: np.ndarray,
-    cutoff: float,
+    cutoffs: np.ndarray | None,
     advance: Callable[[int], None],
 ) -> np.ndarray:
     """One first goes with every second; more go with one each."""
     distances, done, size = np.empty(len(seconds)), 0, 8
     while done < len(seconds):
-        block, started = slice(done, done + size), perf_counter()
-        if len(firsts) == 1:
-            distances[block] = distance.to_many(firsts[0], seconds[block], cutoff)
-        elif cutoff < math.inf:
+        block, started = slice(done, done + size), _clock.now()
+        if cutoffs is not None and distance.traits.has_cutoff and cutoffs[block].min() < math.inf:
             for i in range(done, min(done + size, len(seconds))):
-                [distances[i]] = distance.to_many(firsts[i], seconds[i : i + 1], cutoff)
+                [distances[i]] = distance.to_many(firsts[i], seconds[i : i + 1], cutoffs.item(i))
+        elif len(firsts) == 1:
+            distances[block] = distance.to_many(firsts[0], seconds[block])
         else:
             distances[block] = distance.between(firsts[block], seconds[block])
         advance(len(distances[block]))
         done += size
-        size = 2 * size if perf_counter() - started < _BLOCK_SECONDS else max(size // 2, 1)
+        size = 2 * size if _clock.now() - started < _BLOCK_SECONDS else max(size // 2, 1)
     return distances

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from functools import cache
-from time import perf_counter
 
 import numpy as np
 
+from tspindex import _clock
 from tspindex._errors import NotAMetricError
 from tspindex.metrics.axioms import triangle_error
 from tspindex.metrics.distance import Distance
@@ -25,10 +25,10 @@ def row_blocks(count: int, width: int) -> Iterator[slice]:
     """
     first, height = 0, max(1, min(256 // max(width, 1), _BLOCK_ROWS))
     while first < count:
-        started = perf_counter()
+        started = _clock.now()
         yield slice(first, min(first + height, count))
         first += height
-        quick = perf_counter() - started < _BLOCK_SECONDS
+        quick = _clock.now() - started < _BLOCK_SECONDS
         height = min(2 * height, _BLOCK_ROWS) if quick else max(height // 2, 1)
 
 

@@ -29,7 +29,7 @@ def labelled(collection: Any, labels: Iterable[Any] | None = None) -> tuple[list
 def admit(
     encoder: Encoder, objects: list[Any], labels: Sequence[Any] | None, first_id: int = 0
 ) -> tuple[Encoder, Members]:
-    """The encoder, fitted if these are its first objects, and the members, with no table yet."""
+    """The encoder, fitted if these are its first objects, and the members."""
     if not first_id:
         encoder = with_columns_of(objects, encoder)
     encoder, objects, points = fit_and_encode(encoder, objects, first=not first_id)
@@ -38,7 +38,7 @@ def admit(
         objects = [kept_copy(encoder, obj) for obj in objects]
     n = len(objects)
     ids = np.arange(first_id, first_id + n, dtype=np.int64)
-    return encoder, Members(ids, *as_arrays(objects, points, labels), np.empty((0, n), np.float32))
+    return encoder, Members(ids, *as_arrays(objects, points, labels))
 
 
 def as_arrays(

@@ -7,7 +7,6 @@ import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Request
-from tspindex.engines.pivots.engine import Pivots
 from tspindex.objects.encoding import encode_queries, kept_query
 from tspindex.search.planner import Planner
 from tspindex.search.results import Neighbor
@@ -40,7 +39,7 @@ def _following_updates(
         for distance, id in _ranked(snapshot, points, planner, request, passed):
             passed.add(id)
             if (distance, id) > last:
-                last, (members, at) = (distance, id), snapshot.find(id)
+                last, (members, at) = (distance, id), snapshot.objects.find(id)
                 yield Neighbor(id, distance, members.objects[at], members.labels[at])
                 if current() is not snapshot:
                     break
@@ -53,8 +52,9 @@ def _ranked(
 ) -> Iterator[tuple[float, int]]:
     """The distance and id of every object that is not among the `passed`, and maybe of those."""
     unpassed = request._replace(where=lambda id: id not in passed)
-    if isinstance(engine := planner.contenders(snapshot, unpassed)[0], Pivots):
-        yield from (match[:2] for match in engine.nearest_first(snapshot, points[0], unpassed))
+    engine = planner.contenders(snapshot, unpassed)[0]
+    if ranked := engine.nearest_first(snapshot, points[0], unpassed):
+        yield from ranked
         return
     done, k = 0, len(passed) + _GROWTH
     while done < snapshot.size:

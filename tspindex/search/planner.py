@@ -8,12 +8,14 @@ import numpy as np
 
 from tspindex import _clock
 from tspindex._clock import Mean
+from tspindex._errors import warn_caller
 from tspindex._workers import worker_count
 from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Engine, Found, Pairs, Request
 from tspindex.engines.hashes.engine import Bits
 from tspindex.engines.pivots.engine import Pivots
+from tspindex.engines.scan.bounded import BoundedScan
 from tspindex.engines.scan.engine import NativeScan
 from tspindex.engines.scan.scanners import has_scanner, scan_wanted
 from tspindex.engines.strings.engine import Sketches
@@ -21,13 +23,16 @@ from tspindex.metrics.distance import Distance
 from tspindex.search.race import Race
 
 # Of two that could answer a query, and are not timed against each other, the earlier does.
-ENGINES: tuple[type[Engine], ...] = (Sketches, Pivots, Bits, NativeScan)
+ENGINES: tuple[type[Engine], ...] = (Sketches, Pivots, Bits, NativeScan, BoundedScan)
 
 _LARGEST_BATCH = 256  # queries between two looks at a race
 _KERNEL_LOADING_SECONDS = 0.5
 # The length of a batch from which workers repay their start: joblib's, and plain threads.
 _WORKERS_PAY_SECONDS, _THREADS_PAY_SECONDS = 0.1, 0.005
 _LEAST_BUDGET = 8  # a smaller one saves little, and fewer queries than this do not repay it
+
+_FEWEST_TO_SAVE = 500  # objects, among which a search to a recall saves most of a scan
+_LONG_SCAN = 20_000  # pairs, in all the exact searches of one index together
 
 _loaded: set[type[Engine]] = set()  # those that have run in this process
 
@@ -40,6 +45,7 @@ class Planner:
         self._engines = [make() for make in ENGINES]
         self._scan_first = _KERNEL_LOADING_SECONDS if from_file else 0.0
         self._times: dict[tuple[object, Engine], Mean] = defaultdict(Mean)
+        self._scanned, self._has_warned = 0, False
         self._races: dict[tuple[object, int], Race] = {}
 
     @property
@@ -56,6 +62,8 @@ class Planner:
             return answers
         engines = self.contenders(snapshot, request)
         _loaded.update(map(type, engines))
+        if request.k and isinstance(engines[0], BoundedScan):
+            self.expect_scan(snapshot, len(queries) * snapshot.size)
         if len(engines) == 1:
             return answers + engines[0].search(snapshot, queries, request, workers)
         race = self._race(engines, request, min(len(queries), _LARGEST_BATCH))
@@ -78,6 +86,20 @@ class Planner:
         if request.where or not has_scanner(snapshot.distance):
             return frugal
         return able
+
+    def expect_scan(self, snapshot: Snapshot, pairs: int) -> None:
+        """Warn once, and beforehand, when such searches for the nearest have become long."""
+        self._scanned += pairs
+        if (
+            self._scanned >= _LONG_SCAN
+            and snapshot.size >= _FEWEST_TO_SAVE
+            and not self._has_warned
+        ):
+            self._has_warned = True
+            warn_caller(
+                "with triangle=False, an exact answer takes a scan of all the objects. "
+                "recall=0.99 would save most of those calls"
+            )
 
     def needs_build(self, distance: Distance, points: np.ndarray) -> bool:
         """Whether queries that are to save time would ever use stored distances."""

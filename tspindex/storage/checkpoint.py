@@ -70,14 +70,14 @@ class FolderCheckpoint(Checkpoint):
         return plan
 
     def keep_plan(self, plan: Plan) -> None:
-        record = {**self._identity, **plan.survey._asdict(), "homes": plan.homes}
+        record = {**self._identity, **plan.survey._asdict(), "homes": plan.cell_of}
         _write(self._folder / "plan.checkpoint", record)
         self._plan_digest = codec.digest(record)
 
-    def cells(self, task: int, homes: np.ndarray) -> Spanned | None:
+    def cells(self, task: int, cell_of: np.ndarray) -> Spanned | None:
         def read(record: Record) -> Spanned:
-            near = read_pairs(record, np.int32, len(homes)) if "lengths" in record else NO_PAIRS
-            return Spanned(read_spanners(record, homes), bounded(record, "calls", int), near)
+            near = read_pairs(record, np.int32, len(cell_of)) if "lengths" in record else NO_PAIRS
+            return Spanned(read_spanners(record, cell_of), bounded(record, "calls", int), near)
 
         return self._part("cell", task, read)
 
@@ -111,6 +111,7 @@ class FolderCheckpoint(Checkpoint):
         _write(path, {"plan": self._plan_digest, kind: number, **record})
 
     def _refuse_another_build(self, record: Record) -> None:
+        record = {"triangle": True} | record  # which earlier releases took for granted
         changed = [name for name, value in self._identity.items() if record.get(name) != value]
         if not changed:
             return
@@ -126,18 +127,18 @@ class FolderCheckpoint(Checkpoint):
     def _read_plan(self, record: Record) -> Plan:
         n = len(self._points)
         positions = array(record, "positions", np.int64, None)
-        homes = None if record["homes"] is None else array(record, "homes", np.int64, n)
-        numbers = positions if homes is None else np.append(positions, homes)
+        cell_of = None if record["homes"] is None else array(record, "homes", np.int64, n)
+        numbers = positions if cell_of is None else np.append(positions, cell_of)
         require(((numbers >= 0) & (numbers < n)).all(), "its plan is out of range")
         distances = array(record, "distances", np.float64, len(positions), n)
-        return Plan(Survey(positions, distances, bounded(record, "calls", int)), homes)
+        return Plan(Survey(positions, distances, bounded(record, "calls", int)), cell_of)
 
     def _witnesses(self, survey: Survey) -> list[Witness]:
         random, points = np.random.default_rng(0), self._points
         witnesses = []
         for position, row in zip(survey.positions[:_WITNESSES], survey.distances, strict=False):
-            i = random.integers(len(points))
-            witnesses.append(Witness(points[position], points[i], row[i], row[i]))
+            if (i := random.integers(len(points))) != position:  # d(x, x) was never measured
+                witnesses.append(Witness(points[position], points[i], row[i], row[i]))
         return witnesses
 
 

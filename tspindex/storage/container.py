@@ -14,7 +14,7 @@ from contextlib import suppress
 
 from tspindex._errors import IndexFileError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MAGIC = b"\x89TSPINDEX\r\n\x1a"
 _FIELDS = struct.Struct("<IQI")  # version, size of the body, checksum of the body

@@ -76,7 +76,12 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
         saved = None if name is None else resolve(name).restore(learnt)
         tolerance = bounded(header, "tolerance", float, most=np.inf)
         folding, columns = _read_folding(header), _read_columns(header)
-    chosen = _choose_encoder(path, saved, metric, header.get("function"), tolerance)
+        triangle = layout.read_settings(header).triangle
+    chosen = _choose_encoder(path, saved, metric, header.get("function"), tolerance, triangle)
+    if (chosen.distance.traits.triangle != "absent") != triangle:
+        raise IndexFileError(
+            f"{path} was built with triangle={triangle}, unlike this metric; build the index anew"
+        )
     encoder = prepared(chosen, folding, columns).fit(objects)
     is_saved = preparation(encoder)[0] is saved
     with blaming(path) if is_saved else nullcontext():
@@ -127,7 +132,7 @@ def _function_name(encoder: Encoder) -> str | None:
 
 
 def _choose_encoder(
-    path: Path, saved: Encoder | None, metric: Any, function: Any, tolerance: float
+    path: Path, saved: Encoder | None, metric: Any, function: Any, tolerance: float, triangle: bool
 ) -> Encoder:
     if metric is None:
         if saved is None:
@@ -138,9 +143,11 @@ def _choose_encoder(
         return saved
     given = preparation(resolve(metric))[0]
     if isinstance(given, FunctionEncoder):
-        return FunctionEncoder(
-            replace(given.metric, tolerance=max(given.distance.traits.tolerance, tolerance))
+        tolerance, triangle = (
+            max(given.metric.tolerance, tolerance),
+            given.metric.triangle and triangle,
         )
+        return FunctionEncoder(replace(given.metric, tolerance=float(tolerance), triangle=triangle))
     if saved and usual_name(saved.name) != usual_name(given.name):
         raise IndexFileError(
             f"{path} was built with another metric: {saved.name!r}, not {given.name!r}"

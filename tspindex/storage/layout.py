@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from tspindex.cells.landmarks import CLAMP, Landmarks
+from tspindex.cells.landmarks import CLAMP, NO_LANDMARKS, Landmarks
 from tspindex.cells.settings import Settings
 from tspindex.cells.shard import SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot, Stats
+from tspindex.cells.stored import Shards, Stored
 from tspindex.graph.packed import MAX_VERTICES
 from tspindex.links.store import NO_LINKS
 from tspindex.objects.encoder import Encoder
-from tspindex.objects.members import Members
+from tspindex.objects.members import Collection, Members
 from tspindex.storage import codec
 from tspindex.storage.records import (
     Record,
@@ -31,32 +32,34 @@ from tspindex.storage.records import (
 
 
 def header_fields(snapshot: Snapshot) -> Record:
+    stored = snapshot.stored or Stored(NO_LANDMARKS, Shards(()))
     return {
         **asdict(snapshot.settings),
         **snapshot.stats._asdict(),
-        "links": snapshot.links.size,
-        "bare": snapshot.bare,
+        "links": stored.links.size,
+        "bare": not snapshot.stored,
         "next_id": snapshot.next_id,
-        "credit": snapshot.credit,
-        "landmarks": snapshot.landmarks.ids,
-        "unit": snapshot.landmarks.unit,
+        "credit": stored.credit,
+        "landmarks": stored.landmarks.ids,
+        "unit": stored.landmarks.unit,
     }
 
 
 def sections(snapshot: Snapshot) -> dict[str, bytes]:
-    if snapshot.bare:
+    if not (stored := snapshot.stored):
         return {"ids": codec.encode(snapshot.ids)}
     shards = [
-        {"ids": s.members.ids, "alive": s.alive, "homes": s.homes, "table": s.members.table}
+        {"ids": s.ids, "alive": s.alive, "homes": s.cell_of, "table": s.table}
         | spanners_record(s.spanners)
-        for s in snapshot.shards
+        for s in stored.shards
     ]
-    return {"cells": codec.encode(shards), "links": codec.encode(links_record(snapshot.links))}
+    return {"cells": codec.encode(shards), "links": codec.encode(links_record(stored.links))}
 
 
 def read_settings(header: Record) -> Settings:
     given = (header[name] for name in ("t", "builder", "cell_size", "seed"))
-    return Settings.checked(*given, budget=header.get("budget"))  # type: ignore[misc]
+    triangle = "triangle" not in header or field(header, "triangle", bool)
+    return Settings.checked(*given, budget=header.get("budget"), triangle=triangle)  # type: ignore[misc]
 
 
 def read_stats(header: Record) -> Record:
@@ -76,9 +79,12 @@ def assemble(
 ) -> Snapshot:
     """`columns` are the objects, points and labels of the live ids, in ascending order."""
     settings, next_id = read_settings(header), bounded(header, "next_id", int)
+    calls = bounded(header, "build_calls", int)
     if _is_bare(header):
         ids = ascending_ids({"ids": codec.decode(sections["ids"])}, next_id)
-        return Snapshot.bare_of(encoder, settings, _live_members(ids, columns), next_id)
+        return Snapshot(
+            encoder, settings, Collection([_live_members(ids, columns)], next_id), None, calls
+        )
     is_version_1 = "links" not in sections  # and its records are single cells, not shards
     records = read_section(sections, "cells", list)
     slots = [_read_slots(record, next_id) for record in records]
@@ -89,22 +95,18 @@ def assemble(
     live = _live_members(ids, columns)
     require(len(np.intersect1d(landmark_ids, ids)) == len(landmark_ids), "a landmark is no object")
     shards = [
-        _read_shard(record, *own, live, len(landmark_ids))
+        _read_shard(record, *own, len(landmark_ids))
         for record, own in zip(records, slots, strict=True)
     ]
     unit = bounded(header, "unit", float, 2.0**-900, 2.0**900)
-    return Snapshot(
-        encoder,
-        settings,
-        Landmarks(landmark_ids, live.points[ids.searchsorted(landmark_ids)], unit),
-        tuple(_grouped(shards) if is_version_1 else shards),
-        next_id,
-        bounded(header, "build_calls", int),
-        bounded(header, "credit", int, -(2**62)),
-        NO_LINKS
-        if is_version_1
-        else read_links(read_section(sections, "links", dict), ids, next_id),
-    )
+    landmarks = Landmarks(landmark_ids, live.points[ids.searchsorted(landmark_ids)], unit)
+    links = NO_LINKS
+    if is_version_1:
+        shards = _grouped(shards)
+    else:
+        links = read_links(read_section(sections, "links", dict), ids, next_id)
+    stored = Stored(landmarks, Shards(shards), links, bounded(header, "credit", int, -(2**62)))
+    return Snapshot(encoder, settings, Collection([live], next_id), stored, calls)
 
 
 def _is_bare(header: Record) -> bool:
@@ -113,8 +115,7 @@ def _is_bare(header: Record) -> bool:
 
 def _live_members(ids: np.ndarray, columns: tuple[np.ndarray, ...]) -> Members:
     require(all(len(column) == len(ids) for column in columns), "objects and ids do not match")
-    objects, points, labels = columns
-    return Members(ids, objects, points, labels, np.empty((0, len(ids)), np.float32))
+    return Members(ids, *columns)
 
 
 def _read_slots(record: Record, next_id: int) -> tuple[np.ndarray, np.ndarray]:
@@ -125,20 +126,14 @@ def _read_slots(record: Record, next_id: int) -> tuple[np.ndarray, np.ndarray]:
     return ids, alive
 
 
-def _read_shard(
-    record: Record, ids: np.ndarray, alive: np.ndarray, live: Members, landmarks: int
-) -> Shard:
-    objects, points, labels = own = [np.full(len(ids), None) for _ in range(3)]
-    for part, column in zip(own, live.take(live.ids.searchsorted(ids[alive]))[1:], strict=False):
-        part[alive] = column
+def _read_shard(record: Record, ids: np.ndarray, alive: np.ndarray, landmarks: int) -> Shard:
     table = array(record, "table", np.float32, landmarks, len(ids))
     require(((table >= 0) & (table <= CLAMP)).all(), "a landmark distance is out of range")
-    homes = np.zeros(len(ids), np.uint16)
+    cell_of = np.zeros(len(ids), np.uint16)
     if "homes" in record:
-        homes = array(record, "homes", np.uint16, len(ids))
-        require(np.bincount(homes).all(), "a cell is empty")
-    members = Members(ids, objects, points, labels, table)
-    return Shard(members, alive, homes, read_spanners(record, homes))
+        cell_of = array(record, "homes", np.uint16, len(ids))
+        require(np.bincount(cell_of).all(), "a cell is empty")
+    return Shard(ids, table, alive, cell_of, read_spanners(record, cell_of))
 
 
 def _grouped(cells: list[Shard]) -> list[Shard]:

@@ -106,21 +106,21 @@ def spanners_record(spanners: Spanners) -> Record:
     return {"graph": graph, "longest": spanners.longest, "whole": spanners.whole}
 
 
-def read_spanners(record: Record, homes: np.ndarray) -> Spanners:
+def read_spanners(record: Record, cell_of: np.ndarray) -> Spanners:
     graph = field(record, "graph", dict, type(None))
     return Spanners(
-        None if graph is None else _read_graph(graph, homes),
+        None if graph is None else _read_graph(graph, cell_of),
         bounded(record, "longest", float, most=math.inf),
         field(record, "whole", bool),
     )
 
 
-def _read_graph(record: Record, homes: np.ndarray) -> PackedGraph:
-    offsets = array(record, "offsets", np.uint32, len(homes) + 1)
+def _read_graph(record: Record, cell_of: np.ndarray) -> PackedGraph:
+    offsets = array(record, "offsets", np.uint32, len(cell_of) + 1)
     arcs = array(record, "arcs", np.uint32, int(offsets[-1]))
     require(offsets[0] == 0 and (offsets[:-1] <= offsets[1:]).all(), "offsets are out of order")
-    targets, own = arcs.astype(np.uint16), homes.repeat(np.diff(offsets))
-    inside = (targets < len(homes)).all() and (homes[targets] == own).all()
+    targets, own = arcs.astype(np.uint16), cell_of.repeat(np.diff(offsets))
+    inside = (targets < len(cell_of)).all() and (cell_of[targets] == own).all()
     require(inside, "an edge leaves its cell")
     shift = bounded(record, "shift", int, most=52)
     infinity = 0x7FF << (52 - shift)

@@ -45,32 +45,36 @@ def check_metric_agrees(encoder: Encoder, witnesses: Iterable[Witness], path: An
 
 def witnesses_of(snapshot: Snapshot) -> Iterator[Witness]:
     """Distances to landmarks, which tend to be long, and each vertex's shortest edge or link."""
-    landmarks, random = snapshot.landmarks, np.random.default_rng(0)
+    if not (stored := snapshot.stored):
+        return
+    landmarks, random, point_of = (
+        stored.landmarks,
+        np.random.default_rng(0),
+        snapshot.objects.point_of,
+    )
     for turn in range(min(_OF_EACH_KIND, snapshot.size)):
-        shard = snapshot.shards[random.integers(len(snapshot.shards))]
+        shard = stored.shards[int(random.integers(len(stored.shards)))]
         slot = int(random.choice(np.flatnonzero(shard.alive)))
-        if len(landmarks.ids):
-            number, point = turn % len(landmarks.ids), shard.members.points[slot]
-            stored = float(shard.members.table[number, slot])
-            low, high = max(stored - FLUSH, 0), stored + FLUSH if stored < CLAMP else np.inf
-            yield Witness(
-                landmarks.points[number], point, low * landmarks.unit, high * landmarks.unit
-            )
-        yield from islice(chain(_edges(shard, slot), _links(snapshot, shard, slot)), 1)
+        id, number = shard.ids.item(slot), turn % max(len(landmarks.ids), 1)
+        if len(landmarks.ids) and landmarks.ids[number] != id:  # d(x, x) was never measured
+            entry = float(shard.table[number, slot])
+            low, high = max(entry - FLUSH, 0), entry + FLUSH if entry < CLAMP else np.inf
+            unit = landmarks.unit
+            yield Witness(landmarks.points[number], point_of(id), low * unit, high * unit)
+        for other, low, high in islice(chain(_edges(shard, slot), _links(snapshot, id)), 1):
+            yield Witness(point_of(id), point_of(other), low, high)
 
 
-def _edges(shard: Shard, slot: int) -> Iterator[Witness]:
-    points, graph = shard.members.points, shard.spanners.store
-    if isinstance(graph, PackedGraph):
+def _edges(shard: Shard, slot: int) -> Iterator[tuple[int, float, float]]:
+    if isinstance(graph := shard.spanners.store, PackedGraph):
         others, weights = graph.neighbours(slot)
         for arc in np.flatnonzero(shard.alive[others]):
             weight = float(weights[arc])
             low = max(weight / (1 + graph.coding.error) - UNDERFLOW, 0.0)
-            yield Witness(points[slot], points[others[arc]], low, weight)
+            yield shard.ids.item(others[arc]), low, weight
 
 
-def _links(snapshot: Snapshot, shard: Shard, slot: int) -> Iterator[Witness]:
-    if snapshot.links.size:
-        ids, lengths = snapshot.links_of(int(shard.members.ids[slot]))
-        for other, length in zip(snapshot.members_of(ids).points, lengths.tolist(), strict=True):
-            yield Witness(shard.members.points[slot], other, length, length)
+def _links(snapshot: Snapshot, id: int) -> Iterator[tuple[int, float, float]]:
+    if snapshot.built.links.size:
+        ids, lengths = snapshot.links_of(id)
+        yield from zip(ids.tolist(), lengths.tolist(), lengths.tolist(), strict=True)

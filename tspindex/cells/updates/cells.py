@@ -1,10 +1,7 @@
-"""Keeping every cell a t-spanner of about the right size, and every shard too.
-
-Without a budget, a full cell splits and a thin one merges. A budget cannot pay for that, and has
-links to make up for untidy cells: there a full cell takes no more members, and a new one starts.
-"""
+"""Keeping every cell a t-spanner of about the right size, and every shard too."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,77 +9,82 @@ import numpy as np
 from tspindex.cells.prunability import deserves_spanners
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard
 from tspindex.cells.spanning import span, span_one_more
-from tspindex.cells.updates.draft import Draft
+from tspindex.cells.updates.draft import Distances, Draft
 from tspindex.graph.packed import MAX_VERTICES
 from tspindex.graph.partition import partition
+from tspindex.metrics.pairwise import all_whole
 from tspindex.objects.members import Members
 
-# All as shares of a cell's capacity.
-_REBUILD_ALLOWANCE = 1.6  # the calls that a delete puts towards rebuilding its cell
-_REBUILD_ALLOWANCE_WITH_BUDGET = 0.5
-_OVERFULL = 1.5
-_THIN = 0.25
-
+_THIN = 0.25  # of the capacity of a cell or a shard: one with less looks for another to merge with
 _FEWEST_JUNCTIONS = 0.15  # as a share of the live members; fewer are not worth a rebuild
 
 Place = tuple[int, int]  # a shard, and a cell in it
-Distances = tuple[np.ndarray, np.ndarray]  # some ids, and how far each is
+# A newcomer's cell, from each member's cell and misfit to it, and the capacity of a cell.
+Choice = Callable[[np.ndarray, np.ndarray, int], int]
 
 
-def enter(draft: Draft, new: Members, whole: bool) -> Distances:
+def nearest_one(cell_of: np.ndarray, misfits: np.ndarray, capacity: int) -> int:
+    return int(cell_of[misfits.argmin()])
+
+
+def near_one_with_room(cell_of: np.ndarray, misfits: np.ndarray, capacity: int) -> int:
+    """Or else a new one."""
+    near, sizes = cell_of[np.argsort(misfits)[: 2 * capacity]], np.bincount(cell_of)
+    roomy = near[sizes[near] < capacity]
+    return int(roomy[0]) if len(roomy) else len(sizes)
+
+
+def enter(draft: Draft, new: Members, to_landmarks: np.ndarray, choose: Choice) -> Distances:
     """Put one object into a cell, and return its distances to those that it was measured with."""
-    if not draft.snapshot.shards:
-        _swap(draft, [], [_spanned(draft, new, np.zeros(1, int), True, whole)])
+    column, whole = draft.landmarks.tabulate(to_landmarks), all_whole(to_landmarks)
+    if not draft.shards:
+        draft.objects = draft.objects.plus(new)
+        first = _spanned(draft, new.ids, column[:, None], draft.settings.triangle, whole)
+        _swap(draft, [], [first])
         return np.empty(0, np.int64), np.empty(0)
-    number = _nearest_shard(draft, new.table[:, 0])
-    if len(draft.snapshot.shards[number].alive) == MAX_VERTICES:
-        _rebuild(draft, [(number, 0)])  # only one spanner over everything can run out of slots
-    shard, [point] = draft.snapshot.shards[number], new.points
-    cell = _cell_to_enter(draft, shard, new.table[:, 0])
-    mates = np.flatnonzero(shard.alive & (shard.homes == cell) & bool(shard.spanners.store))
-    distances = draft.measure(point, shard.members.points[mates])
-    spanners = span_one_more(draft.distance, draft.settings.t, shard, point, mates, distances)
-    grown = shard.plus(new, np.array([cell]), spanners._replace(whole=spanners.whole and whole))
-    _swap(draft, [number], [grown])
-    return shard.members.ids[mates], distances
+    number = _nearest_shard(draft, column)
+    if len(draft.shards[number].ids) == MAX_VERTICES:
+        rebuild(draft, [(number, 0)])  # only one spanner over everything can run out of slots
+    shard, cell, draft.objects = draft.shards[number], 0, draft.objects.plus(new)
+    if draft.shares.cell_size:
+        cell = choose(shard.cell_of, _misfits(shard.table, column), draft.capacity)
+    mates = np.flatnonzero(shard.alive & (shard.cell_of == cell) & bool(shard.spanners.store))
+    points = draft.points_of(np.append(shard.ids[mates], new.ids))
+    distances = draft.measure(points[-1], points[:-1])
+    spanners = span_one_more(draft.distance, draft.settings.t, shard, points, mates, distances)
+    spanners = spanners._replace(whole=spanners.whole and whole)
+    _swap(draft, [number], [shard.plus(new.ids.item(), column, cell, spanners)])
+    return shard.ids[mates], distances
 
 
-def split_if_due(draft: Draft) -> None:
-    """Split the largest cell if it is past `cell_size`.
+def leave(draft: Draft, id: int) -> Place | None:
+    """Turn a member into a junction, and return its cell unless its whole shard has gone."""
+    number, slot = draft.shards.locate(id)
+    shard, draft.objects = draft.shards[number].without(id), draft.objects.without(id)
+    draft.shards = draft.shards.replacing([number], [shard] if shard.size else [])
+    return (number, int(shard.cell_of[slot])) if shard.size else None
 
-    A fresh build leaves every cell nearly full. Splitting them all at once would cost half a
-    build, so a split may wait for credit while the cells are within size on average.
+
+def merge_if_thin(draft: Draft, place: Place) -> bool:
+    shard = draft.shards[place[0]]
+    is_alone = shard.cells == len(draft.shards) == 1
+    if is_alone or not 0 < shard.cell_sizes[place[1]] < _THIN * draft.capacity:
+        return False
+    rebuild(draft, [place, _nearest_other_cell(draft, *place)])
+    return True
+
+
+def tidy(draft: Draft, place: Place, allowance: float) -> None:
+    """Rebuild a cell if its junctions, at so many calls each, have paid for that. Or else merge
+    its shard with another, if that has become thin.
     """
-    if draft.has_budget:
-        return
-    snapshot, capacity = draft.snapshot, draft.capacity
-    sizes = [shard.largest_cell for shard in snapshot.shards]
-    largest, cells = max(sizes), sum(shard.cells for shard in snapshot.shards)
-    urgent = largest >= _OVERFULL * capacity or snapshot.size > capacity * cells
-    if largest > capacity and (urgent or snapshot.credit >= largest**2 // 4):
-        number = sizes.index(largest)
-        _rebuild(draft, [(number, int(snapshot.shards[number].cell_sizes.argmax()))])
-
-
-def leave(draft: Draft, number: int, slot: int) -> None:
-    """Turn a member into a junction, and tidy its cell if the junctions have paid for that."""
-    shard = draft.snapshot.shards[number].without(slot)
-    if not shard.size:
-        return _swap(draft, [number], [])
-    draft.replace_shard(number, shard)
-    cell, capacity = int(shard.homes[slot]), draft.capacity
-    size, slots = int(shard.cell_sizes[cell]), int((shard.homes == cell).sum())
-    allowance = _REBUILD_ALLOWANCE * capacity
-    if draft.has_budget:
-        allowance = _REBUILD_ALLOWANCE_WITH_BUDGET * max(capacity, slots)
-    alone = shard.cells == len(draft.snapshot.shards) == 1
-    if 0 < size < _THIN * capacity and not alone and not draft.has_budget:
-        _rebuild(draft, [(number, cell), _nearest_other_cell(draft, number, cell)])
-    elif slots - size >= max(_FEWEST_JUNCTIONS * size, size**2 / 2 / allowance):
-        _rebuild(draft, [(number, cell)])
-    elif shard.size < _THIN * SHARD_SIZE and len(draft.snapshot.shards) > 1:
+    (number, cell), shard = place, draft.shards[place[0]]
+    size, slots = int(shard.cell_sizes[cell]), int((shard.cell_of == cell).sum())
+    if slots - size >= max(_FEWEST_JUNCTIONS * size, size**2 / 2 / allowance):
+        rebuild(draft, [place])
+    elif shard.size < _THIN * SHARD_SIZE and len(draft.shards) > 1:
         other = _nearest_shard(draft, shard.ranges[2], other_than=number)
-        neighbour = draft.snapshot.shards[other]
+        neighbour = draft.shards[other]
         alike = bool(neighbour.spanners.store) == bool(shard.spanners.store)
         if alike and shard.size + neighbour.size <= SHARD_SIZE:
             _swap(draft, [number, other], [Shard.joined([shard, neighbour])])
@@ -103,11 +105,11 @@ def _nearest_column(columns: np.ndarray, coordinates: np.ndarray, other_than: in
 
 
 def _nearest_shard(draft: Draft, coordinates: np.ndarray, other_than: int | None = None) -> int:
-    return _nearest_column(draft.snapshot.ranges[:, 2].T, coordinates, other_than)
+    return _nearest_column(draft.shards.ranges[:, 2].T, coordinates, other_than)
 
 
 def _nearest_other_cell(draft: Draft, number: int, cell: int) -> Place:
-    shards = draft.snapshot.shards
+    shards = draft.shards
     centre = shards[number].centres()[:, cell]
     if shards[number].cells > 1:
         return number, _nearest_column(shards[number].centres(), centre, cell)
@@ -115,60 +117,54 @@ def _nearest_other_cell(draft: Draft, number: int, cell: int) -> Place:
     return number, _nearest_column(shards[number].centres(), centre, None)
 
 
-def _cell_to_enter(draft: Draft, shard: Shard, coordinates: np.ndarray) -> int:
-    """That of the nearest member. Under a budget, a near one with room, or else a new one."""
-    if draft.shares.cell_size is None:
-        return 0
-    misfits = _misfits(shard.members.table, coordinates)
-    if not draft.has_budget:
-        return int(shard.homes[misfits.argmin()])
-    near = shard.homes[np.argsort(misfits)[: 2 * draft.capacity]]
-    roomy = near[np.bincount(shard.homes)[near] < draft.capacity]
-    return int(roomy[0]) if len(roomy) else shard.cells
-
-
 # Rebuilding
 
 
-def _rebuild(draft: Draft, places: list[Place]) -> None:
+def rebuild(draft: Draft, places: list[Place]) -> None:
     """Replace these cells by as few as hold their live members."""
-    numbers, parts, rests, whole = sorted({number for number, _ in places}), [], [], True
+    numbers, parts, rests = sorted({number for number, _ in places}), [], []
     for number in numbers:
-        shard, cells = draft.snapshot.shards[number], [c for n, c in places if n == number]
-        parts.append(shard.members.take(np.flatnonzero(np.isin(shard.homes, cells) & shard.alive)))
-        whole = whole and shard.spanners.whole
+        shard, cells = draft.shards[number], [c for n, c in places if n == number]
+        parts.append((shard, np.isin(shard.cell_of, cells) & shard.alive))
         if len(cells) < shard.cells:
             rests.append(shard.only(np.delete(np.arange(shard.cells), cells)))
-    members = Members.followed_by(*parts)
-    members = members.take(np.argsort(members.ids))
+    ids = np.concatenate([shard.ids[live] for shard, live in parts])
+    table = np.hstack([shard.table[:, live] for shard, live in parts]).take(np.argsort(ids), axis=1)
+    ids, whole = np.sort(ids), all(shard.spanners.whole for shard, _ in parts)
     deserved = bool(rests[0].spanners.store) if rests else _spanners_are_deserved(draft)
     fresh = [
-        _spanned(draft, members.take(part), np.zeros(len(part), int), deserved, whole)
-        for part in partition(members.table, math.ceil(len(members.ids) / draft.capacity))
+        _spanned(draft, ids[part], table.take(part, axis=1), deserved, whole)
+        for part in partition(table, math.ceil(len(ids) / draft.capacity))
     ]
-    if rests or len(members.ids) <= SHARD_SIZE:
+    if rests or len(ids) <= SHARD_SIZE:
         fresh = [Shard.joined([*rests[:1], *fresh])]
     _swap(draft, numbers, [*fresh, *rests[1:]])
 
 
 def _spanned(
-    draft: Draft, members: Members, homes: np.ndarray, deserved: bool, whole: bool
+    draft: Draft,
+    ids: np.ndarray,
+    table: np.ndarray,
+    deserved: bool,
+    whole: bool,
+    cell_of: np.ndarray | None = None,
 ) -> Shard:
-    spanners = NO_SPANNERS
+    """A shard of these members, who are all in one cell unless they have `cell_of`."""
+    spanners, cell_of = NO_SPANNERS, np.zeros(len(ids), int) if cell_of is None else cell_of
     if deserved:
-        spanners, calls, _ = span(draft.distance, draft.settings, members.points, homes)
-        draft.spend(calls)
-    return Shard.of(members, spanners._replace(whole=spanners.whole and whole), homes)
+        spanners, calls, _ = span(draft.distance, draft.settings, draft.points_of(ids), cell_of)
+        draft.calls += calls
+    return Shard.of(ids, table, spanners._replace(whole=spanners.whole and whole), cell_of)
 
 
 def _spanners_are_deserved(draft: Draft) -> bool:
-    tables = [shard.members.table for shard in draft.snapshot.shards]
+    tables = [shard.table for shard in draft.shards]
     return deserves_spanners(tables, draft.settings, draft.warn)
 
 
 def _swap(draft: Draft, numbers: list[int], new: list[Shard]) -> None:
     parts = [part for shard in new for part in _within_size(draft, shard)]
-    draft.snapshot = draft.snapshot.with_shards(numbers, parts)
+    draft.shards = draft.shards.replacing(numbers, parts)
 
 
 def _within_size(draft: Draft, shard: Shard) -> list[Shard]:
@@ -178,7 +174,7 @@ def _within_size(draft: Draft, shard: Shard) -> list[Shard]:
     if not _spanners_are_deserved(draft):
         shard = replace(shard, spanners=shard.spanners._replace(store=None))
     elif not shard.spanners.store:
-        live = np.flatnonzero(shard.alive)
-        members, homes = shard.members.take(live), shard.homes[live]
-        shard = _spanned(draft, members, homes, True, shard.spanners.whole)
+        live, cell_of = shard.alive, np.unique(shard.cell_of[shard.alive], return_inverse=True)[1]
+        table = shard.table.compress(live, axis=1)
+        shard = _spanned(draft, shard.ids[live], table, True, shard.spanners.whole, cell_of)
     return [shard.only(cells) for cells in partition(shard.centres(), 2)]

@@ -4,54 +4,42 @@ Some upkeep is dear and rare: a new landmark, or the split of a cell. Every upda
 calls towards it as *credit*, and the upkeep waits until it is paid for.
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from tspindex.cells.shard import Shard
 from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.stored import Stored
 
-_ALLOWANCE = 1.9  # times cell_size: all that an update without a budget may spend, now or later
-_LANDMARK_ALLOWANCE = 1.5  # times the landmarks; replacing the removed ones takes 1
+Distances = tuple[np.ndarray, np.ndarray]  # some ids, and how far each is
 
 
 class Draft:
+    """Each step replaces some of its fields. Nobody sees them unless every step succeeds."""
+
     def __init__(self, snapshot: Snapshot, warn: Callable[[str], None]) -> None:
-        self.snapshot = snapshot
-        self.distance = snapshot.distance
-        self.settings = snapshot.settings
-        self.shares = snapshot.settings.shares
-        self.has_budget = snapshot.settings.calls_each is not None
+        self._encoder, self.distance = snapshot.encoder, snapshot.distance
+        self.settings, self.shares = snapshot.settings, snapshot.settings.shares
+        self.objects, self.calls = snapshot.objects, snapshot.build_calls
+        stored = snapshot.built
+        self.landmarks, self.shards, self.links = stored.landmarks, stored.shards, stored.links
+        self.credit = stored.credit
         self.warn = warn
+
+    @property
+    def snapshot(self) -> Snapshot:
+        stored = Stored(self.landmarks, self.shards, self.links, self.credit)
+        return Snapshot(self._encoder, self.settings, self.objects, stored, self.calls)
 
     @property
     def capacity(self) -> int:
         """Of a cell."""
-        return self.shares.cell_size or self.snapshot.size + 1
+        return self.shares.cell_size or self.objects.size + 1
 
-    def measure(self, point: Any, others: np.ndarray, upkeep: bool = False) -> np.ndarray:
-        self.spend(len(others), upkeep)
+    def points_of(self, ids: np.ndarray) -> np.ndarray:
+        return self.objects.members_of(ids).points
+
+    def measure(self, point: Any, others: np.ndarray) -> np.ndarray:
+        self.calls += len(others)
         return self.distance.to_many(point, others) if len(others) else np.empty(0)
-
-    def earn(self) -> None:
-        if self.has_budget:
-            income = _LANDMARK_ALLOWANCE * self.shares.landmarks
-        else:
-            income = _ALLOWANCE * self.capacity
-        most = self.snapshot.size + self.capacity**2  # a landmark and a split
-        self.change(credit=min(self.snapshot.credit + math.ceil(income), most))
-
-    def spend(self, calls: int, upkeep: bool = False) -> None:
-        """Under a budget, whose shares already pay for the rest, only `upkeep` takes credit."""
-        snapshot, charged = self.snapshot, calls if upkeep or not self.has_budget else 0
-        self.change(build_calls=snapshot.build_calls + calls, credit=snapshot.credit - charged)
-
-    def change(self, **changes: Any) -> None:
-        self.snapshot = self.snapshot.changed(**changes)
-
-    def replace_shard(self, number: int, shard: Shard) -> None:
-        """By one with the same slots."""
-        shards = self.snapshot.shards
-        self.change(shards=(*shards[:number], shard, *shards[number + 1 :]))

@@ -1,69 +1,53 @@
-"""Keeping the landmarks spread over the objects that are there now."""
+"""Adding and dropping landmarks. Either changes every shard, so both must be rare."""
 
 import numpy as np
 
 from tspindex.cells.landmarks import Landmarks, unit_for
+from tspindex.cells.stored import Shards
 from tspindex.cells.survey import draw_far
 from tspindex.cells.updates.draft import Draft
 from tspindex.metrics.pairwise import all_whole
 
-# What an insert under a budget spends on replacing landmarks, over measuring them. The oldest
-# then dates from when the index had a fifth of its size.
-_RENEWAL = 0.6
+
+def draws_if_affordable(draft: Draft) -> np.random.Generator | None:
+    """The random numbers of this update, if the credit would pay for a new landmark."""
+    n, seed = draft.objects.size, draft.settings.seed
+    return np.random.default_rng([seed, draft.objects.next_id, n]) if draft.credit >= n else None
 
 
-def refresh(draft: Draft, newcomer: int | None) -> None:
-    """Fill a vacancy, or now and then replace a landmark, as far as credit allows."""
-    snapshot = draft.snapshot
-    n, count = snapshot.size, len(snapshot.landmarks.ids)
-    if snapshot.credit < n:
-        return
-    random = np.random.default_rng([draft.settings.seed, snapshot.next_id, n])
-    if count < min(draft.shares.landmarks, n // 4):
-        _add(draft, _drawn(draft, random))
-    elif newcomer is None:
-        return
-    elif draft.has_budget:
-        if random.random() * n < _RENEWAL * count:
-            drop(draft, count - 1)
-            _add(draft, _drawn(draft, random))
-    elif (number := int(random.integers(n))) < count:  # reservoir sampling keeps them uniform
-        drop(draft, number)
-        _add(draft, newcomer)
+def have_vacancy(draft: Draft) -> bool:
+    return len(draft.landmarks.ids) < min(draft.shares.landmarks, draft.objects.size // 4)
 
 
-def drop(draft: Draft, number: int) -> None:
-    ids, points, unit = draft.snapshot.landmarks
-    shards = (s.with_table(np.delete(s.members.table, number, 0)) for s in draft.snapshot.shards)
-    landmarks = Landmarks(np.delete(ids, number), np.delete(points, number), unit)
-    draft.change(landmarks=landmarks, shards=tuple(shards))
+def drop(draft: Draft, id: int) -> None:
+    """If it is one."""
+    ids, points, unit = draft.landmarks
+    if not (kept := ids != id).all():
+        draft.landmarks = Landmarks(ids[kept], points[kept], unit)
+        shards = (shard.with_table(shard.table[kept]) for shard in draft.shards)
+        draft.shards = Shards(shards, draft.shards.roster)
 
 
-def _drawn(draft: Draft, random: np.random.Generator) -> int:
-    """The id of a new landmark, as a build would draw any one of its own: far from some others."""
-    snapshot, ids = draft.snapshot, draft.snapshot.ids
-    newest = random.integers(len(snapshot.landmarks.ids) + 1)
-    gaps = (
-        snapshot.table()[:newest].min(axis=0, initial=np.inf)
-        if draft.has_budget
-        else np.ones(len(ids))
-    )
-    return int(ids[draw_far(gaps, ids.searchsorted(snapshot.landmarks.ids), random)])
+def drawn(draft: Draft, random: np.random.Generator, far: bool) -> int:
+    """The id of a new one: any, or one `far` from some others, as a build would draw it."""
+    ids, newest = draft.objects.members.ids, random.integers(len(draft.landmarks.ids) + 1)
+    gaps = draft.shards.table()[:newest].min(axis=0, initial=np.inf) if far else np.ones(len(ids))
+    return int(ids[draw_far(gaps, ids.searchsorted(draft.landmarks.ids), random)])
 
 
-def _add(draft: Draft, id: int) -> None:
+def add(draft: Draft, id: int) -> None:
     """At the front, as queries start with the first few."""
-    snapshot = draft.snapshot
-    point = snapshot.members_of(np.array([id])).points
-    rows = [np.zeros(len(shard.alive)) for shard in snapshot.shards]
-    for shard, row in zip(snapshot.shards, rows, strict=True):
-        others = shard.alive & (shard.members.ids != id)
-        row[others] = draft.measure(point[0], shard.members.points[others], upkeep=True)
-    ids, points, unit = snapshot.landmarks
+    point, everyone = draft.points_of(np.array([id])), draft.objects.members
+    rows = [np.zeros(len(shard.ids)) for shard in draft.shards]
+    for shard, row in zip(draft.shards, rows, strict=True):
+        others = shard.alive & (shard.ids != id)
+        positions = everyone.ids.searchsorted(shard.ids[others])
+        row[others] = draft.measure(point[0], everyone.points[positions])
+    ids, points, unit = draft.landmarks
     unit = unit if len(ids) else unit_for(np.concatenate(rows))
-    landmarks = Landmarks(np.append(id, ids), np.concatenate([point, points]), unit)
+    draft.landmarks = Landmarks(np.append(id, ids), np.concatenate([point, points]), unit)
     shards = (
-        shard.with_table(np.vstack([landmarks.tabulate(row), shard.members.table]), all_whole(row))
-        for shard, row in zip(snapshot.shards, rows, strict=True)
+        shard.with_table(np.vstack([draft.landmarks.tabulate(row), shard.table]), all_whole(row))
+        for shard, row in zip(draft.shards, rows, strict=True)
     )
-    draft.change(landmarks=landmarks, shards=tuple(shards))
+    draft.shards = Shards(shards, draft.shards.roster)

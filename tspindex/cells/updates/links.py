@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
-from tspindex.cells.updates.cells import Distances
-from tspindex.cells.updates.draft import Draft
+from tspindex.cells.updates.draft import Distances, Draft
 from tspindex.graph.edges import Edges
 from tspindex.links.store import Links
 from tspindex.links.triangles import broken_by_link
@@ -37,11 +36,11 @@ def link(draft: Draft, id: int, mates: Distances, landmarks: Distances, explore:
 
 def unlink(draft: Draft, id: int) -> np.ndarray:
     """Count an object's links as gone, and return its partners, nearest first."""
-    links = draft.snapshot.links
+    links = draft.links
     if not links.size:
         return np.empty(0, np.int64)
     ids, _ = draft.snapshot.links_of(id)
-    draft.change(links=links._replace(lingering=links.lingering + len(ids)))
+    draft.links = links._replace(lingering=links.lingering + len(ids))
     return ids
 
 
@@ -50,7 +49,7 @@ def make_up_for(draft: Draft, partners: np.ndarray, explore: Explore) -> None:
     ones, an index under churn would end up with half of what a build gives it.
     """
     snapshot = draft.snapshot
-    if len(partners) and snapshot.links.size < _FEWEST * draft.shares.links * snapshot.size:
+    if len(partners) and draft.links.size < _FEWEST * draft.shares.links * snapshot.size:
         each = {id: snapshot.links_of(id) for id in partners[:_CONSIDERED].tolist()}
         poorest = min(each, key=lambda id: len(each[id][0]))
         _add(draft, poorest, *_explored(draft, poorest, each[poorest], explore))
@@ -59,7 +58,7 @@ def make_up_for(draft: Draft, partners: np.ndarray, explore: Explore) -> None:
 
 def _explored(draft: Draft, id: int, known: Distances, explore: Explore) -> Distances:
     new = explore(draft.snapshot, id, known, 2 * draft.shares.near, draft.shares.links)
-    draft.spend(len(new[0]))
+    draft.calls += len(new[0])
     return new
 
 
@@ -68,28 +67,28 @@ def _add(draft: Draft, id: int, partners: np.ndarray, lengths: np.ndarray) -> No
     _check_triangles(draft, id, partners, lengths)
     nearest = np.lexsort((partners, lengths))[: round(_KEPT * draft.shares.links)]
     new = Edges(np.full(len(nearest), id), partners[nearest], lengths[nearest])
-    draft.change(links=draft.snapshot.links.plus(new))
+    draft.links = draft.links.plus(new)
     if not all_whole(new.weight):
-        number, _ = draft.snapshot.locate(id)
-        shard = draft.snapshot.shards[number]
+        number, _ = draft.shards.locate(id)
+        shard = draft.shards[number]
         if shard.spanners.whole:
-            draft.replace_shard(number, shard.with_table(shard.members.table, whole=False))
+            draft.shards = draft.shards.replacing([number], [shard.with_table(shard.table, False)])
     _settle_if_due(draft)
 
 
 def _check_triangles(draft: Draft, id: int, partners: np.ndarray, lengths: np.ndarray) -> None:
-    if draft.distance.traits.triangle == "proved" or not len(partners):
+    if draft.distance.traits.triangle != "assumed" or not len(partners):
         return
-    snapshot, order = draft.snapshot, np.argsort(partners)
-    spread = float(snapshot.ranges[:, 1].max(initial=0)) * snapshot.landmarks.unit
+    order = np.argsort(partners)
+    spread = float(draft.shards.ranges[:, 1].max(initial=0)) * draft.landmarks.unit
     forgiven = allowance(draft.distance.traits.tolerance, max(spread, lengths.max()))
-    u, v = broken_by_link(snapshot.links, partners[order], lengths[order], forgiven)
+    u, v = broken_by_link(draft.links, partners[order], lengths[order], forgiven)
     if u >= 0:
-        points = snapshot.members_of(np.array([id, u, v])).points
+        points = draft.points_of(np.array([id, u, v]))
         raise Pairwise(draft.distance, points).triangle_error(0, 1, 2)
 
 
 def _settle_if_due(draft: Draft) -> None:
-    if draft.snapshot.links.settling_is_due:
-        ids = draft.snapshot.ids
-        draft.change(links=Links.among(ids, draft.snapshot.links.pairs(ids)))
+    if draft.links.settling_is_due:
+        ids = draft.objects.members.ids
+        draft.links = Links.among(ids, draft.links.pairs(ids))

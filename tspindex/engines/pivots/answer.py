@@ -14,8 +14,6 @@ from tspindex.engines.engine import Found, Request
 class Match(NamedTuple):
     distance: float
     id: int
-    shard: int
-    slot: int
 
 
 class Answer:
@@ -54,10 +52,9 @@ class Answer:
         """The answer in order, with reported distances, and the other matches as they came."""
         k, radius, matches = self._request.k, self._request.radius, self.matches
         reported = self._snapshot.distance.report(np.array([match[0] for match in matches]))
-        ranked = sorted(
-            zip(reported.tolist(), [match[1] for match in matches], matches, strict=True)
-        )
-        inside = [Match(d, *match[1:]) for d, _, match in ranked[:k] if d <= radius]
+        ids = [match.id for match in matches]
+        ranked = sorted(zip(reported.tolist(), ids, matches, strict=True))
+        inside = [Match(d, id) for d, id, _ in ranked[:k] if d <= radius]
         return inside, [match for _, _, match in ranked[len(inside) :]]
 
     def found(self, calls: int, exact: bool) -> Found:

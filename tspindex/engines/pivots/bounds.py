@@ -6,15 +6,13 @@ import numpy as np
 
 from tspindex._jit import inlined, kernel, record_dtype
 from tspindex.cells.directory import Entry, graph_of, landmark_row, triangle_of
+from tspindex.cells.landmarks import FLUSH
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW, decode
 from tspindex.graph.packed import path_lengths
 from tspindex.metrics.distance import ROUNDING
 
-GONE = np.nan  # the bound of a candidate that has been taken; it fails every comparison
-
-# A landmark that has been measured, in table units, and where it lives if it is no candidate.
-MARK = record_dtype([("landmark", "i8"), ("distance", "f8"), ("shard", "i8"), ("slot", "i8")])
+MARK = record_dtype([("landmark", "i8"), ("distance", "f8"), ("id", "i8")])  # in table units
 
 _FLOATS_PER_CACHE_LINE = 16
 _FINITE = 1e308
@@ -22,11 +20,18 @@ _FINITE = 1e308
 _UNDECLARED_NOISE = 2.0**-25
 
 
-def noise_of(snapshot: Snapshot) -> float:
-    """How far any distance is allowed to be from that of a true metric, beyond rounding."""
-    traits = snapshot.distance.traits
-    undeclared = 0 if traits.triangle == "proved" else _UNDECLARED_NOISE * snapshot.landmarks.unit
-    return max(traits.tolerance, undeclared)
+class Scale(NamedTuple):
+    """What it takes to turn stored distances into bounds."""
+
+    unit: float  # of the landmark table
+    t: float
+    tolerance: float  # how far a distance may be from that of a true metric, beyond rounding
+
+
+def scale_of(snapshot: Snapshot) -> Scale:
+    traits, unit = snapshot.distance.traits, snapshot.built.landmarks.unit
+    undeclared = 0 if traits.triangle == "proved" else _UNDECLARED_NOISE * unit
+    return Scale(unit, snapshot.settings.t, float(max(traits.tolerance, undeclared)))
 
 
 @inlined
@@ -36,19 +41,19 @@ def safe_bound(gap: float, distance: float, tolerance: float) -> float:
 
 
 @inlined
-def limits_of(radius: float, whole: bool) -> tuple[float, float]:
-    """The greatest bounds that can still win: if the candidate would win a tie, and if not.
-
-    Between whole numbers, any bound above r - 1 already means r.
-    """
-    if whole and radius < 2.0**52:
-        return np.floor(radius * (1 + ROUNDING)), np.ceil(radius) - 1
-    return radius, radius if radius else -1.0
+def table_bound(gap: float, distance: float, scale: Scale) -> float:
+    """`safe_bound` for values in table units, which may have underflowed in float32."""
+    return safe_bound((gap - FLUSH) * scale.unit, distance * scale.unit, scale.tolerance)
 
 
 @inlined
-def likely_distance(low: float, high: float, otherwise: float) -> float:
-    return (low + high) / 2 if high < np.inf else max(low, otherwise)
+def widest_gap(limit: float, scale: Scale) -> float:
+    """A gap in the table beyond which `table_bound` is above `limit`.
+
+    Solving for the gap divides by 1 - ROUNDING. Multiplying by 1 + 2 ROUNDING in its place leaves
+    nearly one ROUNDING to spare, which covers the rounding of the result to float32.
+    """
+    return (limit + 3 * scale.tolerance + UNDERFLOW) / scale.unit * (1 + 2 * ROUNDING) + FLUSH
 
 
 class Row(NamedTuple):
@@ -59,14 +64,12 @@ class Row(NamedTuple):
 
 
 @kernel
-def cell_row(
-    shard: Entry, pivot: int, wanted: np.ndarray, t: float, horizon: float, tolerance: float
-) -> Row:
+def cell_row(shard: Entry, pivot: int, wanted: np.ndarray, horizon: float, scale: Scale) -> Row:
     """From whatever the shard stores. The `wanted` slots are all in the pivot's cell."""
     if not shard.offsets:
         return _triangle_row(shard, pivot, wanted)
-    horizon = min(horizon, t * shard.longest * (1 + shard.error + ROUNDING), _FINITE)
-    return _spanner_row(shard, pivot, wanted, t, horizon, tolerance)
+    horizon = min(horizon, scale.t * shard.longest * (1 + shard.error + ROUNDING), _FINITE)
+    return _spanner_row(shard, pivot, wanted, scale.t, horizon, scale.tolerance)
 
 
 @kernel
@@ -112,8 +115,8 @@ def landmark_gaps(
     squares, in table units. Both are complete only for the slots returned first, which include
     every member whose gap is at most `widest`.
 
-    Rows go through vector lanes, the most telling first, until so few members survive that reading
-    them singly touches less memory.
+    Whole rows are read by vector instructions, the most telling first, until so few members
+    survive that reading them singly touches less memory.
     """
     gaps, misfits = np.zeros(shard.size, np.float32), np.zeros(shard.size, np.float32)
     order = _most_unusual_first(marks, means)

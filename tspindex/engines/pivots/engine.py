@@ -9,7 +9,7 @@ import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Engine, Found, Request, one_by_one
-from tspindex.engines.pivots.answer import Answer, Match
+from tspindex.engines.pivots.answer import Answer
 from tspindex.engines.pivots.policy import Costs, Policy, TimePolicy
 from tspindex.engines.pivots.search import Search, load_kernels, search
 
@@ -21,7 +21,7 @@ class Pivots(Engine):
         self._costs: dict[tuple[int, float], Costs] = defaultdict(Costs)
 
     def accepts(self, snapshot: Snapshot, request: Request) -> bool:
-        return not snapshot.bare
+        return bool(snapshot.stored) and snapshot.settings.triangle
 
     def prepare(self, snapshot: Snapshot) -> None:
         load_kernels(snapshot)
@@ -32,7 +32,9 @@ class Pivots(Engine):
         search_one = partial(self._search_one, snapshot, request)
         return one_by_one(search_one, queries, snapshot.distance, workers)
 
-    def nearest_first(self, snapshot: Snapshot, query: Any, request: Request) -> Iterator[Match]:
+    def nearest_first(
+        self, snapshot: Snapshot, query: Any, request: Request
+    ) -> Iterator[tuple[float, int]]:
         """A series of k-NN searches that share one pool, each for the objects not yet yielded."""
         policy = self._policy(snapshot, request)
         search = Search(snapshot, query, request, policy, resumable=True)

@@ -21,13 +21,15 @@ def explore(
 
     It measures none of the landmarks, nor of the ids whose distances are `known`.
     """
-    number, slot = snapshot.locate(id)
-    members, (ids, lengths) = snapshot.shards[number].members, known
+    stored, (ids, lengths) = snapshot.built, known
+    number, slot = stored.shards.locate(id)
     nearest = np.lexsort((ids, lengths))
-    given = {id, *ids.tolist(), *snapshot.landmarks.ids.tolist()}
+    given = {id, *ids.tolist(), *stored.landmarks.ids.tolist()}
     request = Request(k, where=lambda other: other not in given, max_calls=calls)
-    search = Search(snapshot, members.points[slot], request, _Roaming())
-    search.know_landmarks(members.table[:, slot].astype(float) * snapshot.landmarks.unit)
+    search = Search(snapshot, snapshot.objects.point_of(id), request, _Roaming())
+    search.know_landmarks(
+        stored.shards[number].table[:, slot].astype(float) * stored.landmarks.unit
+    )
     search.know(ids[nearest], lengths[nearest], pivots=_FREE_PIVOTS)
     search.run()
     new = [match for match in search.answer.matches if match.id not in given]

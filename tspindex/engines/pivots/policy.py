@@ -9,8 +9,8 @@ from tspindex.metrics.distance import ROUNDING
 
 PIVOT, SCAN = 0, -1
 
-_FIRST_LANDMARKS = 4
-_SETTLING_STEPS = 3
+_FIRST_LANDMARKS = 4  # and one more for each doubling of the shards
+_SETTLING_STEPS = 3  # with no change of the radius, after which it is probably near its last value
 # Later pivots would eliminate most of the same candidates, so a landmark must promise far more.
 _LEAST_GAIN = 8
 
@@ -31,8 +31,8 @@ class Policy:
 
     def first_landmarks(self, snapshot: Snapshot) -> int:
         """How many to measure before any candidate: enough to find the query's neighbourhood."""
-        wanted = _FIRST_LANDMARKS + len(snapshot.shards).bit_length() - 1
-        return min(wanted, len(snapshot.landmarks.ids))
+        wanted = _FIRST_LANDMARKS + len(snapshot.built.shards).bit_length() - 1
+        return min(wanted, len(snapshot.built.landmarks.ids))
 
     def next_step(self, live: int, radius: float, k: int | None) -> int:
         """PIVOT, SCAN, or the number of candidates to verify in one batch."""
@@ -68,8 +68,9 @@ class Policy:
 
 
 _TURN_SECONDS = 25e-6  # about what one turn of the engine's loop costs in Python
-_SIFT_SECONDS = 5e-9  # and what it costs for each live candidate
+_PRUNING_SECONDS = 5e-9  # and what it costs for each live candidate
 _LONGEST_BATCH_SECONDS = 0.25
+_FAR = 1.3  # typical distances: few paths are longer, so following them so far rules out little
 _LANDMARK_SHARE = 0.1  # of the time that checking every object would take
 
 
@@ -100,12 +101,12 @@ class TimePolicy(Policy):
             return fewest
         self._landmarks_spent = True
         affordable = _LANDMARK_SHARE * snapshot.size * check / (self._costs.landmark.value or check)
-        return min(max(fewest, int(affordable)), len(snapshot.landmarks.ids))
+        return min(max(fewest, int(affordable)), len(snapshot.built.landmarks.ids))
 
     def next_step(self, live: int, radius: float, k: int | None) -> int:
         super().next_step(live, radius, k)
         self._steps += 1
-        check, turn = self._check, _TURN_SECONDS + _SIFT_SECONDS * live
+        check, turn = self._check, _TURN_SECONDS + _PRUNING_SECONDS * live
         if not self._batch and (not check or self._pivot_pays(live, turn)):
             return PIVOT
         radius_is_known = k is None or (self._batch and radius < math.inf)
@@ -125,7 +126,9 @@ class TimePolicy(Policy):
         if self._check > 4 * self._costs.propagation.value > 0:
             return math.inf
         beyond = t * (distance + radius) * (1 + 8 * ROUNDING)
-        return beyond if beyond < 1.3 * typical else distance - min(radius, distance) / 2
+        if beyond < _FAR * typical:
+            return beyond
+        return distance - min(radius, distance) / 2  # what is this near the pivot is mostly out
 
     def measured(self, count: int, seconds: float) -> None:
         (self._costs.call if count == 1 else self._costs.landmark).add(seconds, count)

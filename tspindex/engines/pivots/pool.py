@@ -1,7 +1,7 @@
-"""The candidates of one query, laid out for the kernels that bound and choose them.
+"""The candidates of one query, and how each distance that it measures raises their bounds.
 
-Invariant: `lower` never exceeds a candidate's distance to the query, and an object leaves the pool
-only when it has been evaluated or its bound shows that it cannot be in the answer.
+Invariant: an object leaves the pool only when it has been measured, or its bound shows that it
+cannot be in the answer.
 """
 
 from typing import Any, NamedTuple
@@ -9,31 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex._jit import inlined, kernel, record_dtype
-from tspindex.cells.directory import alive_of
-from tspindex.cells.landmarks import FLUSH
+from tspindex._sorted import position_of
+from tspindex.cells.directory import ids_of, landmark_row
+from tspindex.cells.landmarks import CLAMP
+from tspindex.cells.roster import Roster, shard_of
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.pivots.bounds import (
+from tspindex.engines.pivots.bounds import MARK, Scale, scale_of, table_bound
+from tspindex.engines.pivots.candidates import (
+    FIELDS,
     GONE,
-    MARK,
-    landmark_gaps,
+    admit,
     limits_of,
-    noise_of,
-    safe_bound,
+    raise_bound,
+    tighten,
+    tighten_cell_mates,
 )
-from tspindex.graph.codes import UNDERFLOW
-from tspindex.metrics.distance import ROUNDING
+from tspindex.links.store import Links, links_of
 
-# `misfit` sums the squared gaps between its distances and the query's, to the landmarks and to so
-# many `pivots`. `pull` grows with each link from a near pivot. A `live` one is within the radius.
-CANDIDATE = record_dtype(
-    [
-        *[("lower", "f8"), ("misfit", "f4"), ("pull", "f4")],
-        *[("slot", "i4"), ("pivots", "u2"), ("live", "?")],
-    ],
-    align=True,
-)
+CANDIDATE = record_dtype([*FIELDS, ("pull", "f8")])  # which grows with each link from a near pivot
 
-# A shard's candidates are `held` records from `start`, in order of slot.
+# A shard's candidates are `held` records from `start`, of which so many are `live`: able to win.
 # While the shard is closed, `lower` and `misfit` speak for all its members.
 SHARD = record_dtype(
     [(name, "i8") for name in ("start", "live", "held", "best")]
@@ -41,8 +36,10 @@ SHARD = record_dtype(
     align=True,
 )
 
+# The answer takes no object past (`radius`, `last_id`). With `retain`, those past it are set aside
+# rather than dropped. So many `marks` and candidates are in use, and so many shards `opened`.
 STATE = record_dtype(
-    [(name, "f8") for name in ("radius", "unit", "t", "tolerance", "pull")]
+    [(name, "f8") for name in ("radius", "pull")]
     + [(name, "i8") for name in ("next_id", "last_id", "marks", "used", "opened")]
     + [("whole", "?"), ("retain", "?")],
     align=True,
@@ -50,75 +47,118 @@ STATE = record_dtype(
 
 
 class Pool(NamedTuple):
-    """`state[0]` holds the query's scalars. The answer takes no object past (`radius`, `last_id`).
-    With `retain`, those past the radius are set aside rather than dropped.
-    """
-
     directory: np.ndarray
     ranges: np.ndarray
+    scale: Scale
     candidates: np.ndarray
     shards: np.ndarray
     marks: np.ndarray
-    state: np.ndarray
+    state: np.ndarray  # one record
 
 
 def new_pool(snapshot: Snapshot, retain: bool, pull: float) -> Pool:
-    unit, next_id = snapshot.landmarks.unit, snapshot.next_id
-    scales = (np.inf, unit, snapshot.settings.t, noise_of(snapshot), pull)
+    shards, next_id = snapshot.built.shards, snapshot.next_id
     return Pool(
-        snapshot.directory,
-        snapshot.ranges,
-        np.empty(snapshot.slots, CANDIDATE),  # pages that stay untouched cost nothing
-        np.zeros(len(snapshot.shards), SHARD),
-        np.empty(len(snapshot.landmarks.ids), MARK),
-        np.array([(*scales, next_id, next_id, 0, 0, 0, False, retain)], STATE),
+        shards.directory,
+        shards.ranges,
+        scale_of(snapshot),
+        np.empty(shards.slots + 1, CANDIDATE),  # pages that stay untouched cost nothing
+        np.zeros(len(shards), SHARD),
+        np.empty(shards.ranges.shape[2], MARK),
+        np.array([(np.inf, pull, next_id, next_id, 0, 0, 0, False, retain)], STATE),
     )
 
 
 @inlined
-def safe_table_bound(gap: float, distance: float, state: Any) -> float:
-    """`safe_bound` for values in table units, which may have underflowed in float32."""
-    return safe_bound((gap - FLUSH) * state.unit, distance * state.unit, state.tolerance)
+def held_by(pool: Pool, shard: Any) -> np.ndarray:
+    return pool.candidates[shard.start : shard.start + shard.held]
 
 
 @inlined
-def limits(state: Any) -> tuple[float, float]:
-    """`limits_of` the radius: for ids up to `last_id`, and for the others."""
-    return limits_of(state.radius, state.whole)
-
-
-@inlined
-def admission_limit(state: Any) -> float:
-    return np.inf if state.retain else limits(state)[0]
+def _admission_limit(state: Any) -> float:
+    return np.inf if state.retain else limits_of(state.radius, state.whole)[0]
 
 
 @kernel
 def open_shard(pool: Pool, s: int) -> None:
     """Admit the members that the landmarks measured so far do not rule out."""
-    state, shard, entry = pool.state[0], pool.shards[s], pool.directory[s]
-    marks, limit = pool.marks[: state.marks], admission_limit(state)
-    # `safe_table_bound` backwards, and a little wider: the sift that follows has the last word.
-    widest = (limit + 3 * state.tolerance + UNDERFLOW) / state.unit * (1 + 2 * ROUNDING) + FLUSH
-    slots, gaps, misfits = landmark_gaps(entry, marks, pool.ranges[s, 2], np.float32(widest))
+    state, shard = pool.state[0], pool.shards[s]
+    marks, room = pool.marks[: state.marks], pool.candidates[state.used :]
+    limit = _admission_limit(state)
+    admitted = admit(pool.directory[s], marks, pool.ranges[s, 2], limit, pool.scale, room)
+    for candidate in admitted:
+        candidate.pull = 0.0
     for mark in marks:
-        if mark.shard == s:
-            gaps[mark.slot] = GONE
-    alive, end = alive_of(entry), state.used
-    for u in slots:
-        if gaps[u] <= widest and alive[u]:
-            new = pool.candidates[end]
-            new.lower = max(safe_table_bound(gaps[u], 0.0, state), 0.0)
-            new.misfit, new.pull, new.slot, new.pivots = misfits[u], 0.0, u, 0
-            end += 1
-    shard.start, shard.held, shard.opened, shard.stale = state.used, end - state.used, True, True
-    state.used, state.opened = end, state.opened + 1
+        _drop(admitted, mark.id)
+    shard.start, shard.held, shard.opened, shard.stale = state.used, len(admitted), True, True
+    state.used, state.opened = state.used + len(admitted), state.opened + 1
 
 
-@inlined
-def find_candidate(candidates: np.ndarray, shard: Any, slot: int) -> int:
-    """The index of the candidate at a slot of an open shard, or -1."""
-    low, high = shard.start, shard.start + shard.held
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if candidates[middle].slot < slot else (low, middle)
-    return low if low < shard.start + shard.held and candidates[low].slot == slot else -1
+@kernel
+def add_landmarks(pool: Pool, numbers: np.ndarray, distances: np.ndarray, ids: np.ndarray) -> None:
+    """Apply the query's distances to some landmarks, and take these `ids` from the pool."""
+    state, scale = pool.state[0], pool.scale
+    for i, number in enumerate(numbers):
+        mark, d = pool.marks[state.marks], min(distances[i] / scale.unit, CLAMP)
+        mark.landmark, mark.distance, mark.id = number, d, ids[i]
+        state.marks += 1
+        for s in range(len(pool.shards)):
+            shard = pool.shards[s]
+            if not shard.opened:
+                gap = max(pool.ranges[s, 0, number] - d, d - pool.ranges[s, 1, number])
+                raise_bound(shard, table_bound(gap, d, scale))
+                shard.misfit += (pool.ranges[s, 2, number] - d) ** 2
+                continue
+            row, shard.stale = landmark_row(pool.directory[s], number), True
+            for u in held_by(pool, shard):
+                gap = abs(row[u.slot] - d)
+                u.misfit, u.pivots = u.misfit + gap * gap, u.pivots + 1
+                raise_bound(u, table_bound(gap, d, scale))
+            _drop(held_by(pool, shard), mark.id)
+
+
+@kernel
+def add_pivot(
+    pool: Pool, roster: Roster, links: Links, id: int, d: float, horizon: float, near: float
+) -> None:
+    """Take out an object at distance `d`, and bound its cell mates and its partners by it.
+
+    A partner is pulled forward by as much as the way to it is short beside `near`.
+    """
+    state, s = pool.state[0], discard(pool, roster, id)
+    held, entry = held_by(pool, pool.shards[s]), pool.directory[s]
+    tighten_cell_mates(held, entry, position_of(ids_of(entry), id), d, horizon, pool.scale)
+    partners, lengths = links_of(links, id)
+    for arc in range(len(partners)):
+        s = shard_of(roster, partners[arc])
+        if not 0 <= s < len(pool.shards):
+            continue
+        shard = pool.shards[s]
+        if not shard.opened and shard.lower <= _admission_limit(state):
+            open_shard(pool, s)
+        held = held_by(pool, shard)
+        i = position_of(held["id"], partners[arc])
+        if i >= 0:
+            shard.stale = True
+            tighten(held[i], d, lengths[arc], lengths[arc], pool.scale)
+            if state.pull and near > 0:
+                way = (d / near) ** 2 + (lengths[arc] / near) ** 2
+                held[i].pull += state.pull * min(2 / way, 2.0) ** 2
+
+
+@kernel
+def discard(pool: Pool, roster: Roster, id: int) -> int:
+    """Take out an object, and return the number of its shard."""
+    s = shard_of(roster, id)
+    if not pool.shards[s].opened:
+        open_shard(pool, s)
+    pool.shards[s].stale = True
+    _drop(held_by(pool, pool.shards[s]), id)
+    return s
+
+
+@kernel
+def _drop(candidates: np.ndarray, id: int) -> None:
+    i = position_of(candidates["id"], id)
+    if i >= 0:
+        candidates[i].lower = GONE

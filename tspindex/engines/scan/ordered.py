@@ -10,6 +10,7 @@ from tspindex.engines.engine import Found, Request
 
 # Each batch is this many times the last: more wastes calls on a stale radius, less wastes turns.
 _GROWTH = 4
+_STALE_SHARE = 16  # under a slow function, a batch is only one part in so many of the calls so far
 _FIRST_RANGE_BATCH = 64
 _LONG_BATCH_SECONDS = 0.1  # past it they stop growing, so that Ctrl-C is felt
 
@@ -43,7 +44,9 @@ def scan_in_order(
             if len(best) == k:
                 radius, left = distances.item(-1), bounds[waiting]
                 waiting = waiting[(left < radius) | ((left == radius) & (ids[waiting] < best[-1]))]
-        if _clock.now() - started < _LONG_BATCH_SECONDS:
+        if not distance.traits.cheap:
+            size = 1 + calls // _STALE_SHARE if k else len(waiting)
+        elif _clock.now() - started < _LONG_BATCH_SECONDS:
             size *= _GROWTH
     return Found(best, distances, calls, not len(waiting))
 
