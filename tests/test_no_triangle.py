@@ -111,7 +111,11 @@ def test_a_file_and_a_checkpoint_keep_the_flag(plane, scan, pairs, tmp_path, cou
         Index.load(tmp_path / "index", Metric(math.dist, triangle=False))
 
 
-def test_workers_change_nothing(metric, plane, pairs):
+def test_workers_change_nothing(plane, pairs):
+    def local(a, b, limit=None):  # which travels to another process by value
+        return math.dist(a, b) ** 2
+
+    metric = Metric(local, cutoff=local, triangle=False)
     one, two = (Index(plane[:150], metric, budget=12, workers=workers) for workers in (1, 2))
     assert one.stats == two.stats
     assert (one.knn_graph(3) != two.knn_graph(3)).nnz == 0

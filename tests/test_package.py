@@ -123,7 +123,7 @@ def test_no_module_touches_the_private_attribute_of_another():
     assert foreign_private_attributes("index._snapshot.size") == {"_snapshot"}
     sources = {name_of(file): file.read_text("utf-8") for file in PACKAGE.rglob("*.py")}
     ours = set(re.findall(r"(?:self\.|def )(_[a-z]\w*)", "".join(sources.values())))
-    ours -= {"_backend", "_replace"}  # which joblib's `Parallel` and a NamedTuple have too
+    ours -= {"_backend", "_pool", "_replace"}  # which joblib and a NamedTuple have too
     touched = {name: foreign_private_attributes(text) & ours for name, text in sources.items()}
     assert {name: attributes for name, attributes in touched.items() if attributes} == {}
 
