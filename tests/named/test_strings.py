@@ -179,3 +179,8 @@ def test_none_is_a_token_of_python_s_own_sequences(kind, tmp_path):
 def test_a_null_in_a_column_of_lists_is_no_token(column):
     with pytest.raises(ValueError, match="row 1 of objects has a missing value"):
         Index(column([["to", "be"], ["to", None]]), "levenshtein")
+
+
+def test_a_long_first_row_does_not_make_short_strings_long():
+    codes = [f"{number:x}" for number in range(2000)]
+    assert Index([" ".join(codes * 5), *codes], "levenshtein").stats.build_calls == 0

@@ -61,9 +61,13 @@ def test_a_time_of_day_keeps_its_nanoseconds():
         assert unpack(times[1:])[0] == [time(microsecond=2)]
 
 
-@pytest.mark.parametrize("column", [np.array, pd.Series, pd.array, pl.Series, pa.array])
-def test_a_negative_hash_keeps_the_width_of_its_column(column):
-    assert Index(column(np.int32([-1, 1])), "bit_hamming").closest_pair() == (0, 1, 31)
+@each_library
+def test_times_with_a_named_zone_are_saved_as_labels(table, tmp_path):
+    hours = pd.date_range("2020-10-25", periods=5, freq="h", tz="Europe/Paris")  # one comes twice
+    labels = [*hours, *(row[0] for row in unpack(table({"when": hours}))[0])]
+    Index(range(10), "euclidean", labels=labels).save(tmp_path / "index")
+    loaded = Index.load(tmp_path / "index")
+    assert [loaded.label(i).isoformat() for i in loaded] == [t.isoformat() for t in hours] * 2
 
 
 @pytest.mark.skipif(bool(find_spec("pytz")), reason="older libraries then give pytz's zones")

@@ -64,7 +64,7 @@ class RowDistance(Distance):
     def _block(self, rows: list[bytes], columns: list[bytes]) -> np.ndarray:
         if not rows or not columns:
             return np.empty((len(rows), len(columns)))
-        packed, step = self.pack(rows), _gathered(len(columns[0]))
+        packed, step = self.pack(rows), _gathered(sum(map(len, columns)) // len(columns))
         if len(columns) <= step:
             return packed.block(self.formula, self.pack(columns))
         parts = (self.pack(columns[first : first + step]) for first in range(0, len(columns), step))

@@ -16,6 +16,7 @@ from tspindex.metrics.layouts import sparse_point
 from tspindex.metrics.rows import RowDistance, TermDistance
 from tspindex.objects import object_array
 from tspindex.objects.encoder import Encoder
+from tspindex.objects.values import letters_of
 
 _TERM = re.compile(r"\w\w+")  # what scikit-learn counts by default
 _WORD = re.compile(r"\w+")
@@ -153,7 +154,7 @@ def _shingles(text: str) -> np.ndarray:
 def text_of(encoder: Encoder, obj: Any) -> str:
     if not isinstance(obj, str):
         raise TypeError(f"metric {encoder.name!r} compares texts, each a str, got {brief(obj)}")
-    return obj
+    return letters_of(obj)
 
 
 def is_array(array: Any, dtype: type, ndim: int, length: int, least: float, most: float) -> bool:

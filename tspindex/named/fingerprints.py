@@ -54,7 +54,7 @@ class FingerprintEncoder(Encoder):
         return FingerprintEncoder(str(self.name), width, form == "packed")
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(map(self._point, objects))
+        return object_array([self._point(obj) for obj in objects])
 
     def plain(self, obj: Any) -> Any:
         return _plain(obj)
@@ -78,7 +78,7 @@ class _UnfoldedEncoder(Encoder):
         return {"width": self.width, "form": "sparse"}
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(map(self._point, objects))
+        return object_array([self._point(obj) for obj in objects])
 
     def plain(self, obj: Any) -> Any:
         return _plain(obj)
@@ -91,6 +91,8 @@ class _UnfoldedEncoder(Encoder):
 def _matching(name: str | None, obj: Any, width: int | None, packed: bool | None) -> Any:
     """`_read`, for a fingerprint that has to be like the first ones."""
     bits = _read(name, obj, bool(packed))
+    if type(bits) is np.bytes_:  # which loses its trailing zeros
+        bits = bits.ljust((width or 0) // 8, b"\0")
     if packed not in (None, isinstance(bits, bytes)):
         raise ValueError(
             f"the first fingerprints came {_PACKED[bool(packed)]}, and so must {brief(obj)}: "
@@ -120,7 +122,7 @@ def _read(name: str | None, obj: Any, hexadecimal: bool) -> Any:
         if not holds_bits(bits if isinstance(bits, np.ndarray) else bits.data):
             raise ValueError(
                 f"metric {name!r} compares rows of 0s and 1s, got {brief(obj)}. For counts, pass "
-                "row > 0; for packed bits, row.tobytes(); for positions, use 'jaccard'"
+                "row > 0; for packed bits, bytes(row); for positions, use 'jaccard'"
             )
     if not _width(bits):
         raise ValueError(f"a fingerprint has one or more bits, got {brief(obj)}")
@@ -129,6 +131,11 @@ def _read(name: str | None, obj: Any, hexadecimal: bool) -> Any:
 
 def _from_text(text: str, hexadecimal: bool) -> bytes | np.ndarray:
     if not hexadecimal and not _is_not_bit_string(text):
+        if "b" in text:
+            raise ValueError(
+                f"binary text such as {brief(text)} has lost its leading zeros; "
+                "for a fingerprint of 1,024 bits, pass format(number, '01024b')"
+            )
         return np.frombuffer(text.strip().encode(), np.uint8) == ord("1")
     try:
         return bytes.fromhex(text.strip().removeprefix("0x"))
@@ -139,7 +146,7 @@ def _from_text(text: str, hexadecimal: bool) -> bytes | np.ndarray:
 
 
 def _is_not_bit_string(text: str) -> bool:
-    return bool(text.strip().encode(errors="replace").translate(None, b"01"))
+    return bool(text.strip().removeprefix("0b").encode(errors="replace").translate(None, b"01"))
 
 
 def _unwrap(obj: Any) -> Any:

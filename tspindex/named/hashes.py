@@ -14,7 +14,9 @@ from tspindex.objects import is_missing, is_sparse, object_array
 from tspindex.objects.arrays import as_array, is_numeric, missing_value
 from tspindex.objects.encoder import Encoder
 
-_HEXADECIMAL = re.compile(r"\s*(0[xX])?[0-9a-fA-F]+\s*")
+_DIGITS = re.compile(r"(0x)?[0-9a-f]+|0o[0-7]+")
+_BINARY = re.compile(r"0b[01]+|[01]{8,}")  # which is hexadecimal too, as is any shorter text
+_HEXADECIMAL = b"0123456789abcdefABCDEFx\0"
 _TELLING = 8  # this many hashes do not all look alike by chance
 
 
@@ -23,7 +25,8 @@ class _Habits(NamedTuple):
 
     row_length: int = 0  # items in a row
     item_bits: int = 0  # bits in each of them: 1 for a row of bits, 8 for a row of bytes
-    numpy_bytes: int = 0  # length of NumPy's byte strings, which lose their trailing zeros
+    numpy_bytes: int = 0  # the longest hash's, to pad NumPy's byte strings, which lose their zeros
+    base: int | None = None  # of the texts. None in the files from when all were hexadecimal
 
 
 class HashEncoder(Encoder):
@@ -40,23 +43,25 @@ class HashEncoder(Encoder):
         hashes = [obj if type(obj) is int else self._unwrap(obj) for obj in objects]
         _warn_of_other_readings(hashes)
         rows = [row for row in hashes if type(row) is np.ndarray]
-        habits = _Habits(
-            row_length=rows[0].size if rows else 0,
-            item_bits=max(map(_item_bits, rows), default=0),
-            numpy_bytes=max((len(text) for text in hashes if type(text) is np.bytes_), default=0),
-        )
-        return HashEncoder(str(self.name), habits)
+        row_length, item_bits = rows[0].size if rows else 0, max(map(_item_bits, rows), default=0)
+        texts = [text.strip().lower() for text in hashes if isinstance(text, str)]
+        binary = any(map(_BINARY.fullmatch, texts)) and all(map(_could_be_binary, texts))
+        bits = max(row_length * item_bits, max(map(_bit_length, hashes)))
+        base = 2 if binary else 16 if texts else 0
+        return HashEncoder(str(self.name), _Habits(row_length, item_bits, -(-bits // 8), base))
 
     def learnt(self) -> dict[str, Any]:
-        return {} if self._habits is None else self._habits._asdict()
+        habits = self._habits._asdict() if self._habits else {}
+        return {name: value for name, value in habits.items() if value is not None}
 
     def restore(self, learnt: dict[str, Any]) -> "HashEncoder":
         if not learnt:
             return self
         if not (
-            learnt.keys() == set(_Habits._fields)
+            learnt.keys() | {"base"} == set(_Habits._fields)
             and all(type(size) is int and 0 <= size < 2**31 for size in learnt.values())
             and learnt["item_bits"] in (0, 1, 8, 16, 32, 64)
+            and learnt.get("base", 0) in (0, 2, 16)
         ):
             raise ValueError(f"metric {self.name!r} cannot have learnt {brief(learnt)}")
         return HashEncoder(str(self.name), _Habits(**learnt))
@@ -72,11 +77,12 @@ class HashEncoder(Encoder):
     def _point(self, obj: Any) -> int:
         value, habits = self._unwrap(obj), self._habits or _Habits()
         if isinstance(value, str):
-            if not _HEXADECIMAL.fullmatch(value):
+            if not _DIGITS.fullmatch(text := value.strip().lower()):
                 raise ValueError(
-                    f"metric {self.name!r} reads text as hexadecimal digits, got {brief(obj)}"
+                    f"metric {self.name!r} reads text as binary or hexadecimal digits, "
+                    f"got {brief(obj)}"
                 )
-            return int(value, 16)
+            return int(text, _base_of(text, habits))
         if isinstance(value, bytes):
             length = habits.numpy_bytes if type(value) is np.bytes_ else 0
             return int.from_bytes(value.ljust(length, b"\0"))
@@ -116,6 +122,35 @@ class HashEncoder(Encoder):
         return row.toarray() if is_sparse(row) else row
 
 
+def _could_be_binary(text: str) -> bool:
+    return not text.removeprefix("0b").strip("01")
+
+
+def _base_of(text: str, habits: _Habits) -> int:
+    """Binary digits are read as hexadecimal only where the index's own hashes could look so."""
+    if text.startswith("0o"):
+        return 8
+    if habits.base is None or text == "0b" or not _could_be_binary(text):
+        return 16
+    if habits.base == 2:
+        return 2
+    hexadecimal_digits = 2 * habits.numpy_bytes
+    if text.startswith("0b"):
+        return 16 if habits.base == 16 and len(text) == hexadecimal_digits else 2
+    return 2 if _BINARY.fullmatch(text) and len(text) > hexadecimal_digits else 16
+
+
+def _bit_length(value: Any) -> int:
+    """As far as a hash shows it alone."""
+    if isinstance(value, int):
+        return value.bit_length() if value >= 0 else 64
+    if isinstance(value, str):
+        text = value.strip().lower()
+        bits_a_digit = 1 if _BINARY.fullmatch(text) else 3 if text.startswith("0o") else 4
+        return bits_a_digit * len(text.removeprefix("0x"))
+    return 8 * (len(value) if isinstance(value, bytes) else value.itemsize * (not value.ndim))
+
+
 def _item_bits(row: np.ndarray) -> int:
     packed = row.dtype.kind == "u" or row.dtype == np.int8
     return 8 * row.itemsize if packed and not holds_bits(row) else 1
@@ -131,7 +166,7 @@ def _from_row(row: np.ndarray, habits: _Habits, obj: Any) -> int:
         if not holds_bits(row):
             raise ValueError(
                 f"a row of bits holds only 0s and 1s, got {brief(obj)}; "
-                "if they are packed, pass its bytes, as from row.tobytes()"
+                "if they are packed, pass its bytes, as from bytes(row)"
             )
         return number_of(row)
     if row.dtype.kind not in "iu" or row.min() < -(2 ** (bits - 1)) or row.max() >= 2**bits:
@@ -140,6 +175,12 @@ def _from_row(row: np.ndarray, habits: _Habits, obj: Any) -> int:
 
 
 def _warn_of_other_readings(hashes: list[Any]) -> None:
+    spelt = all(isinstance(text, bytes) and not text.strip(_HEXADECIMAL) for text in hashes)
+    if spelt and sum(len(text) - text.count(0) for text in hashes) >= 2 * _TELLING:
+        warn_caller(
+            "'bit_hamming' reads bytes as packed bits, but these spell hexadecimal digits. "
+            "If they are text, decode them; if not, pass int.from_bytes(hash)"
+        )
     if len(hashes) < _TELLING:
         return
     digits = all(isinstance(text, str) and text.isdecimal() for text in hashes)

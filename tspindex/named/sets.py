@@ -40,7 +40,7 @@ class SetEncoder(Encoder):
         return SetEncoder(str(self.name), reader)
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(map(self._reader.members, objects))
+        return object_array([self._reader.members(obj) for obj in objects])
 
     def plain(self, obj: Any) -> Any:
         return set(self._reader.members(obj))

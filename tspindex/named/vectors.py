@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from tspindex._arguments import number
-from tspindex._errors import NotAMetricError, brief
+from tspindex._errors import NotAMetricError, brief, warn_caller
 from tspindex._jit import kernel
 from tspindex.metrics import formulas
 from tspindex.metrics.layouts import sparse_point
@@ -30,6 +30,10 @@ _FORMULAS = {
     "jensenshannon": formulas.JENSEN_SHANNON,
 }
 _LARGEST_SUM = 1e306  # of a vector's magnitudes: no distance, nor a sum of a few, overflows
+_PAIRS = (
+    "pairs of (position, weight), as topic models give, are not read as a sparse vector. "
+    "Put the weights in a row, dense or sparse"
+)
 
 
 class Vector(NamedTuple):
@@ -63,6 +67,17 @@ def read_vector(name: str | None, obj: Any) -> Vector:
     return Vector(values, columns, int(math.prod(shape)), sides if len(sides) > 1 else ())
 
 
+def _lists_pairs(obj: Any) -> bool:
+    """Whether it looks like distinct positions, each with a weight: in order, or with fractions."""
+    array = as_array(obj)
+    if is_sparse(array) or array.shape[1:] != (2,) or array.dtype.kind not in "iuf":
+        return False
+    positions, weights = array.T.tolist()
+    distinct = sorted({position for position in positions if position >= 0 and position % 1 == 0})
+    has_fractions = any(weight % 1 for weight in weights)
+    return distinct == (sorted(positions) if has_fractions else positions)
+
+
 def plain_vector(obj: Any) -> Any:
     return obj if is_sparse(obj) else as_array(obj)
 
@@ -84,6 +99,11 @@ class VectorEncoder(Encoder):
         if self.width is not None or not len(objects):
             return self
         first = read_vector(self.name, objects[0])
+        if first.image and all(map(_lists_pairs, objects)):
+            warn_caller(
+                f"metric {self.name!r} measures every number in {brief(objects[0])}: {_PAIRS}; "
+                "to keep this reading with no warning, flatten each object"
+            )
         sparse = first.columns is not None or any(map(is_sparse, objects))
         return self._fitted(first.width, sparse, first.image)
 
@@ -110,7 +130,7 @@ class VectorEncoder(Encoder):
         return self._fitted(width, bool(sparse), tuple(learnt.get("image", ())))
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(map(self._point, objects))
+        return object_array([self._point(obj) for obj in objects])
 
     def plain(self, obj: Any) -> Any:
         return plain_vector(obj)
@@ -123,20 +143,29 @@ class VectorEncoder(Encoder):
 
     def _point(self, obj: Any) -> bytes:
         vector = read_vector(self.name, obj)
-        if vector.image and self.image not in ((), vector.image):
-            raise ValueError(
-                f"the images have shape {self.image}, got {vector.image} in {brief(obj)}"
-            )
-        if self.width not in (None, vector.width):
-            raise ValueError(
-                f"the vectors have {self.width} numbers each, got {vector.width} in {brief(obj)}"
-            )
+        if self.width is not None and (vector.width, vector.image) != (self.width, self.image):
+            self._check_shape(vector, obj)
         self._prepare(vector, obj)
         if not self.distance.sparse:
             return vector.dense().tobytes()
         kept = np.flatnonzero(vector.values)
         columns = kept if vector.columns is None else vector.columns[kept]
         return sparse_point(columns, vector.values[kept])
+
+    def _check_shape(self, vector: Vector, obj: Any) -> None:
+        """An image and a flat row of as many numbers may be compared."""
+        hint = f"; {_PAIRS}" if _lists_pairs(obj) else ""
+        if vector.image and self.image not in ((), vector.image):
+            raise ValueError(
+                f"the images have shape {self.image}, got {vector.image} in {brief(obj)}{hint}"
+            )
+        if self.width != vector.width:
+            raise ValueError(
+                f"the vectors have {self.width} numbers each, got {vector.width} in "
+                f"{brief(obj)}{hint}"
+            )
+        if vector.image and hint:
+            raise ValueError(f"the vectors are flat rows, got {brief(obj)}{hint}")
 
     def _prepare(self, vector: Vector, obj: Any) -> None:
         """Make the values what the formula takes, in place."""

@@ -10,6 +10,7 @@ from tspindex._errors import brief
 from tspindex.objects.copies import drawn, replayable
 from tspindex.objects.tables import Rows, read_table, rows_of
 from tspindex.objects.values import is_instance, is_sparse
+from tspindex.objects.widths import item_dtype
 
 # These hold all their items at once, so taking one cannot overwrite another.
 _VIEWS = (type({0: 0}.keys()), type({0: 0}.values()))
@@ -41,14 +42,15 @@ def unpack(collection: Any, name: str = "objects") -> tuple[list[Any], list[Any]
     if (table := read_table(collection)) is not None:
         return table, table.labels
     if is_instance(collection, "pandas.api.extensions", "ExtensionArray"):
-        return Rows(collection, dtype=collection.dtype), None
+        return Rows(collection, dtype=item_dtype(collection)), None
     if not isinstance(collection, Iterable) and hasattr(collection, "__array__"):
         return unpack(np.asarray(collection), name)
     try:
         iterator = iter(collection)
     except TypeError:
         raise TypeError(f"{name} must be iterable, got {name}={brief(collection)}") from None
-    return drawn(iterator), None
+    dtype = item_dtype(collection)
+    return drawn(iterator) if dtype is None else Rows(iterator, dtype=dtype), None
 
 
 def _sparse_rows(matrix: Any) -> list[Any]:
@@ -68,6 +70,8 @@ def _array_rows(array: np.ndarray, name: str) -> list[Any]:
                 "drop the row, or choose a value with the array's `filled`"
             )
     array = np.asarray(array)
+    if array.dtype.kind == "S":
+        return Rows(rows_of(array) if array.ndim > 1 else array, dtype=item_dtype(array))
     if array.ndim > 1:
         return rows_of(array)
     # A record is a view, so it must be one of a copy.

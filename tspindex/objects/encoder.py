@@ -41,6 +41,13 @@ class Encoder:
         """The inverse of `learnt`. Raises ValueError for anything that it could not have given."""
         return self
 
+    def in_order(self, objects: Sequence[Any], first: bool = False) -> Sequence[Any]:
+        """The objects, where those that name their values have them in the order that it takes.
+
+        Only the `first` objects of an index can bring a warning of the new order.
+        """
+        return objects
+
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
         """The points of `objects`. Raises TypeError or ValueError naming one that has none."""
         return object_array(objects)

@@ -12,9 +12,10 @@ from tspindex.metrics.axioms import allowance, self_distance_error
 from tspindex.objects import is_missing, is_sparse, object_array
 from tspindex.objects.copies import private_copy, replayable
 from tspindex.objects.encoder import Encoder
-from tspindex.objects.prepared import PreparedEncoder
 from tspindex.objects.tables import Rows, first_missing
+from tspindex.objects.widths import at_width, item_dtype
 
+_BIT_STRINGS = ("hash", "fingerprint")
 _LONGEST_COPIED_FINGERPRINT = 2**29  # RDKit fails to copy a longer one, and prints a long trace
 
 
@@ -52,9 +53,7 @@ def kept_query(encoder: Encoder, query: Any) -> Any:
 
 def kept_copy(encoder: Encoder, obj: Any) -> Any:
     """A copy of an object that does not change when the caller reuses a buffer."""
-    if (
-        encoder.kind == "anything"
-    ):  # a function may depend on the object's class, and on its being writable
+    if encoder.kind == "anything":  # a function may need the object's class, or to write to it
         return private_copy(obj)
     if is_sparse(obj) and obj.format not in ("csr", "csc", "coo"):
         return obj.tocsr()  # which a file can hold
@@ -75,7 +74,7 @@ def _may_change(encoder: Encoder, obj: Any) -> bool:
     """Being hashable is a fair sign that it cannot, but not among arrays of numbers or bits."""
     if isinstance(obj, str | bytes | tuple | Number | np.generic):
         return False
-    return not isinstance(obj, Hashable) or encoder.kind in ("vector", "hash", "fingerprint")
+    return not isinstance(obj, Hashable) or encoder.kind in ("vector", *_BIT_STRINGS)
 
 
 def as_read(encoder: Encoder, objects: Any, name: str) -> list[Any]:
@@ -83,9 +82,7 @@ def as_read(encoder: Encoder, objects: Any, name: str) -> list[Any]:
     classes = set(map(type, objects))
     if classes == {str}:
         return objects
-    objects = replayable(objects)
-    if isinstance(encoder, PreparedEncoder):
-        objects = encoder.in_order(objects)
+    objects = encoder.in_order(replayable(objects))
     if encoder.kind == "anything":
         if isinstance(objects, Rows) or name == "objects":
             _try_missing(encoder, objects, name)
@@ -96,9 +93,11 @@ def as_read(encoder: Encoder, objects: Any, name: str) -> list[Any]:
         rows = _cells_or_rows(encoder, objects)
         if rows.labels is None:  # unlike pandas, which holds the user's own lists
             _refuse_nulls(encoder, enumerate(rows), name)
+        if objects.dtype is not None and encoder.kind in _BIT_STRINGS:
+            return Rows((at_width(row, objects.dtype) for row in rows), rows.columns, rows.labels)
         return rows
     if any(issubclass(cls, Iterator) or hasattr(cls, "as_py") for cls in classes):
-        values = list(map(_unwrapped, objects))
+        values = [_unwrapped(encoder, obj) for obj in objects]
         wrapped = (row for row, obj in enumerate(objects) if hasattr(obj, "as_py"))
         _refuse_nulls(encoder, ((row, values[row]) for row in wrapped), name)
         return values
@@ -116,16 +115,14 @@ def _refuse_nulls(encoder: Encoder, rows: Iterable[tuple[int, Any]], name: str) 
                 )
 
 
-def _unwrapped(obj: Any) -> Any:
+def _unwrapped(encoder: Encoder, obj: Any) -> Any:
     if hasattr(obj, "as_py"):  # one value of an Arrow column
-        return obj.as_py()
+        return at_width(obj.as_py(), item_dtype(obj) if encoder.kind in _BIT_STRINGS else None)
     return list(obj) if isinstance(obj, Iterator) else obj
 
 
 def _cells_or_rows(encoder: Encoder, rows: Rows) -> Rows:
     """In a table of one column, a named metric compares the cells unless they are coordinates."""
-    if rows.bits and encoder.kind == "hash":
-        return Rows(map(np.dtype(f"int{rows.bits}").type, rows), labels=rows.labels)
     if len(rows.columns or ()) == 1 and rows and isinstance(rows[0], np.ndarray):
         cells = [row[0] for row in rows]
         if _counts_edits(encoder) or any(hasattr(cell, "__len__") for cell in cells):
@@ -152,9 +149,8 @@ def _try_missing(encoder: Encoder, objects: list[Any], name: str) -> None:
     distance = encoder.distance
     try:
         to_itself, to_other = distance.to_many(points[0], points)
-        if name == "objects" and to_itself > allowance(
-            distance.traits.tolerance, max(to_other, 1.0)
-        ):
+        must_be_zero = name == "objects" and distance.traits.triangle != "absent"
+        if must_be_zero and to_itself > allowance(distance.traits.tolerance, max(to_other, 1.0)):
             raise self_distance_error(points[0], to_itself)
     except Exception as error:
         cls = NotAMetricError if isinstance(error, NotAMetricError) else ValueError

@@ -32,7 +32,7 @@ class Folding(NamedTuple):
             return {key: self._fold(value) for key, value in obj.items()}
         for cls in (list, tuple, set, frozenset):
             if isinstance(obj, cls):
-                return getattr(obj, "_make", cls)(map(self._fold, obj))
+                return getattr(obj, "_make", cls)([self._fold(item) for item in obj])
         return self._fold(obj)
 
     def _fold(self, value: Any) -> Any:
@@ -50,4 +50,4 @@ class Folding(NamedTuple):
                 folded = _ACCENTS.sub("", unicodedata.normalize("NFD", folded)).translate(_STRUCK)
             folded = unicodedata.normalize("NFC", folded)
         folded = folded.upper() if self.upper else folded
-        return text if folded == text else folded
+        return text if str.__eq__(folded, text) else folded

@@ -32,6 +32,7 @@ def preparation(encoder: Encoder) -> tuple[Encoder, Folding, Names | None]:
 def with_columns_of(objects: Sequence[Any], encoder: Encoder) -> Encoder:
     """The encoder, made to remember the names of its first objects' columns if they have any."""
     inner, folding, known = preparation(encoder)
+    objects = inner.in_order(objects, first=True)
     columns = objects.columns if isinstance(objects, Rows) else None
     if objects and isinstance(objects[0], np.void) and encoder.kind == "vector":
         columns = objects[0].dtype.names
@@ -65,8 +66,8 @@ class PreparedEncoder(Encoder):
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
         return self.inner.encode(self._folded(self.in_order(objects)))
 
-    def in_order(self, objects: Sequence[Any]) -> Sequence[Any]:
-        """The objects, where those that have this encoder's columns have them in its order."""
+    def in_order(self, objects: Sequence[Any], first: bool = False) -> Sequence[Any]:
+        objects = self.inner.in_order(objects, first)
         if self.columns is None:
             return objects
         if isinstance(objects, Rows) and objects.columns:
@@ -75,7 +76,7 @@ class PreparedEncoder(Encoder):
             return objects if rows is None else rows
         if set(map(type, objects)) <= ATOMS | {np.ndarray, list, tuple}:
             return objects
-        return list(map(self._as_row, objects))
+        return [self._as_row(obj) for obj in objects]
 
     def _as_row(self, obj: Any) -> Any:
         table = named_row(obj)
@@ -89,8 +90,7 @@ class PreparedEncoder(Encoder):
         places = {name: place for place, name in enumerate(theirs)}
         if not len(ours) == len(theirs) == len(places) or places.keys() != set(ours):
             return None
-        order = np.array([places[name] for name in ours])
-        return Rows((row[order] for row in rows), ours, rows.labels)
+        return rows.reordered([places[name] for name in ours])
 
     def _warn_of_moved_columns(self, theirs: Names) -> None:
         ours = self.columns or ()

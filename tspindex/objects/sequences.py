@@ -18,6 +18,7 @@ import numpy as np
 
 from tspindex._errors import brief
 from tspindex.objects import is_missing
+from tspindex.objects.values import by_letters, letters_of
 
 _LARGE = 2**59  # whole numbers smaller than this need no symbol; below 4 times it, hash(n) is n
 
@@ -70,12 +71,12 @@ def plain(obj: Any) -> str | bytes | list[Any]:
     """A sequence in Python's own types. Raises TypeError for anything else."""
     obj = _unwrapped(obj)
     if isinstance(obj, str | bytes):
-        return obj
+        return letters_of(obj)
     if isinstance(obj, UserString):
         return str(obj)
     if isinstance(obj, bytearray):
         return bytes(obj)
-    items = _items(obj)
+    items = by_letters(_items(obj))
     if not isinstance(obj, list | tuple | np.ndarray) and set(map(type, items)) == {str}:
         text = "".join(items)
         if len(text) == len(items) and text == str(obj):  # as Biopython's Seq is

@@ -1,7 +1,7 @@
 """Which set an object stands for: one that it lists, or one whose positions it marks."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set, Sized
 from dataclasses import dataclass
 from numbers import Real
 from operator import eq
@@ -12,6 +12,7 @@ import numpy as np
 from tspindex._errors import brief, warn_caller
 from tspindex.objects import is_missing, is_sparse
 from tspindex.objects.arrays import as_array, is_bit_vector, is_masked, missing_value
+from tspindex.objects.values import by_letters
 
 Row = Sequence[Any]
 
@@ -61,7 +62,8 @@ class SetReader:
                 raise missing_value(obj)
             return frozenset(position for position, value in enumerate(row) if value)
         try:
-            members = frozenset(obj if row is None else row)
+            items = obj if row is None else row
+            members = frozenset(by_letters(items if isinstance(items, Sized) else list(items)))
         except TypeError:
             if is_missing(obj):
                 raise missing_value(obj) from None

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -9,16 +10,18 @@ import numpy as np
 
 from tspindex.objects.copies import replayable
 from tspindex.objects.values import is_instance, is_missing, object_array
+from tspindex.objects.widths import item_dtype
 
 Names = tuple[str | int, ...]
 
 _EXACT_FLOATS = 2**53  # a float64 holds every whole number up to this
+_UNNAMED_INDEX = re.compile(r"__index_level_\d+__")  # pandas' index, as a column of Arrow
 
 
 class Rows(list[Any]):
     """The objects of a table, which has `columns`, or of a lone column, which has none.
 
-    `bits` is the width of a lone column of signed integers, which Python's own do not record.
+    `dtype` is the `item_dtype` of all the columns.
     """
 
     def __init__(
@@ -26,12 +29,15 @@ class Rows(list[Any]):
         objects: Iterable[Any],
         columns: Names | None = None,
         labels: list[Any] | None = None,
-        dtype: Any = None,
+        dtype: np.dtype | None = None,
     ) -> None:
         super().__init__(objects)
-        self.columns, self.labels = columns, labels
-        signed = re.match(r"int(8|16|32)\b", str(dtype), re.IGNORECASE)
-        self.bits = int(signed[1]) if signed else None
+        self.columns, self.labels, self.dtype = columns, labels, dtype
+
+    def reordered(self, order: Sequence[int]) -> "Rows":
+        """With the columns at these positions."""
+        places, names = np.array(order), tuple((self.columns or ())[j] for j in order)
+        return Rows((row[places] for row in self), names, self.labels, self.dtype)
 
 
 def first_missing(objects: Sequence[Any]) -> tuple[int, int] | None:
@@ -63,22 +69,38 @@ def read_table(table: Any) -> Rows | None:
     """None for what is neither a data frame nor a column."""
     # pandas allows names that narwhals does not, and its own choice of a dtype must stay.
     if is_instance(table, "pandas", "DataFrame"):
-        return Rows(rows_of(_pandas_matrix(table)), _names(table.columns), table.index.tolist())
+        rows, names = rows_of(_pandas_matrix(table)), _names(table.columns)
+        return Rows(rows, names, table.index.tolist(), item_dtype(*set(table.dtypes)))
     if is_instance(table, "pandas", "Series"):
-        return Rows(replayable(table.tolist()), labels=table.index.tolist(), dtype=table.dtype)
-    if is_instance(table, "pyarrow", "Table", "RecordBatch", "RecordBatchReader", "Array"):
+        return Rows(replayable(table.tolist()), None, table.index.tolist(), item_dtype(table))
+    if is_instance(table, "pyarrow", "Table", "RecordBatch", "RecordBatchReader"):
         return _read_arrow(table)
+    if is_instance(table, "pyarrow", "Array", "ChunkedArray"):
+        return Rows(_values(_arrow_column(table)), dtype=item_dtype(table))
     return None if isinstance(table, Iterator) else _read_by_narwhals(table)
 
 
-def _read_arrow(source: Any) -> Rows | None:
+def _read_arrow(source: Any) -> Rows:
+    """A table that was made from a pandas frame notes which of its columns were the index."""
     import pyarrow
 
-    if isinstance(source, pyarrow.Array):
-        return _read_by_narwhals(pyarrow.chunked_array([source]))
     table = pyarrow.table(source)
-    distinct = table.rename_columns(list(map(str, range(table.num_columns))))
-    return Rows(_read_by_narwhals(distinct) or (), _names(table.column_names))
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    rows = _read_columns(table.column_names, list(map(_arrow_column, table.columns)), index)
+    if index and isinstance(index[0], dict):  # a range, which takes no column
+        labels = range(index[0]["start"], index[0]["stop"], index[0]["step"])
+        rows.labels = list(labels) if len(labels) == len(rows) else None
+    return rows
+
+
+def _arrow_column(column: Any) -> Any:
+    import narwhals
+    import pyarrow
+
+    if pyarrow.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    chunked = pyarrow.chunked_array([column]) if isinstance(column, pyarrow.Array) else column
+    return narwhals.from_native(chunked, series_only=True)
 
 
 def _read_by_narwhals(native: Any) -> Rows | None:
@@ -88,8 +110,22 @@ def _read_by_narwhals(native: Any) -> Rows | None:
     if isinstance(table, narwhals.LazyFrame):
         return read_table(table.collect().to_native())
     if isinstance(table, narwhals.DataFrame):
-        return Rows(rows_of(_matrix(list(table.iter_columns()))), _names(table.columns))
-    return Rows(_values(table), dtype=table.dtype) if isinstance(table, narwhals.Series) else None
+        return _read_columns(table.columns, list(table.iter_columns()))
+    if isinstance(table, narwhals.Series):
+        return Rows(_values(table), dtype=item_dtype(table))
+    return None
+
+
+def _read_columns(names: list[str], columns: list[Any], index: Sequence[Any] = ()) -> Rows:
+    """The columns of pandas' `index` give the labels, unless there are no others."""
+    is_label = [name in index or bool(_UNNAMED_INDEX.fullmatch(name)) for name in names]
+    labels = None
+    if any(is_label) and not all(is_label):
+        levels = list(map(_values, compress(columns, is_label)))
+        labels = levels[0] if len(levels) == 1 else list(zip(*levels, strict=True))
+        kept = [not label for label in is_label]
+        names, columns = list(compress(names, kept)), list(compress(columns, kept))
+    return Rows(rows_of(_matrix(columns)), _names(names), labels, item_dtype(*columns))
 
 
 def named_row(obj: Any) -> Rows | None:

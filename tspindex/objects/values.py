@@ -9,7 +9,10 @@ import numpy as np
 
 
 def object_array(items: Iterable[Any]) -> np.ndarray:
-    """One array element per item, even where the items are themselves sequences."""
+    """One array element per item, even where the items are themselves sequences.
+
+    Pass no `map` of what may run a user's code: it takes a StopIteration from there for its end.
+    """
     return np.fromiter(items, object, len(items) if isinstance(items, Sized) else -1)
 
 
@@ -21,6 +24,22 @@ def is_instance(obj: Any, module: str, *names: str) -> bool:
 
 def is_sparse(obj: Any) -> bool:
     return is_instance(obj, "scipy.sparse", "sparray", "spmatrix")
+
+
+def letters_of(value: Any) -> Any:
+    """A string as a plain `str` or `bytes`, since a subclass may have its own `==` and hash.
+    Anything else as it is.
+    """
+    if isinstance(value, str):
+        return str.__str__(value)
+    return bytes.__bytes__(value) if isinstance(value, bytes) else value
+
+
+def by_letters(items: Any) -> Any:
+    """A collection, or if need be a list of the `letters_of` its items."""
+    classes = set(map(type, items)) - {str, bytes}
+    odd = any(issubclass(cls, str | bytes) for cls in classes)
+    return list(map(letters_of, items)) if odd else items
 
 
 def is_missing(value: Any) -> bool:

@@ -67,6 +67,8 @@ def digest(value: Any) -> str:
 
 def _take_apart(value: Any) -> tuple[bytes, Iterable[Any]]:
     """The bytes that a value holds itself, and the values that it contains."""
+    if type(value) is np.memmap:
+        value = np.asarray(value)
     cls = type(value)
     name = ascii(cls.__qualname__).encode()
     with suppress(Exception):

@@ -91,12 +91,24 @@ def _record(
 
 
 def _clock(cls: Any) -> Kind:
+    def split(value: Any) -> tuple[str, int, tzinfo | None]:
+        if cls is datetime and (zone := _standard(value.tzinfo)) is not value.tzinfo:
+            value = value.astimezone(zone)
+        return value.replace(tzinfo=None).isoformat(), value.fold, value.tzinfo
+
     return _record(
         cls,
         [str, int, tzinfo | None],
-        lambda value: (value.replace(tzinfo=None).isoformat(), value.fold, value.tzinfo),
+        split,
         lambda text, fold, zone: cls.fromisoformat(text).replace(fold=fold, tzinfo=zone),
     )
+
+
+def _standard(zone: Any) -> tzinfo | None:
+    """The standard library's twin of a zone of pytz, which pandas 2 and Arrow may give."""
+    if not type(zone).__module__.startswith("pytz"):
+        return zone
+    return ZoneInfo(zone.zone) if zone.zone else timezone(zone.utcoffset(None))
 
 
 def _timestamp(instant: np.datetime64, zone: tzinfo | None) -> Any:
@@ -144,7 +156,9 @@ KINDS = {
     35: _text(np.str_, np.str_, str.__str__),  # an array would drop their trailing NULs
     36: _binary(np.bytes_),
     SPARSE: Kind(None, sparse.write, sparse.read),
-    40: _record(None, [np.datetime64, tzinfo | None], lambda x: (x.asm8, x.tzinfo), _timestamp),
+    40: _record(
+        None, [np.datetime64, tzinfo | None], lambda x: (x.asm8, _standard(x.tzinfo)), _timestamp
+    ),
     41: _record(None, [np.timedelta64], lambda x: [x.asm8], lambda x: _from_pandas("Timedelta")(x)),
     42: Kind(None, lambda out, values: None, lambda source, count: [_from_pandas("NaT")] * count),
     43: Kind(None, lambda out, values: None, lambda source, count: [_from_pandas("NA")] * count),
@@ -158,7 +172,7 @@ def classify(value: Any) -> tuple[int, Hashable]:
     cls: type = type(value)
     if cls in TAGS:
         return TAGS[cls], None
-    if cls is np.ndarray:
+    if cls in (np.ndarray, np.memmap):
         if value.dtype.kind == "O":
             return OBJECT_ARRAY, value.shape
         if name := arrays.dtype_name(value.dtype):
