@@ -251,3 +251,11 @@ def test_a_query_on_all_cores(run, animals):
     assert (
         found(run("query animals.tsp mat -k 3 -f jsonl --workers -1")) == scan(animals, "mat")[:3]
     )
+
+
+def test_pairs_that_cannot_fit_are_refused_before_they_are_listed(run, monkeypatch):
+    monkeypatch.setattr("tspindex._memory.available_bytes", lambda: 10**6)
+    run("build - -o x", stdin=b"same\n" * 300)
+    assert "smaller --radius" in run("pairs x -r 0").error
+    run("build - -o x", stdin="\n".join(map(str, [0, *range(300)])).encode())
+    assert len(run("pairs x -r 0 -f jsonl").rows) == 1

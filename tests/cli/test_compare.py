@@ -1,4 +1,7 @@
+import operator
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import ot
@@ -70,13 +73,12 @@ def test_queries_are_held_out_or_the_users_own():
     ]
 
 
-def test_a_slow_metric_gets_a_small_sample(user_module):
-    user_module("import time\ndef distance(a, b):\n    time.sleep(0.005)\n    return a != b\n")
+def test_a_slow_metric_gets_a_small_sample(monkeypatch, clock):
+    slow = SimpleNamespace(distance=clock.charging(0.005, operator.ne))
+    monkeypatch.setitem(sys.modules, "mine", slow)
     Path("words").write_text("\n".join(map(str, range(1000))))
-    assert (
-        len(draw_sample("words", None, Layout(), "mine:distance", PLAIN, None, seed=0).objects)
-        == 50
-    )
+    sample = draw_sample("words", None, Layout(), "mine:distance", PLAIN, None, seed=0)
+    assert len(sample.objects) == 50
 
 
 def test_the_budget_with_the_least_total_cost_is_recommended():

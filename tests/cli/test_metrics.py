@@ -86,6 +86,7 @@ def test_a_function_gets_whole_records_from_queries_too(run, user_module):
         ("tanimoto", "0110\n1111\n", "0,1,0,0", [0.5, 0.75]),
         ("tanimoto", "a,b,c,d\n0,1,1,0\nTrue,True,True,True\n", "0100", [0.5, 0.75]),
         ("tanimoto", "0f\nff\n", "01", [0.75, 0.875]),
+        ("jaccard", '[2 Pack] cable\n["cable"]\n[Intro]\n', "[2] cable", [0.75, 0.5, 1]),
         ("haversine", "lat,lon\n0,0\n0,1.5\n", "0,0.5", [0.5, 1]),
         ("jensenshannon", "1,3\n", "2,2", [jensenshannon([1, 3], [2, 2])]),
         ("l1", "x;y\n0,5;1\n", "0;0,25", [1.25]),
@@ -103,6 +104,20 @@ def test_an_array_of_integers_is_a_list_of_hashes(run):
     np.save("hashes.npy", np.array([BIG, 6], np.uint64))
     run("build hashes.npy -o x -m bit_hamming")
     assert distances(run, "7") == [61, 1]
+
+
+def test_a_negative_hash_has_the_width_of_its_array(run):
+    np.save("hashes.npy", np.array([-1, 0], np.int16))
+    assert run("match hashes.npy hashes.npy -m bit_hamming -k 2 -f jsonl").rows[1]["distance"] == 16
+
+
+def test_a_field_that_no_default_metric_suits_is_named(run):
+    records = b'{"firm": {"name": "a"}}\n{"firm": {"name": "b"}}\n'
+    assert "'firm' of standard input holds" in run("dedupe - -r 0", stdin=records).error
+
+
+def test_a_list_in_pythons_quotes_is_not_taken_for_words(run):
+    assert "expected JSON" in run("build - -o x -m jaccard", stdin=b"['a', 'b']\n").error
 
 
 def test_columns_of_the_same_names_are_paired_by_name(run):

@@ -63,6 +63,23 @@ def test_csv_disarms_formulas_and_quotes_the_rest(written):
     ]
 
 
+def test_signed_amounts_and_lists_are_no_formulas(written):
+    items = ["-1,234.50", "-1.234,50", "-1 234,5", "+1'234", "-$5", "-5 €", "-12%", "-", "a;-1"]
+    items += ["to do:\n- call Ann\n- pay", "a; b=c"]
+    assert [item for item, _ in csv.reader(io.StringIO(written(items, Format.csv)))][1:] == items
+
+
+@pytest.mark.parametrize("verbatim", [False, True])
+@pytest.mark.parametrize("split_at", ",;\t")
+@pytest.mark.parametrize("form", [Format.csv, Format.tsv])
+def test_no_formula_starts_wherever_a_spreadsheet_splits(capsys, form, split_at, verbatim):
+    formulas = ["=1+1", "-1+1", "+A1", "@SUM(1)", '"=1+1"', "- 1+cmd|x!A0"]
+    items = [f"x{mark}{formula}{mark}y" for mark in ",;\t\n\r" for formula in formulas]
+    write(["n", "item"], enumerate([*items, ["x;=1+1;y"]]), form, verbatim=verbatim)
+    rows = csv.reader(io.StringIO(capsys.readouterr().out, newline=""), delimiter=split_at)
+    assert not [cell for row in rows for cell in row if cell.startswith(("=", "+", "-", "@"))]
+
+
 def test_tsv_has_one_line_a_row_and_escapes_that_can_be_undone(written):
     _, *rows = (line.split("\t") for line in written(AWKWARD, Format.tsv).splitlines())
     items = [item.encode().decode("unicode_escape") for item, _ in rows]

@@ -210,12 +210,23 @@ def test_a_damaged_or_oversized_file_is_refused(read_saved, monkeypatch, kind):
         read_saved("t", content)
 
 
-def test_a_stray_far_cell_and_other_archives_are_refused(read_saved):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD900000"] = "x"
+def test_a_workbook_is_judged_by_the_values_of_the_sheet_that_is_read(read_saved):
+    book = openpyxl.load_workbook(io.BytesIO(workbook(Near=[["a"], ["x"]], Far=[["b"]])))
+    book["Near"]["XFD900000"].number_format = "0.00"
+    book["Far"]["CA1048576"] = "stray"
     book.save(stream := io.BytesIO())
-    with pytest.raises(InputError, match="reaches to cell XFD900000"):
-        read_saved("t", stream.getvalue())
+    assert read_saved("t", stream.getvalue()).objects == ["x"]
+    with pytest.raises(InputError, match="the sheet 'Far' passes the limit"):
+        read_saved("t", stream.getvalue(), sheet="Far")
+
+
+def test_each_input_has_a_sheet_of_its_own(run):
+    Path("t.xlsx").write_bytes(workbook(New=[["a"], ["x"]], Old=[["a"], ["y"]]))
+    [row] = run("match t.xlsx t.xlsx --sheet old --right-sheet new -f jsonl").rows
+    assert (row["a"], row["match_a"]) == ("y", "x")
+
+
+def test_other_archives_are_refused(read_saved):
     with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
         archive.writestr("t.csv", "a\n")
     with pytest.raises(InputError, match="zip archive"):

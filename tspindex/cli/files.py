@@ -2,10 +2,11 @@
 
 import itertools
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tspindex import Index
@@ -38,12 +39,12 @@ def load(file: Path, metric: str | None) -> Index:
     )
 
 
-def check_writable(output: Path, source: str) -> None:
+def check_writable(output: Path, *inputs: str) -> None:
     """Refuse now, not after hours of work, an output that cannot or must not be written."""
     if output.exists():
         if not output.is_file():
             raise InputError(f"cannot write {output}: it is not a regular file")
-        if os.path.exists(source) and output.samefile(source):
+        if any(_is_read(output, source) for source in inputs):
             raise InputError(f"cannot write {output}: it is the input")
         if not os.access(output, os.W_OK):
             raise InputError(f"cannot write {output}: it is read-only")
@@ -54,11 +55,19 @@ def check_writable(output: Path, source: str) -> None:
         raise InputError(f"cannot write {output}: {error.strerror}") from None
 
 
+def _is_read(file: Path, source: str) -> bool:
+    """Whether `file` is that input, by any name or as standard input."""
+    with suppress(OSError, ValueError):  # an input that is not there gets its own error
+        status = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+        return os.path.samestat(file.stat(), status)
+    return False
+
+
 @contextmanager
 def editing(file: Path, metric: str | None) -> Iterator[Index]:
     """The index, saved again if the block succeeds. Other writers wait their turn."""
     with _locked(file):
-        check_writable(file, "")
+        check_writable(file)
         index = load(file, metric)
         yield index
         index.save(file)

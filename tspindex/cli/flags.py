@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from enum import StrEnum
 from functools import wraps
-from inspect import Signature, signature
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args, get_origin
 
 from typer import Argument, Option
 
 from tspindex.cli.layout import Layout
+from tspindex.cli.messages import InputError
 from tspindex.cli.output import Format
 
 
@@ -34,8 +35,8 @@ NewMetric = Annotated[
         "--metric",
         "-m",
         metavar="NAME",
-        help="A name such as levenshtein, relative_levenshtein, euclidean, cosine, jaccard, tfidf "
-        "or bit_hamming; or module:function. The default suits the kind of input.",
+        help="A name such as trigrams, levenshtein, relative_levenshtein, euclidean, cosine, "
+        "jaccard, tfidf or bit_hamming; or module:function. The default suits the kind of input.",
     ),
 ]
 SavedMetric = Annotated[
@@ -67,24 +68,85 @@ Progress = Annotated[
     bool | None,
     Option("--progress/--no-progress", help="A progress bar. By default only on a terminal."),
 ]
-OutputFormat = Annotated[
-    Format | None, Option("--format", "-f", help="By default table on a terminal, else tsv.")
+FORMAT = Option("--format", "-f", help="By default table on a terminal, else tsv.")
+OutputFormat = Annotated[Format | None, FORMAT]
+Output = Annotated[
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write the result to a .csv, .tsv, .jsonl, .xlsx or .parquet file.",
+    ),
+]
+Same = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN", help="Compare only records that agree in this column. Repeatable."),
 ]
 
 
 def with_layout_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """`command` with a flag for each field of `Layout`, in place of its parameter `layout`."""
+    """`command` with a flag for each field of `Layout`, in place of its parameter `layout`.
+
+    In place of a parameter `right_flags`, it gets each of them again for a second input.
+    """
     own = dict(signature(command).parameters)
     if own.pop("layout", None) is None:
         return command
-    shared = signature(Layout).parameters
+    has_right = own.pop("right_flags", None) is not None
+    fields = [
+        f for f in signature(Layout).parameters.values() if get_origin(f.annotation) is Annotated
+    ]
+
+    def values(given: dict[str, Any], prefix: str) -> dict[str, Any]:
+        taken = {f.name: _value(f, prefix, given.pop(prefix + f.name), has_right) for f in fields}
+        return {name: value for name, value in taken.items() if value is not None}
 
     @wraps(command)
     def run(**given: Any) -> None:
-        layout = Layout(**{name: given.pop(name) for name in shared})
+        if has_right:
+            given["right_flags"] = values(given, "right_")
+        layout = Layout(**values(given, ""))
         command(**given, layout=layout)
 
-    parameters = [*own.values(), *shared.values()]
+    parameters = [
+        *own.values(),
+        *map(_flag, fields),
+        *map(_right_flag, fields if has_right else ()),
+    ]
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def _single_type(field: Parameter) -> Any:
+    """The type of a field that takes one value; None for a switch or a list."""
+    inner = get_args(get_args(field.annotation)[0])
+    return inner[0] if inner and get_origin(inner[0]) is not list else None
+
+
+def _flag(field: Parameter) -> Parameter:
+    """It collects every value that it is given, since typer would keep the last in silence."""
+    kind, option = get_args(field.annotation)
+    if single := _single_type(field):
+        kind = list[single] | None  # type: ignore[valid-type]
+    return field.replace(annotation=Annotated[kind, option])
+
+
+def _right_flag(field: Parameter) -> Parameter:
+    kind, option = get_args(_flag(field).annotation)
+    name = field.name.replace("_", "-")
+    spelling = f"--right-{name}" + (f"/--right-{name.removeprefix('no-')}" if kind is bool else "")
+    right = Option(spelling, metavar=option.metavar, help=f"As --{name}, for RIGHT.")
+    annotation = Annotated[kind | None, right]  # type: ignore[valid-type]
+    return field.replace(name=f"right_{field.name}", annotation=annotation, default=None)
+
+
+def _value(field: Parameter, prefix: str, given: Any, has_right: bool) -> Any:
+    if not _single_type(field) or given is None:
+        return given
+    if len(set(given)) > 1:
+        name = (prefix + field.name).replace("_", "-")
+        advice = f"; for RIGHT there is --right-{name}" if has_right and not prefix else ""
+        raise InputError(f"--{name} takes one value, got {' and '.join(given)}{advice}")
+    return given[0]

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Collection, Iterable, Sequence
+from decimal import Decimal
 from itertools import chain, count
 from typing import Any
 
@@ -12,12 +13,20 @@ from tspindex.cli.messages import UNPRINTABLE, printable
 ABSENT = object()  # in place of a field that a JSON record lacks
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
-_NUMBER = re.compile(r"\s*[+-](\d+([.,]\d*)?|\.\d+)([eE][+-]?\d+)?\s*")
+_FORMULA_MARK = re.compile(r"[=+\-@]")
+_SEPARATORS = ",;\t"  # at which spreadsheets split lines, depending on the country and the suffix
+# A signed amount, as any country writes it, or a dash in place of one. After a plus, digits with
+# spaces among them are a telephone number, which a spreadsheet would take for a formula.
+_HARMLESS = (
+    r"(?:(?:[+-][$£€¥₹]?[.,]?\d[\d.,'\u2019]*|-[$£€¥₹]?\d{1,3}(?:[ \xa0\u202f]\d{3})+(?:[.,]\d*)?)"
+    r"(?:[eE][+-]?\d+)?(?:[ \xa0\u202f]?[%$£€¥₹])?|-+)"
+)
+_BULLET = r"[-+] [^(|!\n]*(?:\n|\Z)"  # an item of a list, which can call nothing
 _CONTROL_BUT_SPACING = re.compile(f"(?![\t\n]){UNPRINTABLE.pattern}")
 # The two codes that start a command to a terminal, and what UTF-8 cannot hold.
 _NEVER_VERBATIM = re.compile("[\x1b\x9b\ud800-\udfff]")
 # Text that matches none of this, as nearly all does, is written as it is.
-_NEEDS_CARE = re.compile(rf'^\s*[=+\-@]|[",\\]|{UNPRINTABLE.pattern}')
+_NEEDS_CARE = re.compile(rf'^\s*[=+\-@]|[",;\\]|{UNPRINTABLE.pattern}')
 
 
 class Delimited:
@@ -25,27 +34,28 @@ class Delimited:
 
     def __init__(self, columns: Sequence[str], delimiter: str, verbatim: bool) -> None:
         self._columns, self._delimiter, self._verbatim = columns, delimiter, verbatim
-        self._needs_quotes = re.compile('[",\r\n]' if delimiter == "," else r'^\s*"|[\t\r\n]')
+        self._needs_quotes = re.compile(
+            r'^\s*"|[\t\r\n]' if delimiter == "\t" else f'["{re.escape(delimiter)}\r\n]'
+        )
+        self._needs_care = re.compile(f"{_NEEDS_CARE.pattern}|{re.escape(delimiter)}")
+        self._formulas = _formula_starts("".join(_SEPARATORS.split(delimiter)))
         self.escaped = 0  # verbatim cells that had to be changed all the same
 
     def header(self) -> str:
         return self.lines([[self.cell(0, name) for name in self._columns]])
 
     def cell(self, column: int, value: Any) -> str:
-        if type(value) is str and not _NEEDS_CARE.search(value):
+        if type(value) is str and not self._needs_care.search(value):
             return value
         if type(value) is int:
             return str(value)
-        value = plain(value, self._verbatim)
-        text = text_of(value)
-        if isinstance(value, str) and _FORMULA.match(text) and not _NUMBER.fullmatch(text):
-            text = f"'{text}"
-        text = self._escape(text)
+        text = self._escape(text_of(plain(value, self._verbatim)))
+        text = self._formulas.sub("'", text) if _FORMULA_MARK.search(text) else text
         return '"' + text.replace('"', '""') + '"' if self._needs_quotes.search(text) else text
 
     def cells(self, column: int, values: Sequence[Any]) -> Sequence[str]:
         """`cell` for each of many values."""
-        return _all_plain(values) or [self.cell(column, value) for value in values]
+        return _all_plain(values, self._delimiter) or [self.cell(column, value) for value in values]
 
     def lines(self, rows: Iterable[Sequence[str]]) -> str:
         lines = map(self._delimiter.join, rows)
@@ -67,7 +77,7 @@ class JsonLines:
     escaped = 0
 
     def __init__(self, columns: Sequence[str], verbatim: bool) -> None:
-        self._keys = [f"{_json(name)}: " for name in _distinct(columns)]
+        self._keys = [f"{_json(name)}: " for name in distinct(columns)]
         self._verbatim = verbatim
 
     def header(self) -> str:
@@ -105,7 +115,9 @@ def plain(value: Any, verbatim: bool = False) -> Any:
     if isinstance(value, dict):
         return {str(key): plain(item, verbatim) for key, item in value.items()}
     if isinstance(value, bytes | bytearray):
-        return value.decode(errors="backslashreplace")
+        return value.replace(b"\\", b"\\\\").decode(errors="backslashreplace")  # no two alike
+    if isinstance(value, Decimal):
+        return f"{value:f}"
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
         return plain(dict(zip(entries.col.tolist(), entries.data.tolist(), strict=True)))
@@ -133,7 +145,21 @@ def free_name(name: str, taken: Collection[str]) -> str:
     return next(candidate for candidate in numbered if candidate.lower() not in lowered)
 
 
-def _all_plain(values: Sequence[Any]) -> Sequence[str] | None:
+def _formula_starts(separators: str) -> re.Pattern[str]:
+    """Where a spreadsheet would start a formula in a cell.
+
+    One that splits at other `separators` than the file's takes no notice of the cell's quotes, so
+    a formula can also start after any of those, and after a line break.
+    """
+    inside = rf"(?<=[{separators}\r\n])(?!(?<=\n){_BULLET})"
+    piece_end = rf"(?![^{separators}\r\n])"
+    return re.compile(
+        rf"^(?=\s*[=+\-@])(?!\s*{_HARMLESS}\s*\Z)"
+        rf'|{inside}(?="*[=+\-@])(?!{_HARMLESS}{piece_end})'
+    )
+
+
+def _all_plain(values: Sequence[Any], delimiter: str) -> Sequence[str] | None:
     """The values as cells of CSV or TSV, if a look at them all shows that none needs care."""
     types = set(map(type, values))
     if types == {int}:
@@ -141,15 +167,15 @@ def _all_plain(values: Sequence[Any]) -> Sequence[str] | None:
     if types == {type(None)}:
         return [""] * len(values)
     if types == {str} and (text := "".join(values)).isprintable():
-        marked = any(mark in text for mark in '",\\') or (
-            any(mark in text for mark in "=+-@") and any(map(_FORMULA.match, values))
+        marked = any(mark in text for mark in f'",;\\{delimiter}') or (
+            _FORMULA_MARK.search(text) and any(map(_FORMULA.match, values))
         )
         return None if marked else values
     return None
 
 
-def _distinct(columns: Sequence[str]) -> list[str]:
-    """A JSON object would lose one of two columns with the same name."""
+def distinct(columns: Sequence[str]) -> list[str]:
+    """For formats that cannot hold two columns with the same name."""
     names: dict[str, None] = {}
     for name in columns:
         names[free_name(name, {*columns, *names}) if name in names else name] = None

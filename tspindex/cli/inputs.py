@@ -7,10 +7,12 @@ from itertools import islice
 from typing import Any
 
 from tspindex import Index
+from tspindex._errors import brief
 from tspindex.cli.layout import Kind, Layout
 from tspindex.cli.messages import InputError, say
 from tspindex.cli.readers import Input
 from tspindex.cli.readers.cells import makes_vectors
+from tspindex.cli.readers.columns import listed
 from tspindex.cli.readers.decoding import normalised
 from tspindex.cli.readers.fasta import as_sequence
 from tspindex.cli.readers.records import Records, Shape
@@ -36,20 +38,26 @@ def index_settings(**flags: Any) -> dict[str, Any]:
 def collection(source: Input, metric: Any) -> tuple[Records, Any]:
     """The records to index, and their metric: the given one, or else the input's default."""
     records = source.read(shape_of(metric))
-    metric = chosen_metric(metric, records, source)
+    metric = default_metric(records, source) if metric is None else metric
     return replace(records, objects=shaped(records.objects, metric)), metric
 
 
-def chosen_metric(metric: Any, records: Records, source: Input) -> Any:
-    if metric is None and records.metric is None:
-        raise InputError(f"{source.name} holds neither texts, vectors nor sets: choose a --metric")
-    return records.metric if metric is None else metric
+def default_metric(records: Records, source: Input) -> str:
+    if records.metric:
+        return records.metric
+    example = next(obj for obj in records.objects if obj is not None and obj != [])
+    where = f"{listed(records.chosen)} of {source.name}" if records.chosen else source.name
+    raise InputError(
+        f"{where} holds values such as {brief(example)}, which are neither texts, vectors nor "
+        f"sets: choose {'another --column, or ' if records.chosen else ''}a --metric"
+    )
 
 
 def folding_for(metric: Any, ignore_case: bool, ignore_accents: bool, *sources: Input) -> Folding:
     """What does not count in a comparison. Beside a file of sequences, all text is upper-cased."""
     shape = shape_of(metric)
-    if makes_vectors(shape, cells=2) and (ignore_case or ignore_accents):
+    has_text = not makes_vectors(shape, cells=2) or sources[0].layout.same
+    if not has_text and (ignore_case or ignore_accents):
         flag = "--ignore-case" if ignore_case else "--ignore-accents"
         raise InputError(f"{flag} does not apply: {metric} compares no text")
     upper = any(source.kind(shape) in (Kind.fasta, Kind.fastq) for source in sources)
@@ -106,7 +114,7 @@ class Newcomers:
         records = self._source.read(shape).along(axes)
         note_if_one_document(self._source, shape, records)
         labels = records.labels and [None] * len(self._typed) + records.labels
-        return Records(self._typed + records.objects, labels)
+        return replace(records, objects=self._typed + records.objects, labels=labels)
 
 
 def _all_upper(objects: list[Any]) -> bool:

@@ -51,6 +51,7 @@ class Layout:
         str | None, Option(metavar="CHAR", help="Between cells. By default, detected.")
     ] = None
     no_header: Annotated[bool, Option("--no-header", help="The table's first row is data.")] = False
+    same: list[str] | None = None  # a flag of `dedupe` and `match` alone, which fill it in
 
     @property
     def label_column(self) -> str | None:
@@ -61,7 +62,7 @@ class Layout:
     @property
     def names(self) -> list[str]:
         """The columns that were asked for by name, which the header must therefore hold."""
-        asked = (*(self.column or ()), *(self.label or ()))
+        asked = (*(self.column or ()), *(self.label or ()), *(self.same or ()))
         return [name for name in asked if name and not name.isdecimal()]
 
     def allow_only(self, used: Collection[str], because: str) -> None:

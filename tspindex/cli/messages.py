@@ -11,6 +11,7 @@ UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\u
 
 _PACKAGE = Path(__file__).parents[1]
 _PLACE = re.compile(r'File "(.+)", line (\d+)')
+_LESS = "try a smaller --radius or -k, which give fewer pairs, or a smaller input"
 
 
 class InputError(ValueError):
@@ -59,7 +60,8 @@ def explain(error: BaseException) -> str:
     file, line = _origin(error)
     ours = _PACKAGE in Path(file).parents
     if isinstance(error, MemoryError):
-        return str(error) or "out of memory"
+        is_numpys = type(error) is not MemoryError  # which only names an array
+        return f"out of memory: {_LESS}" if is_numpys or not str(error) else str(error)
     if isinstance(error, OSError) and error.strerror and (ours or error.filename):
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, ValueError | TypeError) and ours:

@@ -1,16 +1,19 @@
-"""Rows of results on standard output."""
+"""Rows of results as text."""
 
 import io
 import sys
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from itertools import chain, count, islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 from tspindex.cli.formats import Delimited, JsonLines, plain, text_of
 from tspindex.cli.messages import counted, printable, say
 
 Rows = Iterable[Sequence[Any]]
+Coded = dict[
+    str, tuple[Sequence[Any], Any]
+]  # a column's distinct values, and each row's place in them
 
 _TABLE_ROWS = 1000  # rich lays out a whole table at once, so a long result comes as several
 _TABLE_CELL = 60
@@ -35,44 +38,62 @@ class Captioned(NamedTuple):
     glimpse: str
 
 
+class Sink(NamedTuple):
+    stream: TextIO
+    delimiter: str = ","  # of CSV
+
+
 def write(
-    columns: Sequence[str], rows: Rows, form: Format | None, *, verbatim: bool = False
+    columns: Sequence[str],
+    rows: Rows,
+    form: Format | None,
+    *,
+    verbatim: bool = False,
+    sink: Sink | None = None,
 ) -> None:
     """Write `rows` as they come. `verbatim` rows are a user's own records, on their way back."""
-    rows = iter(rows)
+    rows, sink = iter(rows), sink or Sink(sys.stdout)
     rows = chain(list(islice(rows, 1)), rows)  # a search that fails at once leaves no header behind
-    speller = _start(columns, form, verbatim)
+    speller = _start(columns, form, verbatim, sink)
     if speller is None:
         return _write_table(columns, rows, verbatim)
     if not verbatim:  # search results, each of which may be long in coming
         for row in rows:
-            sys.stdout.write(speller.lines([list(map(speller.cell, count(), row))]))
+            sink.stream.write(speller.lines([list(map(speller.cell, count(), row))]))
     while batch := list(islice(rows, _BATCH_ROWS)):
         spelled = map(speller.cells, count(), zip(*batch, strict=True))
-        sys.stdout.write(speller.lines(zip(*spelled, strict=True)))
+        sink.stream.write(speller.lines(zip(*spelled, strict=True)))
     if speller.escaped:
         cells = counted(speller.escaped, "cell")
         say("warning", f"spelled out the terminal codes in {cells}; --format jsonl keeps them")
 
 
-def write_coded(columns: dict[str, tuple[Sequence[Any], Any]], form: Format | None) -> None:
-    """Write columns that are each given as its distinct values, and which of them each row has.
-
-    A value is spelled only once, which makes millions of rows quick.
-    """
+def write_coded(columns: Coded, form: Format | None, sink: Sink | None = None) -> None:
+    """A value is spelled only once, which makes millions of rows quick."""
     import numpy as np
 
-    speller = _start(list(columns), form, verbatim=False)
+    sink = sink or Sink(sys.stdout)
+    speller = _start(list(columns), form, False, sink)
     if speller is None:
-        cells = (map(values.__getitem__, codes) for values, codes in columns.values())
-        return _write_table(list(columns), zip(*cells, strict=True), verbatim=False)
+        return _write_table(list(columns), decoded(columns), verbatim=False)
     spelled = [
         (np.array(speller.cells(i, values), object), codes)
         for i, (values, codes) in enumerate(columns.values())
     ]
     for start in range(0, len(spelled[0][1]), _BATCH_ROWS):
         batch = (texts[codes[start : start + _BATCH_ROWS]].tolist() for texts, codes in spelled)
-        sys.stdout.write(speller.lines(zip(*batch, strict=True)))
+        sink.stream.write(speller.lines(zip(*batch, strict=True)))
+
+
+def decoded(columns: Coded) -> Rows:
+    cells = (map(values.__getitem__, codes) for values, codes in columns.values())
+    return zip(*cells, strict=True)
+
+
+def prepare(stream: TextIO) -> None:
+    """Data on standard output is UTF-8 with plain line ends, whatever the system prefers."""
+    if stream is sys.stdout and isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(encoding="utf-8", newline="\n")
 
 
 def write_record(record: dict[str, Any], form: Format | None) -> None:
@@ -89,22 +110,20 @@ def excerpt(value: Any, length: int) -> str:
 
 
 def _start(
-    columns: Sequence[str], form: Format | None, verbatim: bool
+    columns: Sequence[str], form: Format | None, verbatim: bool, sink: Sink
 ) -> Delimited | JsonLines | None:
     """Prepare the output, and return what spells its rows. A table is left to rich."""
     form = form or Format.default()
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        if form is Format.table:
-            sys.stdout.reconfigure(errors="backslashreplace")
-        else:
-            sys.stdout.reconfigure(encoding="utf-8", newline="\n")
     if form is Format.table:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
         return None
+    prepare(sink.stream)
     if form is Format.jsonl:
         return JsonLines(columns, verbatim)
-    delimiter = "," if form is Format.csv else "\t"
-    speller = Delimited(columns, delimiter, verbatim and not sys.stdout.isatty())
-    sys.stdout.write(speller.header())
+    delimiter = sink.delimiter if form is Format.csv else "\t"
+    speller = Delimited(columns, delimiter, verbatim and not sink.stream.isatty())
+    sink.stream.write(speller.header())
     return speller
 
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from time import perf_counter
 from typing import Any
 
-from tspindex import Neighbors
+from tspindex import Neighbors, _clock
 from tspindex._arguments import number, whole_number
 from tspindex._progress import progress_bar
 from tspindex._workers import worker_count
@@ -22,6 +21,7 @@ class Question:
     k: int | None = None
     radius: float | None = None
     max_calls: int | None = None
+    suggests_radius: bool = False  # in its progress bar
 
     def __post_init__(self) -> None:
         if self.k is not None:
@@ -32,6 +32,11 @@ class Question:
     def __str__(self) -> str:
         nearest = f"the {self.k or _DEFAULT_K} nearest" if self._is_knn else "all"
         return nearest if self.radius is None else f"{nearest} within {self.radius:g}"
+
+    def fewest_matches(self, objects: int) -> int:
+        """Of one query among so many objects."""
+        is_sure = self.radius is None and self.max_calls is None
+        return min(self.k or _DEFAULT_K, objects) if is_sure else 0
 
     def ask(self, index: Any, queries: list[Any]) -> list[Neighbors]:
         """The answers of an `Index` or a baseline."""
@@ -48,15 +53,16 @@ class Question:
     def answers(self, index: Any, queries: list[Any], progress: bool | None) -> Iterator[Neighbors]:
         """Answers in batches: large ones are faster, small ones print sooner and hold less."""
         done, size, inexact = 0, 16 * worker_count(getattr(index, "workers", 1)), 0
-        with progress_bar("Searching", len(queries), progress) as advance:
+        title = "Searching" + " (quicker with a --radius)" * self.suggests_radius
+        with progress_bar(title, len(queries), progress) as advance:
             while batch := queries[done : done + size]:
-                started = perf_counter()
+                started = _clock.now()
                 answers = self.ask(index, batch)
                 advance(len(batch))
                 inexact += sum(not answer.exact for answer in answers)
                 yield from answers
                 done += size
-                size *= 2 if perf_counter() - started < _BATCH_SECONDS else 1
+                size *= 2 if _clock.now() - started < _BATCH_SECONDS else 1
         if inexact:
             say("warning", f"--max-calls cut short {inexact:,} of {len(queries):,} searches")
 

@@ -17,6 +17,10 @@ from tspindex.objects import is_sparse
 _BIT_ROW = re.compile(r"[\[(]?\s*[01]([\s,;|]+[01])+[\s,;|]*[\])]?")
 _BIT_STRING = re.compile(r"[01]+")
 _DECIMAL = re.compile(r"-?(0|[1-9]\d*)", re.ASCII)
+# Meant as an array, if perhaps in Python's quotes; unlike "[2 Pack] cable" or "[Intro]".
+_ARRAY = re.compile(
+    r"""\[\s*(["'].*["'\d]|[-\d][\d\s,.eE+-]*|[-\d.]+\s*,.*["'])?\s*\]""", re.DOTALL
+)
 
 
 def shape_of(metric: Any, like: Any = None) -> Shape:
@@ -111,7 +115,7 @@ def _fits(pattern: re.Pattern[str], value: Any) -> bool:
 
 def _set(value: Any) -> frozenset[Any]:
     if isinstance(value, str):
-        value = _json(value, ["a", "b"]) if value.startswith("[") else value.split()
+        value = _json(value, ["a", "b"]) if _ARRAY.fullmatch(value) else value.split()
     try:
         return frozenset(value.tolist() if isinstance(value, np.ndarray) else value)
     except TypeError:

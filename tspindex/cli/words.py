@@ -1,4 +1,4 @@
-"""Two traps of the metrics on documents: texts with no words, and lines taken for documents."""
+"""Traps of texts: the wrong metric, no words, and lines taken for documents."""
 
 import re
 from typing import Any
@@ -9,14 +9,40 @@ from tspindex.cli.messages import counted, say
 from tspindex.cli.readers import Input
 from tspindex.cli.readers.records import Records, Shape
 from tspindex.cli.shapes import shape_of
+from tspindex.named.registry import resolve
+
+_TERM = re.compile(r"\w\w+")  # what tfidf and lsa count
+_LETTER = re.compile(r"[a-zA-Z0-9]")  # a text that has one is something to any other metric
+_SAMPLED = 1000
+
+
+def suggest_trigrams(objects: list[Any]) -> None:
+    """For a job whose metric was not chosen."""
+    sample = objects[:: 1 + len(objects) // _SAMPLED]
+    phrases = sum(isinstance(text, str) and len(text.split(maxsplit=1)) > 1 for text in sample)
+    if sample and 2 * phrases >= len(sample):
+        say(
+            "note",
+            "these texts have several words, so try --metric trigrams: unlike the default, it "
+            "forgives word order, punctuation and missing words",
+        )
 
 
 def wordless_texts(metric: Any, objects: list[Any]) -> list[int]:
-    """The positions of the texts in which a metric on documents can find no word."""
+    """The positions of the texts in which a metric on documents can find nothing."""
     if shape_of(metric) != "text":
         return []
-    word = re.compile(r"\w" if metric == "shingles" else r"\w\w")
-    return [i for i, obj in enumerate(objects) if isinstance(obj, str) and not word.search(obj)]
+    sign = _TERM if metric in ("tfidf", "lsa") else _LETTER
+    doubtful = [i for i, obj in enumerate(objects) if isinstance(obj, str) and not sign.search(obj)]
+    if sign is _TERM:
+        return doubtful
+    nothing, *points = resolve(metric).encode(["", *(objects[i] for i in doubtful)])
+    return [i for i, point in zip(doubtful, points, strict=True) if point == nothing]
+
+
+def sharing_a_word(texts: list[str], others: list[str]) -> list[bool]:
+    known = {term for text in others for term in _TERM.findall(text.lower())}
+    return [not known.isdisjoint(_TERM.findall(text.lower())) for text in texts]
 
 
 def unknown_texts(index: Any, objects: list[Any]) -> list[int]:

@@ -1,6 +1,7 @@
 """`tspindex dedupe`."""
 
-from itertools import compress
+from dataclasses import replace
+from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -8,15 +9,25 @@ from typer import Option
 from tspindex.cli import flags
 from tspindex.cli.layout import Layout
 from tspindex.cli.messages import MissingFlag, counted, report, say
-from tspindex.cli.output import write
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from tspindex.cli.jobs import Compared
+    from tspindex.cli.jobs.compared import Compared, Points
 
 # A group is suspiciously large if it has more than a few records beyond this share of them all.
 _LARGE_SHARE, _FEW = 0.1, 4
+
+
+class RecordFormat(StrEnum):
+    """Those of every command, and two for --unique."""
+
+    table = "table"
+    tsv = "tsv"
+    csv = "csv"
+    jsonl = "jsonl"
+    fasta = "fasta"
+    fastq = "fastq"
 
 
 def dedupe(
@@ -32,10 +43,12 @@ def dedupe(
     unique: Annotated[
         bool, Option("--unique", help="Print only the first record of each group.")
     ] = False,
+    same: flags.Same = None,
     metric: flags.NewMetric = None,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
-    form: flags.OutputFormat = None,
+    output: flags.Output = None,
+    form: Annotated[RecordFormat | None, flags.FORMAT] = None,
     workers: flags.Workers = 1,
     progress: flags.Progress = None,
     *,
@@ -43,78 +56,67 @@ def dedupe(
 ) -> None:
     """Group the near-duplicate records of a file.
 
-    Prints every record with its group and the group's size. Text is compared by
-    relative_levenshtein, which runs from 0 for equal texts to 1.
+    Prints every record with its group and the group's size. For names and titles of several words,
+    pass --metric trigrams. The default, relative_levenshtein, suits typing slips.
     """
     import numpy as np
 
     from tspindex._arguments import number
     from tspindex.cli.inputs import folding_for
-    from tspindex.cli.jobs import Compared, with_new_columns
+    from tspindex.cli.jobs.compared import Compared, encoded, left_out
+    from tspindex.cli.jobs.grouping import firsts_of
+    from tspindex.cli.jobs.reach import within_reach
     from tspindex.cli.metrics import parse_metric
     from tspindex.cli.readers import Input
+    from tspindex.cli.words import suggest_trigrams
+    from tspindex.cli.writers import Destination
+    from tspindex.cli.writers.selections import Selection
 
     if radius is not None:
         number("radius", radius, 0, finite=False)
+    destination = Destination(output, form, source, whole_records=unique)
     function = parse_metric(metric)
-    content = Input(source, layout)
+    content = Input(source, replace(layout, same=same))
     data = Compared.read(content, function)
     data = data.folded(folding_for(data.metric, ignore_case, ignore_accents, content))
+    destination.check_rows(0 if unique else len(data))
+    destination.check_records(data.records)
+    if metric is None and data.metric == "relative_levenshtein":
+        suggest_trigrams(data.objects)
+    [points] = encoded(data)
     if radius is None:
-        raise _radius_needed(data, metric or data.metric)
-    if data.metric == "relative_levenshtein" and radius >= 1:
+        raise _radius_needed(data, points, metric or data.metric)
+    firsts = firsts_of(points, within_reach(radius, data) or 0, workers, progress)
+    everyone, groups = np.arange(len(data)), np.arange(len(data))
+    groups[points.positions] = points.positions[firsts]
+    sizes = np.bincount(groups, minlength=len(data))
+    added = {} if unique else {"group": groups, "group_size": sizes[groups]}
+    kept = np.flatnonzero(sizes) if unique else everyone
+    destination.give_back([Selection(data.records, kept)], added)
+    report(_summary(sizes) + left_out(data, points))
+    if (largest := sizes.max(initial=0)) > _FEW + _LARGE_SHARE * len(data):
         say(
             "warning",
-            "relative_levenshtein is never above 1, so this radius joins all records. "
-            "To count edits, pass --metric levenshtein",
+            f"group {sizes.argmax()} holds {largest / len(data):.0%} of the records. A chain of "
+            "near pairs joins records that are far apart, so try a smaller --radius",
         )
-    groups = _groups(data, radius, workers, progress)
-    sizes = np.bincount(groups, minlength=len(data))
-    columns, rows = data.records.columns, data.records.rows()
-    if unique:
-        write(columns, compress(rows, sizes.tolist()), form, verbatim=True)
-    else:
-        added = zip(rows, groups.tolist(), sizes[groups].tolist(), strict=True)
-        columns = with_new_columns(columns, ["group", "group_size"])
-        write(columns, ((*row, group, size) for row, group, size in added), form, verbatim=True)
-    _summarise(data, sizes)
 
 
-def _radius_needed(data: "Compared", metric: str) -> MissingFlag:
-    from tspindex.cli.radii import example_lines
+def _radius_needed(data: "Compared", points: "Points", metric: str) -> MissingFlag:
+    from tspindex.cli.jobs.radii import example_lines
 
-    lines = example_lines(data)
+    lines = example_lines(data.records.objects, points)
     advice = f". Here are pairs from your input, at their distances under {metric}:"
     return MissingFlag(
         f"pass --radius R, the largest distance between duplicates{advice if lines else ''}", lines
     )
 
 
-def _groups(data: "Compared", radius: float, workers: int, progress: bool | None) -> "np.ndarray":
-    """For each record, the position of the first in its group."""
-    import numpy as np
-
-    from tspindex import Index
-
-    index = Index(data.objects, data.metric, workers=workers, progress=progress)
-    groups, positions = np.arange(len(data)), np.array(data.positions, np.intp)
-    groups[positions] = positions[index.groups(radius)]
-    return groups
-
-
-def _summarise(data: "Compared", sizes: "np.ndarray") -> None:
+def _summary(sizes: "np.ndarray") -> str:
     """`sizes` holds each group's size at its first record, and 0 elsewhere."""
-    total, groups, largest = len(data), int((sizes > 0).sum()), int(sizes.max(initial=0))
+    total, groups = len(sizes), int((sizes > 0).sum())
     summary = f"{counted(total, 'record')} in {counted(groups, 'group')}"
     if groups < total:
         duplicates = counted(total - groups, "duplicate")
-        summary += f", so {duplicates}; the largest group has {largest:,}"
-    if empty := total - len(data.objects):
-        summary += f"; {counted(empty, 'record')} had nothing to compare"
-    report(summary)
-    if largest > _FEW + _LARGE_SHARE * total:
-        say(
-            "warning",
-            f"group {sizes.argmax()} holds {largest / total:.0%} of the records. A chain of near "
-            "pairs joins records that are far apart, so try a smaller --radius",
-        )
+        summary += f", so {duplicates}; the largest group has {sizes.max():,}"
+    return summary

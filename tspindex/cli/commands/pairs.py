@@ -1,12 +1,18 @@
 """`tspindex pairs`."""
 
-from typing import Annotated
+import random
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from tspindex.cli import flags
-from tspindex.cli.output import Captioned, Format, excerpt, write_coded
+from tspindex.cli.output import Captioned, Format, excerpt
 
+if TYPE_CHECKING:
+    from tspindex import Index
+
+_PAIR_BYTES = 80  # at the peak
+_SAMPLED = 64
 _EXCERPT = 24  # characters of a document, so that two fit on a line of 80
 _LONGEST_RECORD = 200  # characters; a longer text is a document or a sequence
 
@@ -14,6 +20,7 @@ _LONGEST_RECORD = 200  # characters; a longer text is a document or a sequence
 def pairs(
     file: flags.IndexFile,
     radius: Annotated[float, Option("--radius", "-r", help="The farthest that a pair may be.")],
+    output: flags.Output = None,
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
     workers: flags.Workers = 1,
@@ -23,10 +30,13 @@ def pairs(
 
     from tspindex.cli import files
     from tspindex.cli.shapes import shape_of
+    from tspindex.cli.writers import Destination
     from tspindex.index import members_of
 
+    destination = Destination(output, form, str(file))
     index = files.load(file, metric)
     index.workers = workers
+    _check_room(index, radius)
     graph = index.radius_graph(radius).tocoo()
     once = graph.row < graph.col
     a, b, distances = graph.row[once], graph.col[once], graph.data[once]
@@ -37,7 +47,7 @@ def pairs(
     ids, places = np.flatnonzero(paired), paired.cumsum() - 1
     members = members_of(index, ids)
     labels, objects = members.labels.tolist(), members.objects.tolist()
-    if (form or Format.default()) is Format.table and (
+    if destination.form == Format.table and (
         shape_of(index.metric) == "text" or any(map(_is_document, objects))
     ):
         labels, objects = [None] * len(ids), list(map(_named_excerpt, labels, objects))
@@ -47,7 +57,24 @@ def pairs(
         for name, values in (("id", ids.tolist()), ("label", labels), ("object", objects))
         for side, codes in sides.items()
     }
-    write_coded({**columns, "distance": (distinct.tolist(), ranks[order])}, form)
+    destination.write_coded({**columns, "distance": (distinct.tolist(), ranks[order])})
+
+
+def _check_room(index: "Index", radius: float) -> None:
+    """Refuse at once the pairs that cannot fit in memory, judging by those of some objects."""
+    from tspindex._memory import available_bytes, require_memory
+
+    n = len(index)
+    if _PAIR_BYTES * n * n / 2 <= available_bytes():
+        return
+    sample = random.Random(0).sample(range(n), min(n, _SAMPLED))
+    counts = sorted(len(index.within(index[id_], radius)) - 1 for id_ in index.ids[sample].tolist())
+    pairs = n * sum(counts[:-1]) // (2 * len(counts))  # the largest alone may be bad luck
+    require_memory(
+        _PAIR_BYTES * pairs,
+        f"a list of about {pairs:,} pairs",
+        "Try a smaller --radius, or 'dedupe', which finds the groups without listing their pairs",
+    )
 
 
 def _named_excerpt(label: object, document: object) -> Captioned | str:

@@ -8,7 +8,6 @@ from typer import Argument, Option
 from tspindex.cli import flags
 from tspindex.cli.layout import Layout
 from tspindex.cli.messages import say
-from tspindex.cli.output import write
 
 
 def query(
@@ -17,6 +16,7 @@ def query(
     queries: flags.Queries = None,
     k: flags.K = None,
     radius: flags.Radius = None,
+    output: flags.Output = None,
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
     max_calls: Annotated[
@@ -31,8 +31,10 @@ def query(
     """Find the nearest objects, or those within a radius."""
     from tspindex.cli import files, inputs
     from tspindex.cli.question import Question
+    from tspindex.cli.writers import Destination
 
     question = Question(k, radius, max_calls)
+    destination = Destination(output, form, str(file), queries)
     asked = inputs.Newcomers(texts, queries, layout, "--queries")
     index = files.load(file, metric)
     index.workers = workers
@@ -41,7 +43,8 @@ def query(
     records, objects = asked.for_index(index)
     if inputs.names_a_file(first := records.objects[0]):
         say("note", f"searching for the text {first!r}; to read that input, pass --queries {first}")
-    if progress is None and sys.stdout.isatty():
+    destination.check_rows(len(objects) * question.fewest_matches(len(index)))
+    if progress is None and output is None and sys.stdout.isatty():
         progress = False  # a bar would be torn by results that scroll past it
     answers = question.answers(index, objects, progress)
     labels = records.labels or [None] * len(records.objects)
@@ -53,4 +56,4 @@ def query(
         for answer, name in zip(answers, names, strict=True)
         for match in zip(answer.ids, answer.labels, answer.objects, answer.distances, strict=True)
     )
-    write(["query", "id", "label", "object", "distance"], rows, form)
+    destination.write(["query", "id", "label", "object", "distance"], rows, records)

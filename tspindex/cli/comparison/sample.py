@@ -1,9 +1,9 @@
 """The objects and queries that `compare` tries the methods on."""
 
 import random
-from time import perf_counter
 from typing import Any
 
+from tspindex import _clock
 from tspindex.cli import inputs
 from tspindex.cli.comparison.replay import Replay
 from tspindex.cli.comparison.trials import Sample
@@ -60,10 +60,10 @@ def _affordable_size(objects: list[Any], metric: Any) -> int:
     encoder = resolve(metric).fit(probe)
     points = encoder.encode(probe)
     encoder.distance.to_many(points[0], points[:1])
-    started, calls = perf_counter(), 0
-    while calls < len(points) ** 2 and perf_counter() - started < _PROBE_SECONDS:
+    started, calls = _clock.now(), 0
+    while calls < len(points) ** 2 and _clock.now() - started < _PROBE_SECONDS:
         calls += len(encoder.distance.to_many(points[calls % len(points)], points[:9]))
-    affordable = _SECONDS * calls / (perf_counter() - started)
+    affordable = _SECONDS * calls / (_clock.now() - started)
     # AESA measures every pair, and the other builds cost nothing more if they can reuse those.
     builds = 0 if Replay.suits(metric) else _BUILD_CALLS
     scans = 8 * _QUERIES  # about what all the queries of all the methods add up to

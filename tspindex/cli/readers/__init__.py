@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from tspindex.cli.layout import Kind, Layout
@@ -10,7 +11,7 @@ from tspindex.cli.messages import InputError
 from tspindex.cli.readers import source
 from tspindex.cli.readers.cells import makes_vectors
 from tspindex.cli.readers.columns import matching
-from tspindex.cli.readers.decoding import decode, normalised, unless_utf8
+from tspindex.cli.readers.decoding import decode, encoding_to_write, normalised, unless_utf8
 from tspindex.cli.readers.delimited import DELIMITERS, read_delimited
 from tspindex.cli.readers.documents import read_document, read_folder
 from tspindex.cli.readers.fasta import looks_like_fasta, read_fasta
@@ -18,11 +19,11 @@ from tspindex.cli.readers.fastq import looks_like_fastq, read_fastq
 from tspindex.cli.readers.jsonl import looks_like_json, read_json
 from tspindex.cli.readers.lines import is_heading, read_lines
 from tspindex.cli.readers.npy import read_npy
-from tspindex.cli.readers.parquet import read_parquet
+from tspindex.cli.readers.parquet import holds_parts, read_parquet
 from tspindex.cli.readers.records import Reading, Records, Shape
 from tspindex.cli.readers.workbooks import read_workbook
 
-_SUFFIXES = {
+SUFFIXES = {
     ".csv": Kind.csv,
     ".npy": Kind.npy,
     **dict.fromkeys((".tsv", ".tab"), Kind.tsv),
@@ -45,15 +46,14 @@ _TEXT_READERS = {
     Kind.fastq: read_fastq,
     Kind.document: read_document,
 }
+_BY_NAME = ("column", "label", "same")
 # The flags that each kind can use, beside --input-format.
 _FLAGS = {
     **dict.fromkeys(_TEXT_READERS, ("encoding",)),
-    **dict.fromkeys(
-        (Kind.csv, Kind.tsv), ("column", "label", "no_header", "encoding", "delimiter")
-    ),
-    Kind.xlsx: ("column", "label", "no_header", "sheet"),
-    Kind.parquet: ("column", "label"),
-    Kind.jsonl: ("column", "label", "encoding"),
+    **dict.fromkeys((Kind.csv, Kind.tsv), (*_BY_NAME, "no_header", "encoding", "delimiter")),
+    Kind.xlsx: (*_BY_NAME, "no_header", "sheet"),
+    Kind.parquet: _BY_NAME,
+    Kind.jsonl: (*_BY_NAME, "encoding"),
     Kind.npy: (),
 }
 _HEADED = (Kind.csv, Kind.tsv, Kind.xlsx, Kind.parquet)
@@ -71,16 +71,17 @@ class Input:
         self.name = "standard input" if path == source.STDIN else path
         self.layout, self._one_of_two = layout, one_of_two
         self._suffix = Path(path.lower().removesuffix(".gz")).suffix
-        self._kind = layout.input_format or _SUFFIXES.get(self._suffix)
+        self._kind = layout.input_format or SUFFIXES.get(self._suffix)
+        self._encoding = "utf-8"  # for what is written back
         with self._blamed():
             self._content = self._take_in(path)
 
     @property
-    def is_folder(self) -> bool:
-        return isinstance(self._content, Path)
+    def is_documents(self) -> bool:
+        return isinstance(self._content, Path) and self._kind is None
 
     def kind(self, shape: Shape) -> Kind | None:
-        """What it is read as for a metric of that shape. A folder has no kind."""
+        """What it is read as for a metric of that shape. A folder of documents has no kind."""
         if self._kind or not isinstance(self._content, str):
             return self._kind
         head = normalised(self._content[:_HEAD])
@@ -107,13 +108,16 @@ class Input:
             records = self._parse(kind, reading)
             if not records.objects and not (lossless and kind in _HEADED and records.columns):
                 raise InputError("there is nothing in it to read")
-        return records
+        is_csv = records.delimiter != "\t" or self._suffix == ".csv"
+        delimiter = records.delimiter if is_csv else None
+        return replace(records, delimiter=delimiter, encoding=self._encoding)
 
     def _take_in(self, path: str) -> Path | bytes | str:
         if not path:
             raise InputError("the input's name is empty")
         if path != source.STDIN and Path(path).is_dir():
-            self._kind = None
+            is_table = self._kind is Kind.parquet or holds_parts(Path(path))
+            self._kind = Kind.parquet if is_table else None
             return Path(path)
         data, encoding = source.read_bytes(path), self.layout.encoding
         marked = (kind for magic, kind in _MAGIC.items() if data.startswith(magic))
@@ -123,6 +127,7 @@ class Input:
         text = decode(
             data, unless_utf8(data, encoding) if self._one_of_two else encoding, self.name
         )
+        self._encoding = encoding_to_write(data)
         return text if self._kind is Kind.document else _unfenced(text)
 
     def _is_table(self, head: str, shape: Shape) -> bool:
@@ -132,7 +137,7 @@ class Input:
             marks = [*DELIMITERS, '"', "\n", layout.delimiter or ","]
             cells = re.split("|".join(map(re.escape, marks)), head[: 2**12])
             return all(matching(name, cells) for name in layout.names)
-        if layout.column or layout.label or layout.delimiter or layout.no_header:
+        if layout.column or layout.label or layout.same or layout.delimiter or layout.no_header:
             return True
         if not (delimited and makes_vectors(shape, cells=2)) or first_line[0] == "#":
             return False
@@ -140,8 +145,10 @@ class Input:
 
     def _parse(self, kind: Kind | None, reading: Reading) -> Records:
         content = self._content
-        if kind is None or isinstance(content, Path):
+        if kind is None:
             return read_folder(Path(self.name), reading)
+        if isinstance(content, Path):
+            return read_parquet(content, reading)
         if isinstance(content, bytes):
             return _BINARY_READERS[kind](content, reading)
         if kind in (Kind.csv, Kind.tsv):

@@ -2,8 +2,12 @@
 
 import json
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
+import numpy as np
+
+from tspindex.cli.formats import plain
 from tspindex.cli.readers.decoding import normalised
 from tspindex.cli.readers.records import Shape
 
@@ -26,8 +30,10 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
         return str(int(cell))
     if isinstance(cell, bytes):
-        return as_text(cell.decode(errors="backslashreplace"))
-    return "" if tidy(cell) is None else str(cell)
+        return as_text(text := plain(cell)) or text  # bytes that look like spaces are a value
+    if isinstance(cell, datetime):
+        return str(cell).removesuffix(" 00:00:00")  # pandas keeps a date as its midnight
+    return "" if tidy(cell) is None else str(plain(cell, verbatim=True))
 
 
 def tidy(cell: Any) -> Any:
@@ -36,7 +42,9 @@ def tidy(cell: Any) -> Any:
         return normalised(cell).strip()
     if isinstance(cell, list):
         return [normalised(item) if isinstance(item, str) else item for item in cell]
-    return cell if cell == cell else None  # Python writes a missing value as NaN
+    if isinstance(cell, np.ndarray):
+        return cell
+    return cell if cell == cell and cell != b"" else None  # Python writes a missing value as NaN
 
 
 def combined(cells: Sequence[Any], shape: Shape) -> Any:
@@ -51,6 +59,7 @@ def _combined_typed(cells: Sequence[Any], shape: Shape) -> Any:
     if len(cells) == 1:
         [cell] = cells
         is_text = shape in ("string", "text", "set") and not isinstance(cell, list)
+        is_text |= shape is None and not isinstance(cell, list | dict)
         return as_text(cell) if is_text else tidy(cell)
     if shape == "set" and any(isinstance(cell, list) for cell in cells):
         parts = (tidy(cell) if isinstance(cell, list) else as_text(cell).split() for cell in cells)

@@ -16,7 +16,7 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF8: "utf-8-sig",
 }
 _SAMPLE = 2**16
 _LINE_END = re.compile(r"\r?\n|\r")
@@ -33,11 +33,12 @@ _NOT_WESTERN = re.compile(
     """,  # noqa: RUF001
     re.VERBOSE,
 )
+_REPEATED_SYMBOL = re.compile(r"([^\w\x00-\x7f])\1+")  # a price band or a rule is no other script
 
 
 def decode(data: bytes, encoding: str | None, name: str) -> str:
     """The text, without byte-order marks."""
-    encoding = _marked(data) or encoding
+    encoding = marked_encoding(data) or encoding
     text = _decode_as(data, encoding) if encoding else _decode_unmarked(data, name)
     if "\x00" in text.rstrip("\x00"):
         raise NotText("this is not text: it holds NUL bytes. If it is UTF-16, pass --encoding")
@@ -45,14 +46,24 @@ def decode(data: bytes, encoding: str | None, name: str) -> str:
     return text.rstrip("\x00\x1a").lstrip("\ufeff").replace("\n\ufeff", "\n")
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, by the name under which Python writes one."""
+    return next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+
+
+def encoding_to_write(data: bytes) -> str:
+    """One that the program which saved `data` will read rightly. Without a mark, a program that
+    saves in a code page would take UTF-8 for that code page.
+    """
+    return marked_encoding(data) or ("utf-8" if _is_utf8(data) else "utf-8-sig")
+
+
 def unless_utf8(data: bytes, encoding: str | None) -> str | None:
     """The encoding of one file among several: `encoding` is for those that are not UTF-8."""
     if encoding is None:
         return None
     _decode_as(b"\x00" * 4, encoding)  # a misspelt name is an error even if no file needs it
-    try:
-        data.decode()
-    except UnicodeDecodeError:
+    if not _is_utf8(data):
         return encoding
     # UTF-16 and ISO-2022 can be valid UTF-8, but full of control codes.
     return encoding if _CONTROL_BYTES.search(data) or b"\x1b$" in data else None
@@ -92,8 +103,11 @@ def _line_ends(match: re.Match[str]) -> str:
     return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
 
 
-def _marked(data: bytes) -> str | None:
-    return next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
+def _is_utf8(data: bytes) -> bool:
+    try:
+        return data.isascii() or bool(data.decode())
+    except UnicodeDecodeError:
+        return False
 
 
 def _decode_as(data: bytes, encoding: str) -> str:
@@ -104,8 +118,9 @@ def _decode_as(data: bytes, encoding: str) -> str:
     except UnicodeDecodeError as error:
         if _CONTROL_BYTES.search(data[:_SAMPLE]) and not encoding.lower().startswith("utf"):
             raise NotText(f"this is binary data, not text in {encoding}") from None
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(f"line {line} is not valid {encoding}: {error.reason}") from None
+        line = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
+        name = encoding.removesuffix("-sig")
+        raise InputError(f"line {line} is not valid {name}: {error.reason}") from None
 
 
 def _decode_unmarked(data: bytes, name: str) -> str:
@@ -128,7 +143,7 @@ def _decode_legacy(data: bytes, first_bad: int, name: str) -> str:
     text = data.decode("cp1252", "replace")
     line = data.count(b"\n", 0, first_bad) + 1
     around = slice(max(first_bad - 15, 0), first_bad + 15)
-    if "\ufffd" not in text and not _NOT_WESTERN.search(text):
+    if "\ufffd" not in text and not _NOT_WESTERN.search(_REPEATED_SYMBOL.sub(r"\1", text)):
         example = next(word for word in text[around].split(" ") if not word.isascii())
         example = next(part for part in re.split("[\r\n\t,;]", example) if not part.isascii())
         say(

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -36,7 +37,8 @@ def read_delimited(text: str, reading: Reading, usual: str) -> Records:
         rows = _quoted_or_literal(rows, partial(_rows, text, delimiter, quoted=False), reading)
     # Where commas separate cells, one inside a cell has quotes around it.
     european = delimiter == ";" or (single and usual == "," and "," in text and '"' not in text)
-    return read_rows(rows, reading, european=european)
+    records = read_rows(rows, reading, european=european)
+    return records if single else replace(records, delimiter=delimiter)
 
 
 def _given_delimiter(flag: str | None) -> str | None:

@@ -1,6 +1,5 @@
 """Text documents, each labelled with its file's name or its path inside a folder."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from tspindex.cli.messages import InputError, counted
@@ -8,15 +7,21 @@ from tspindex.cli.readers.cells import as_text
 from tspindex.cli.readers.columns import listed
 from tspindex.cli.readers.decoding import decode, normalised, unless_utf8
 from tspindex.cli.readers.records import Reading, Records
-from tspindex.cli.readers.source import BINARY, NotText, check_record, check_size, read_bytes
+from tspindex.cli.readers.source import (
+    BINARY,
+    NotText,
+    check_record,
+    check_size,
+    files_in,
+    read_bytes,
+)
 
-_LITTER = {"Thumbs.db", "desktop.ini", "__MACOSX"}
 _SNIFFED = 2**12
 
 
 def read_folder(folder: Path, reading: Reading) -> Records:
     documents, skipped, size = list[tuple[str, str]](), list[str](), 0
-    for file in sorted(_files(folder)):
+    for file in sorted(files_in(folder)):
         label = normalised(file.relative_to(folder).as_posix())
         try:
             text = _read_document(file, reading.layout.encoding)
@@ -60,14 +65,3 @@ def _read_document(file: Path, encoding: str | None) -> str:
     text = decode(data, unless_utf8(data, encoding), str(file))
     check_record(len(text), "the document")
     return text
-
-
-def _files(folder: Path) -> Iterator[Path]:
-    """The regular files at any depth that are not hidden. Links to folders are not followed."""
-    for entry in folder.iterdir():
-        if entry.name.startswith(".") or entry.name in _LITTER:
-            continue
-        if entry.is_file():
-            yield entry
-        elif entry.is_dir() and not entry.is_symlink():
-            yield from _files(entry)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from tspindex._errors import brief
@@ -13,7 +14,8 @@ from tspindex.cli.readers.source import check_record
 
 _START = re.compile(r"(\s*[;#].*\n)*\s*>.*\n\s*[A-Za-z*.\- \t\d]+(\n|$)")
 _NOT_RESIDUE = re.compile(r"[^A-Za-z*.\-?~]")
-_SPACING = re.compile(r"[\s\d]+")  # a sequence pasted from GenBank has blocks and positions
+# A line pasted from GenBank or EMBL has blocks of letters, and a position at one end.
+_SPACING = re.compile(r"^\s*\d+\s+(?=[^\d\s])|(?<=[^\d\s])\s+\d+\s*$|\s+", re.MULTILINE)
 
 
 class Entry(NamedTuple):
@@ -46,7 +48,11 @@ def sequence_records(
     def rows() -> Iterator[list[str]]:
         return ([*entry.titles, *entry.cells] for entry in entries())
 
-    return collect(compared(), reading, ["label", "description", *columns], rows, labelled=True)
+    def originals() -> Iterator[list[str]]:
+        return ([entry.header, *entry.cells] for entry in entries())
+
+    records = collect(compared(), reading, ["label", "description", *columns], rows, labelled=True)
+    return replace(records, sequences=originals)
 
 
 def as_sequence(text: str) -> str:
@@ -59,7 +65,10 @@ def residues(line: str, number: int) -> str:
         return line
     letters = _SPACING.sub("", line)
     if stray := _NOT_RESIDUE.search(letters):
-        raise InputError(f"line {number}: {stray[0]!r} cannot be part of a sequence")
+        raise InputError(
+            f"line {number}: {stray[0]!r} cannot be part of a sequence. To compare other text, "
+            "such as colour space or qualities, save one item a line"
+        )
     return letters
 
 

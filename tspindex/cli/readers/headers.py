@@ -68,7 +68,8 @@ def starts_with_numbers(head: list[HeadRow], start: int, reading: Reading) -> bo
     if not top.cells[0] and all(cell.isdecimal() for cell in top.cells if cell):
         return False  # numbered columns, beside the unnamed one of the rows' numbers
     numbers = [str(i + 1) for i in range(len(top.cells))]
-    compared = layout.column or [number for number in numbers if number != layout.label_column]
+    aside = [layout.label_column, *(layout.same or ())]
+    compared = layout.column or [number for number in numbers if number not in aside]
     cells = [cell for n, cell in zip(numbers, top.cells, strict=True) if cell and n in compared]
     numeric = [is_number(cell) or all(map(is_number, split_vector(cell))) for cell in cells]
     if not any(numeric):

@@ -3,6 +3,8 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from tspindex._errors import brief
@@ -129,14 +131,21 @@ def _read_fields(values: Values, names: list[str], reading: Reading) -> Records:
     layout, shape = reading.layout, reading.shape
     label_flag = reading.label_among(names)
     label = [] if label_flag is None else _spellings(label_flag, names)
-    others = [[name] for name in names if name not in label]
+    same = [_spellings(wanted, names) for wanted in layout.same or ()]
+    aside = set(label).union(*same)
+    others = [[name] for name in names if name not in aside]
     chosen = [_spellings(wanted, names) for wanted in layout.column or ()] or others
+    if len(top := list(islice(values(), 2))) == 1:
+        _check_is_record([_field(top[0][1], name) for name in chosen], reading)
 
     def picked() -> Iterator[Row]:
         return ((line, [_field(record, name) for name in chosen]) for line, record in values())
 
     def rows() -> Iterator[list[Any]]:
         return ([record.get(name, ABSENT) for name in names] for _, record in values())
+
+    def keys() -> Iterator[list[Any]]:
+        return ([_field(record, name) for name in same] for _, record in values())
 
     objects: Iterable[Any]
     if not layout.column and (shape == "record" or (shape == "any" and len(others) != 1)):
@@ -152,7 +161,24 @@ def _read_fields(values: Values, names: list[str], reading: Reading) -> Records:
         for (line, record), obj in zip(values(), objects, strict=True)
     )
     sources = [spellings[0] for spellings in chosen]
-    return collect(entries, reading, names, rows, labelled=bool(label), chosen=sources)
+    records = collect(entries, reading, names, rows, labelled=bool(label), chosen=sources)
+    return replace(records, same=keys if same else None)
+
+
+def _check_is_record(cells: list[Any], reading: Reading) -> None:
+    """Refuse a file's only object if the fields to compare show it to hold a whole collection."""
+    shape, unchosen = reading.shape, len(cells) > 1 and not reading.layout.column
+    if shape in ("any", "record"):
+        return
+    nested = any(isinstance(item, dict) for item in flattened(cells))
+    whole_vectors = shape == "vector" and all(isinstance(cell, list) for cell in cells)
+    whole_hashes = shape in BITS and any(cell not in (0, 1, "0", "1") for cell in cells)
+    if nested or (unchosen and (whole_vectors or whole_hashes)):
+        raise InputError(
+            "this is a single JSON object, which is read as one record. If it holds many items, "
+            'give each a record of its own, as in [{"name": ..., "value": ...}, ...]; '
+            "if not, choose its fields with --column"
+        )
 
 
 def _objects(picked: Rows, width: int, reading: Reading) -> Iterable[Any]:

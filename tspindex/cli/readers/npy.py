@@ -33,8 +33,8 @@ def read_npy(data: bytes, reading: Reading) -> Records:
     stream.seek(0)
     matrix = np.ascontiguousarray(npy.read_array(stream), dtype.newbyteorder("="))
     hashes = reading.shape == "hash" and len(shape) == 1 and dtype.kind in "iu"
-    if hashes and not np.isin(matrix, (0, 1)).all():
-        numbers = matrix.tolist()
+    if hashes and not np.isin(matrix, (0, 1)).all():  # a negative one needs its width
+        numbers = list(matrix) if dtype.kind == "i" and dtype.itemsize < 8 else matrix.tolist()
         return Records(numbers, columns=["object"], rows=lambda: ([number] for number in numbers))
     matrix = matrix.reshape(-1, shape[-1])
     finite = np.isfinite(matrix).all(axis=1)

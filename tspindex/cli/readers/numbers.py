@@ -142,6 +142,11 @@ def _texts(rows: Rows, reading: Reading) -> Iterator[tuple[int, str]]:
 
 
 def _not_a_number(position: int, cell: Any, reading: Reading) -> InputError:
+    if reading.shape != "vector":
+        return InputError(
+            f"{reading.unit} {position}: several cells of a record are read as a row of bits, but "
+            f"{brief(cell)} is no bit. If one cell holds them all, choose it with --column"
+        )
     return InputError(
         f"{reading.unit} {position}: expected a vector such as 1,2.5,3, but {brief(cell)} is not a "
         "number. In a table, choose the numbers with --column, or set names aside with --label"

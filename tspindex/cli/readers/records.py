@@ -42,7 +42,8 @@ class Reading:
 @dataclass(frozen=True)
 class Records:
     """In a lossless reading, the object of a record with nothing to compare is None, and `rows`
-    gives each record's own cells under `columns`, just as the file has them.
+    gives each record's own cells under `columns`, just as the file has them. The fields after
+    `same` hold what else is needed to write the records back in their own format.
     """
 
     objects: list[Any]
@@ -51,6 +52,12 @@ class Records:
     columns: Sequence[str] = ()
     rows: Callable[[], Iterable[Sequence[Any]]] = tuple
     axes: tuple[str, ...] | None = None  # a vector's column names, unless --column chose them
+    chosen: Sequence[str] = ()  # the columns that the objects were made from
+    same: Callable[[], Iterable[Sequence[Any]]] | None = None  # each record's cells of --same
+    delimiter: str | None = None  # of a CSV file
+    encoding: str = "utf-8"
+    arrow: Callable[[], Any] | None = None  # all the rows as a pyarrow.Table
+    sequences: Callable[[], Iterable[Sequence[str]]] | None = None  # header, letters, qualities
 
     def along(self, axes: Sequence[str | int] | None) -> "Records":
         """With each vector's numbers in the order of `axes`, if they have those same names."""
@@ -79,10 +86,7 @@ def collect(
     labelled: bool,
     chosen: Sequence[str] = (),
 ) -> Records:
-    """The records of `(position, object, label)` entries. An empty object is None or "".
-
-    `chosen` names the columns that the objects were made from.
-    """
+    """The records of `(position, object, label)` entries. An empty object is None or ""."""
     objects, labels, blanks = list[Any](), list[Any](), list[int]()
     first: Any = None
     for position, obj, label in entries:
@@ -108,7 +112,7 @@ def collect(
     one_each = isinstance(first, np.ndarray) and len(first) == len(chosen) > 1
     axes = tuple(chosen) if one_each and not reading.layout.column else None
     metric = _default_metric(objects)
-    return Records(objects, labels if labelled else None, metric, columns, rows, axes)
+    return Records(objects, labels if labelled else None, metric, columns, rows, axes, chosen)
 
 
 def _default_metric(objects: list[Any]) -> str | None:

@@ -1,4 +1,4 @@
-"""The bytes of a file or of standard input, decompressed and within the limits."""
+"""The files of a folder, and the bytes of a file: decompressed and within the limits."""
 
 import gzip
 import io
@@ -26,6 +26,7 @@ MAX_EXPANSION = 100  # of a compressed file, once it has passed FREE_EXPANSION b
 FREE_EXPANSION = 256 * 2**20
 
 _CHUNK = 2**20
+_LITTER = {"Thumbs.db", "desktop.ini", "__MACOSX"}
 _GZIP_MAGIC = b"\x1f\x8b"
 _ARRAY_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\[")  # in any Unicode encoding
 _FOREIGN = {
@@ -53,6 +54,17 @@ def read_bytes(path: str | Path) -> bytes:
         if data.startswith(magic):
             raise NotText(f"this is {advice}")
     return data
+
+
+def files_in(folder: Path) -> Iterator[Path]:
+    """The regular files at any depth that are not hidden. Links to folders are not followed."""
+    for entry in folder.iterdir():
+        if entry.name.startswith(".") or entry.name in _LITTER:
+            continue
+        if entry.is_file():
+            yield entry
+        elif entry.is_dir() and not entry.is_symlink():
+            yield from files_in(entry)
 
 
 def check_size(size: int) -> None:

@@ -3,8 +3,8 @@
 A cell that is text stays text: "NA" and "007" are what they say.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tspindex._errors import brief
@@ -29,6 +29,7 @@ class Table:
     header: list[str]
     body: Rows  # each as wide as the header
     european: bool = False  # whether a comma in a number would be a decimal comma
+    row_names: Sequence[str] = ()  # the columns that were pandas' index
 
 
 def read_rows(rows: Rows, reading: Reading, *, european: bool = False) -> Records:
@@ -68,7 +69,9 @@ def read_table(table: Table, reading: Reading, *, named: bool = True) -> Records
     used = _used_columns(table, names if named else [""] * len(names))
     wanted = reading.label_among(names)
     label = None if wanted is None else _position(wanted, names)
-    chosen = _chosen_columns(names, [i for i in used if i != label], reading)
+    same = [_position(wanted, names) for wanted in reading.layout.same or ()]
+    others = [i for i in used if i != label and i not in same]
+    chosen = _chosen_columns(names, others, table.row_names, reading)
     repeats = names if named and sum(map(bool, names)) > 1 else None
 
     def data() -> Iterator[Row]:
@@ -79,6 +82,9 @@ def read_table(table: Table, reading: Reading, *, named: bool = True) -> Records
 
     def own_cells() -> Iterator[list[Any]]:
         return ([cells[i] for i in used] for _, cells in table.body())
+
+    def keys() -> Iterator[list[Any]]:
+        return ([cells[i] for i in same] for _, cells in table.body())
 
     entries: Iterable[tuple[int, Any, Any]]
     if makes_vectors(shape, len(chosen)):
@@ -98,7 +104,9 @@ def read_table(table: Table, reading: Reading, *, named: bool = True) -> Records
         )
     columns = [table.header[i] for i in used]
     sources = [names[i] for i in chosen] if named else []
-    return collect(entries, reading, columns, own_cells, labelled=label is not None, chosen=sources)
+    labelled = label is not None
+    records = collect(entries, reading, columns, own_cells, labelled=labelled, chosen=sources)
+    return replace(records, same=keys if same else None)
 
 
 def _body(rows: Rows, first_line: int, width: int, reading: Reading) -> Rows:
@@ -146,22 +154,30 @@ def _used_columns(table: Table, names: list[str]) -> list[int]:
     return [i for i in range(len(names)) if i not in unused]
 
 
-def _chosen_columns(names: list[str], others: list[int], reading: Reading) -> list[int]:
+def _chosen_columns(
+    names: list[str], others: list[int], index: Sequence[str], reading: Reading
+) -> list[int]:
+    """Those of --column, or else the `others` but for the names of the rows."""
     if reading.layout.column:
         return [_position(wanted, names) for wanted in reading.layout.column]
     if len(others) == 1:
         return others
-    if not others or reading.shape not in ("vector", *BITS):
+    numeric = reading.shape in ("vector", *BITS)
+    reasons = {i: "it is pandas' index" for i in others if names[i] in index}
+    for i in others if numeric else ():
+        if names[i] in _ROW_NUMBERS or (i == 0 and not names[i]):
+            reasons[i] = "it has no name, like the row numbers that pandas and R write"
+    chosen = [i for i in others if i not in reasons]
+    if not chosen or (len(chosen) > 1 and not numeric):
         raise InputError(
             f"choose a column with --column: {listed(names)}. Repeat it to join several"
         )
-    row_names = [i for i in others if names[i] in _ROW_NUMBERS or (i == 0 and not names[i])]
-    for i in row_names:
+    for i, reason in reasons.items():
         reading.note(
-            f"left column {i + 1} out of the vector: it has no name, like the row numbers that "
-            "pandas and R write. To include it, choose the columns with --column"
+            f"left column {i + 1} out of the comparison: {reason}. To include it, choose the "
+            "columns with --column"
         )
-    return [i for i in others if i not in row_names]
+    return chosen
 
 
 def _position(wanted: str, names: list[str]) -> int:

@@ -1,12 +1,17 @@
 """Real pairs at several distances, from which a user can choose the radius for `dedupe`."""
 
+import math
 import random
-from time import perf_counter
+from collections import defaultdict
+from functools import cache
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
+from tspindex import _clock
 from tspindex.baselines import Scan
-from tspindex.cli.jobs import Compared
+from tspindex.cli.jobs.compared import Points, Ready
 from tspindex.cli.output import excerpt
 
 _SECONDS = 3.0  # for the whole survey, unless a few calls take longer
@@ -18,44 +23,49 @@ _PAIRS_A_LEVEL = 2
 _EXCERPT = 90
 
 
-def example_lines(data: Compared) -> list[str]:
+def example_lines(objects: list[Any], data: Points) -> list[str]:
     """Lines for a person to read: a few pairs at each of several distances, closest first."""
     lines = []
     for pairs in _levels(_near_pairs(data)):
         lines.append("")
         for distance, *pair in pairs:
-            a, b = (excerpt(data.records.objects[data.positions[i]], _EXCERPT) for i in pair)
+            a, b = (excerpt(objects[data.positions[i]], _EXCERPT) for i in pair)
             shown = f"{distance:10.3g}"
             short = len(a) + len(b) < _EXCERPT
             lines += [f"{shown}  {a}  |  {b}"] if short else [f"{shown}  {a}", f"{'':10}  {b}"]
     return lines
 
 
-def _near_pairs(data: Compared) -> list[tuple[float, int, int]]:
-    """Random objects with their nearest others, among as many as the metric's speed allows."""
-    count = len(data.objects)
-    if count < 2:
+def _near_pairs(data: Points) -> list[tuple[float, int, int]]:
+    """Random points with their nearest others, among as many as the metric's speed allows."""
+    if len(data) < 2:
         return []
-    pool = random.Random(0).sample(range(count), count)
-    if not isinstance(data.metric, str):
-        pool = pool[: _affordable_objects(data)]
-    scan = Scan([data.objects[i] for i in pool], data.metric)
-    scan.knn(data.objects[0], max_calls=None if isinstance(data.metric, str) else 1)  # compiles
-    pairs, started = set(), perf_counter()
-    for asked, i in enumerate(pool[:_MOST_RECORDS]):
-        if asked >= _FEWEST_RECORDS and perf_counter() - started > _SECONDS:
+    pool, blocks = random.Random(0).sample(range(len(data)), len(data)), defaultdict(list)
+    most = len(data) if data.distance.traits.cheap else _affordable_objects(data)
+    keys = data.keys or [()] * len(data)
+    for i in pool:
+        blocks[keys[i]].append(i)
+
+    @cache
+    def scan_of(key: Any) -> Scan:
+        return Scan(data.points[blocks[key][:most]], Ready(data.distance))
+
+    asked = islice(((i, keys[i]) for i in pool if len(blocks[keys[i]]) > 1), _MOST_RECORDS)
+    pairs, deadline = set(), math.inf
+    for count, (i, key) in enumerate(asked):
+        if count >= _FEWEST_RECORDS and _clock.now() > deadline:
             break
-        for found in scan.knn(data.objects[i], _NEAREST + 1):
-            if (j := pool[found.id]) != i:
+        for found in scan_of(key).knn(data.points[i], _NEAREST + 1):
+            if (j := blocks[key][found.id]) != i:
                 pairs.add((found.distance, min(i, j), max(i, j)))
+        deadline = min(deadline, _clock.now() + _SECONDS)  # the first search may compile
     return sorted(pairs)
 
 
-def _affordable_objects(data: Compared) -> int:
-    probe = Scan(data.objects[:_NEAREST], data.metric)
-    started = perf_counter()
-    calls = probe.knn(data.objects[-1], _NEAREST).calls
-    affordable = _SECONDS * calls / max(perf_counter() - started, 1e-9)
+def _affordable_objects(data: Points) -> int:
+    started = _clock.now()
+    calls = len(data.distance.to_many(data.points[-1], data.points[:_NEAREST]))
+    affordable = _SECONDS * calls / max(_clock.now() - started, 1e-9)
     return max(int(affordable / _FEWEST_RECORDS), _FEWEST_RECORDS)
 
 

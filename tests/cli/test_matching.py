@@ -1,0 +1,233 @@
+"""What `dedupe` and `match` compare with what: blocks, one to one, and unrelated records."""
+
+import csv
+import math
+import random
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rapidfuzz.distance import Levenshtein
+from scipy.sparse.csgraph import connected_components
+
+from tspindex.cli.jobs import blocks
+
+FUNCTION = (
+    "from rapidfuzz.distance import Levenshtein\nedits = lambda a, b: Levenshtein.distance(a, b)\n"
+)
+
+
+def people(count, seed):
+    """Of one large town, many small ones and none; with many equal names, and so many ties."""
+    rng = random.Random(seed)
+    towns = ["Big"] * 20 + ["big", "", " "] + list("abcdefghijkl")
+    return [
+        ("".join(rng.choices("abc", k=rng.randint(1, 5))), rng.choice(towns)) for _ in range(count)
+    ]
+
+
+def save(name, header, rows):
+    with open(name, "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([["n", *header.split()], *((i, *r) for i, r in enumerate(rows))])
+
+
+def pairs(lefts, rights, radius, same):
+    """As (distance, left, right), nearest first."""
+    return sorted(
+        (distance, i, j)
+        for i, (a, town) in enumerate(lefts)
+        for j, (b, other) in enumerate(rights)
+        if not same or (town.strip() and town.lower() == other.lower())
+        if (distance := Levenshtein.distance(a, b)) <= radius
+    )
+
+
+def matches(outcome):
+    rows = [row for row in outcome.rows if row["distance"] is not None]
+    return sorted((row["distance"], int(row["n"]), int(row["match_n"])) for row in rows)
+
+
+@pytest.fixture(params=["levenshtein", "mine:edits"])
+def edits(request, user_module, monkeypatch):
+    user_module(FUNCTION)
+    for name, limit in {"_CHEAP_PAIRS": 200, "_SLOW_PAIRS": 200, "_PAIRS_AT_ONCE": 10}.items():
+        monkeypatch.setattr(blocks, name, limit)
+    return f"-m {request.param} --column name -f jsonl"
+
+
+def test_groups_stay_within_blocks(run, edits):
+    save("t.csv", "name town", records := people(120, seed=0))
+    near = np.zeros((120, 120))
+    for _, i, j in pairs(records, records, 1, same=True):
+        near[i, j] = 1
+    parts = connected_components(near)[1].tolist()
+    outcome = run(f"dedupe t.csv --same town --ignore-case -r 1 {edits}")
+    assert [row["group"] for row in outcome.rows] == list(map(parts.index, parts))
+    assert f"{sum(not town.strip() for _, town in records)} records had nothing" in outcome.err
+
+
+@pytest.mark.parametrize(("k", "radius"), [(1, math.inf), (3, 2)])
+def test_matches_stay_within_blocks(run, edits, k, radius):
+    save("l.csv", "name town", lefts := people(70, seed=1))
+    save("r.csv", "name city", rights := people(90, seed=2))
+    ranked = pairs(lefts, rights, radius, same=True)
+    expected = [pair for i in range(70) for pair in [p for p in ranked if p[1] == i][:k]]
+    flags = f"--same town --right-same city --ignore-case -k {k} -r {radius} {edits}"
+    outcome = run(f"match l.csv r.csv {flags}")
+    assert matches(outcome) == sorted(expected)
+    assert {int(row["n"]) for row in outcome.rows} == set(range(70))
+
+
+@pytest.mark.parametrize("same", [False, True])
+@pytest.mark.parametrize(("sizes", "radius"), [((150, 90), 9), ((90, 150), 9), ((120, 120), 1)])
+def test_one_to_one_takes_the_nearest_free_pair_first(run, edits, sizes, radius, same):
+    save("l.csv", "name town", lefts := people(sizes[0], seed=3))
+    save("r.csv", "name town", rights := people(sizes[1], seed=4))
+    expected = []
+    for pair in pairs(lefts, rights, radius, same):
+        if all(pair[1] != i and pair[2] != j for _, i, j in expected):
+            expected.append(pair)
+    flags = f"--one-to-one -r {radius} {edits}" + " --same town --ignore-case" * same
+    outcome = run(f"match l.csv r.csv {flags}")
+    assert matches(outcome) == expected
+    assert "nearest pairs first" in outcome.err
+
+
+def test_copies_share_one_search_for_their_partners(run, user_module):
+    user_module("calls = []\ndef f(a, b):\n    calls.append(a)\n    return abs(int(a) - int(b))\n")
+    Path("r").write_text("\n".join(map(str, range(300))))
+    rows = run("match - r -m mine:f --one-to-one -f jsonl", stdin=b"0\n" * 300).rows
+    assert [row["distance"] for row in rows] == list(range(300))
+    assert len(sys.modules["mine"].calls) < 10 * 300
+
+
+def test_every_same_column_must_agree_whatever_its_type(run):
+    Path("l.csv").write_text("name,zip,sex\nAnn,7,f\nAnn,7,m\nAnn,07,f\n")
+    Path("r.jsonl").write_text('{"name": "Bo", "zip": 7.0, "sex": "f"}\n{"name": "Ann", "zip": 7}')
+    rows = run("match l.csv r.jsonl --same zip --same sex -f jsonl").rows
+    assert [row["match_name"] for row in rows] == ["Bo", None, None]
+
+
+def test_a_same_column_is_no_part_of_a_vector(run):
+    text = b"kind,x,y\na,0,0\nA,0,1\nb,0,0\n"
+    rows = run("dedupe - -m l1 -r 1 --same kind --ignore-case -f jsonl", stdin=text).rows
+    assert [row["group"] for row in rows] == [0, 0, 2]
+
+
+def test_examples_of_pairs_come_from_within_blocks(run):
+    outcome = run("dedupe - --same town", stdin=b"name,town\nann,a\nanne,b\nbob,a\n")
+    assert [line.split()[1:] for line in outcome.err.splitlines() if "|" in line] == [
+        ["ann", "|", "bob"]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("metric", "apart", "first", "near"),
+    [
+        *(
+            (name, "quill press", "harbour bank of york", "bank of york")
+            for name in ("jaccard", "tfidf", "lsa", "shingles", "trigrams")
+        ),
+        ("tanimoto", "1000", "0011", "0110"),
+        *((name, "1,0,0", "0,1,1", "0,0,2") for name in ("cosine", "angular", "jensenshannon")),
+    ],
+)
+def test_records_that_share_nothing_do_not_match(run, metric, apart, first, near):
+    Path("l").write_text(f"{apart}\n{near}\n")
+    Path("r").write_text(f"{first}\n")
+    for flags in ("", "--one-to-one", "-r 2"):
+        outcome = run(f"match l r -m {metric} {flags} -f jsonl")
+        assert [row["match_object"] for row in outcome.rows] == [None, first]
+    assert "never above" in outcome.err
+    assert [row["group"] for row in run(f"dedupe l -m {metric} -r 2 -f jsonl").rows] == [0, 1]
+
+
+def test_a_right_angle_is_a_distance_like_any_other_among_signed_vectors(run):
+    Path("r").write_text("0,1\n-1,0\n")
+    [row] = run("match - r -m cosine -f jsonl", stdin=b"1,0\n").rows
+    assert row["distance"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("metric", "text"), [("tanimoto", "000\n000"), ("trigrams", "?\n_"), ("jaccard", "[]\n[ ]")]
+)
+def test_empty_objects_are_no_duplicates_of_each_other(run, metric, text):
+    outcome = run(f"dedupe - -m {metric} -r 0.5 --input-format lines -f jsonl", stdin=text.encode())
+    assert [row["group"] for row in outcome.rows] == [0, 1]
+
+
+@pytest.mark.parametrize("metric", ["tfidf", "lsa", "trigrams"])
+def test_words_that_only_left_has_count(run, metric):
+    Path("r").write_text("Orion\nHarbour Bank\n")
+    rows = run(f"match - r -m {metric} -f jsonl", stdin=b"orion\nOrion Zebra Bakery\n").rows
+    assert rows[0]["distance"] == pytest.approx(0, abs=1e-6)
+    assert rows[1]["distance"] > 0.8
+
+
+def test_trigrams_count_single_characters_and_no_order(run):
+    text = "Flat 1\nflat, 7\n1 FLAT\nA\na.\n北\n北\n".encode()
+    rows = run("dedupe - -m trigrams -r 0 -f jsonl", stdin=text).rows
+    assert [row["group"] for row in rows] == [0, 1, 0, 3, 3, 5, 5]
+    assert "warning" not in run("build - -o x -m trigrams", stdin=text).err
+    assert run("query x 7-flat flat/7 -k 1 -f jsonl", "7 Flat").rows[-1]["distance"] == 0
+
+
+@pytest.mark.parametrize("command", ["dedupe t -r 0.1", "match t t"])
+def test_trigrams_are_suggested_for_phrases_unless_a_metric_was_chosen(run, command):
+    Path("t").write_text("Orion Foods Ltd\nHarbour Bank\nQuill\n")
+    assert run(command).err.count("--metric trigrams") == 1
+    assert "trigrams" not in run(f"{command} -m relative_levenshtein").err
+    Path("t").write_text("Orion Foods\nHarbour\nQuill\n")
+    assert "trigrams" not in run(command).err
+
+
+def test_the_progress_bar_suggests_a_radius_if_there_is_none(run, animals):
+    assert "--radius" in run("match animals.txt animals.txt --progress").err
+    assert "--radius" not in run("match animals.txt animals.txt --progress -r 0.5").err
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "flags"),
+    [
+        (
+            b"1:ann\n",
+            b"id/name\n2/anne\n",
+            "--column 2 --no-header --right-header --delimiter : --right-delimiter /",
+        ),
+        (b"name\nann\n", b"2,anne\n", "--column name --right-column 2 --right-no-header"),
+        (
+            "1\nжил\n".encode("cp1251"),
+            "1\nжиль\n".encode("koi8-r"),
+            "--encoding cp1251 --right-encoding koi8-r",
+        ),
+        (b"name\nann\n", b"anne", "--right-input-format lines"),
+        (b"id,name\n1,ann\n", b"key,name\n2,anne\n", "--label id --right-label key"),
+    ],
+)
+def test_right_can_be_read_in_a_way_of_its_own(run, left, right, flags):
+    Path("l.csv").write_bytes(left)
+    Path("r.csv").write_bytes(right)
+    [row] = run(f"match l.csv r.csv -m levenshtein {flags} -f jsonl").rows
+    assert row["distance"] == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("t.csv --sheet a --sheet b", "got a and b; for RIGHT there is --right-sheet"),
+        ("t.csv --encoding cp1251 --encoding cp1252", "--right-encoding"),
+        ("t.csv --delimiter ; --delimiter ,", "--right-delimiter"),
+        ("t.csv --input-format csv --input-format tsv", "--right-input-format"),
+        ("t.csv --right-sheet a", "--right-sheet does not apply"),
+        ("t.csv --label town --right-label key", "no column 'key' in t.csv"),
+        ("t.csv --right-same town", "one --same for each"),
+        ("t.csv --same city", "no column 'city'"),
+        ("t.fa --same town", "--same does not apply: t.fa"),
+        ("t.csv --one-to-one -k 2", "-k 2 does not apply"),
+    ],
+)
+def test_a_flag_that_would_be_lost_is_refused(run, flags, cause):
+    Path("t.csv").write_text("name,town\nAnn,Cork\n")
+    Path("t.fa").write_text(">a\nAC\n")
+    assert cause in run(f"match t.csv {flags} --column name").error

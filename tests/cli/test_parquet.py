@@ -1,0 +1,143 @@
+"""Arrow's types, pandas' index, and folders of parts."""
+
+import datetime as dt
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+NANOSECOND, TINY = pa.duration("ns"), "0:00:00.000000001"
+CELLS = [
+    (pa.array([1], NANOSECOND), TINY),
+    (pa.array([-(10**9) - 1], NANOSECOND), "-0:00:01.000000001"),
+    (pa.array([90], pa.duration("s")), "0:01:30"),
+    (pa.array([90 * 10**9], NANOSECOND), "0:01:30"),
+    (pa.array([1], pa.timestamp("ns")), "1970-01-01 00:00:00.000000001"),
+    (pa.array([1500], pa.timestamp("ms")), "1970-01-01 00:00:01.500000"),
+    (pa.array([1500 * 10**6], pa.timestamp("ns")), "1970-01-01 00:00:01.500000"),
+    (pa.array([10**4], pa.timestamp("ms", "Europe/Paris")), "1970-01-01 01:00:10+0100"),
+    (pa.array([10], pa.timestamp("s", "Nowhere/Known")), "1970-01-01 00:00:10Z"),
+    (pa.array([1], pa.time64("ns")), "00:00:00.000000001"),
+    (pa.array([3_000_000], pa.date32()), "10183-09-21"),
+    (pa.array([[1, None]], pa.list_(NANOSECOND)), [TINY, None]),
+    (pa.array([{"a": 1}], pa.struct({"a": NANOSECOND})), {"a": TINY}),
+    (pa.array([[("a", 1)]], pa.map_(pa.string(), NANOSECOND)), [["a", TINY]]),
+    (pa.array([0.1], pa.float32()), 0.1),
+    (pa.array(np.array([0.1], np.float16)), 0.1),
+    (pa.array([Decimal("0E-8")], pa.decimal128(9, 8)), "0.00000000"),
+    (pa.array([b"\\xe1\xe2"]), "\\\\xe1\\xe2"),
+]
+
+
+def save(name, /, **columns):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns), name)
+
+
+def records(run, name):
+    return run(f"dedupe {name} --column name -r 0 --unique -f jsonl").rows
+
+
+@pytest.fixture
+def typed():
+    columns = {
+        str(i): pa.concat_arrays([cell, pa.nulls(1, cell.type)])
+        for i, (cell, _) in enumerate(CELLS)
+    }
+    save("t.parquet", name=["a", "b"], **columns)
+
+
+def test_every_type_comes_back_with_its_meaning(run, typed):
+    filled, empty = (list(row.values())[1:] for row in records(run, "t.parquet"))
+    assert filled == [spelled for _, spelled in CELLS]
+    assert empty == [None] * len(CELLS)
+
+
+def test_no_type_needs_pandas(typed):
+    code = (
+        "import sys; sys.modules['pandas'] = None; from tspindex.cli.readers import Input, Layout;"
+        "Input('t.parquet', Layout(['name'])).read()"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_date_equals_its_midnight(run):
+    save("t.parquet", name=["a"], day=[dt.datetime(2024, 2, 1)])
+    [row] = run("match - t.parquet --same day -f jsonl", stdin=b"name,day\na,2024-02-01\n").rows
+    assert row["distance"] == 0
+
+
+@pytest.mark.parametrize(
+    ("hashes", "bits"),
+    [
+        (pa.array([-1, 0], pa.int8()), 8),
+        (pa.array([-1, 0], pa.int32()), 32),
+        (pa.array([-1, 0], pa.int64()), 64),
+        (pa.array([[255, 3], [0, 0]], pa.list_(pa.uint8())), 10),
+        (pa.array([[-1], [0]], pa.list_(pa.int8(), 1)), 8),
+        (pa.array([[1, 1], [0, 0]], pa.list_(pa.int64())), 2),
+        (pa.array([b"  ", b"\t\n"]), 6),
+    ],
+)
+def test_a_hash_keeps_its_width(run, hashes, bits):
+    save("t.parquet", hash=hashes)
+    assert run("match t.parquet t.parquet -m bit_hamming -k 2 -f jsonl").rows[1]["distance"] == bits
+    run("build t.parquet -m bit_hamming -o x")
+    assert run("pairs x -r 99 -f jsonl").rows[0]["distance"] == bits
+
+
+@pytest.mark.parametrize(
+    "index", [pd.RangeIndex(10, 16, 2, name="id"), pd.Index([10, 12, 14], name="id")]
+)
+def test_pandas_index_comes_back_and_is_not_compared(run, index):
+    pd.DataFrame({"x": [0, 0, 5], "y": 1}, index).to_parquet("t.parquet")
+    rows = run("dedupe t.parquet -m l1 -r 0 -f jsonl").rows
+    assert [(row["id"], row["group"]) for row in rows] == [(10, 0), (12, 0), (14, 2)]
+
+
+def test_a_range_that_is_unnamed_or_outdated_is_no_column(run):
+    frame = pd.DataFrame({"name": ["a", "b"]})
+    frame.to_parquet("plain.parquet")
+    pq.write_table(pa.Table.from_pandas(frame.rename_axis("id")).slice(1), "cut.parquet")
+    assert [list(records(run, name)[0]) for name in ("plain.parquet", "cut.parquet")] == [
+        ["name"]
+    ] * 2
+
+
+def test_a_folder_of_parts_is_one_table(run):
+    save("t/zip=007/year=2024/part-10.parquet", name=["b"], n=[1.5], more=[True])
+    save("t/zip=007/year=2024/part-2.parquet", n=[1], name=["a"])
+    save("t/zip=a%2Fb/year=__HIVE_DEFAULT_PARTITION__/000000_0", name=["c"], n=[None])
+    save("t/_temporary/part-0.parquet", name=["unfinished"])
+    for name in ("_SUCCESS", ".part-2.crc", "README"):
+        Path("t", name).write_text("x")
+    expected = [
+        {"name": "a", "n": 1, "more": None, "zip": "007", "year": 2024},
+        {"name": "b", "n": 1.5, "more": True, "zip": "007", "year": 2024},
+        {"name": "c", "n": None, "more": None, "zip": "a/b", "year": None},
+    ]
+    assert records(run, "t") == expected
+    outcome = run("match - t --right-column name -o out.parquet", stdin=b"c\n")
+    assert all(words in outcome.err for words in ("'README'", "lack 'more'"))
+    assert pq.read_table("out.parquet")["match_zip"].to_pylist() == ["a/b"]
+
+
+def test_parts_that_make_no_table_are_refused(run):
+    save("t/0.parquet", name=["a"])
+    save("t/1.parquet", name=[1])
+    assert "not of one table" in run("build t -o x").error
+    Path("t/_delta_log").mkdir()
+    assert "Delta" in run("build t -o x").error
+
+
+def test_documents_beside_a_parquet_file_stay_documents(run):
+    save("t/0.parquet", name=["a"])
+    for name in "ab":
+        Path("t", name).write_text("red fox")
+    assert [row["label"] for row in run("dedupe t -r 0 -f jsonl").rows] == ["a", "b"]

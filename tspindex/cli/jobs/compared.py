@@ -1,0 +1,117 @@
+"""From the records of one input or two to points under one distance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from tspindex.cli.inputs import default_metric
+from tspindex.cli.messages import counted
+from tspindex.cli.readers import Input
+from tspindex.cli.readers.cells import as_text
+from tspindex.cli.readers.records import Records
+from tspindex.cli.shapes import shape_of, shaped
+from tspindex.cli.words import wordless_texts
+from tspindex.metrics.distance import Distance
+from tspindex.named.registry import resolve
+from tspindex.objects import object_array
+from tspindex.objects.encoder import Encoder
+from tspindex.objects.encoding import encode_queries, fit_and_encode
+from tspindex.objects.folding import Folding
+
+
+@dataclass(frozen=True)
+class Compared:
+    """Every record of an input, and the objects of those that have something to compare."""
+
+    records: Records
+    metric: Any
+    positions: np.ndarray  # of those records
+    objects: list[Any]
+    keys: list[tuple[str, ...]] | None  # their cells of --same
+
+    def __len__(self) -> int:
+        return len(self.records.objects)
+
+    @classmethod
+    def read(
+        cls, source: Input, metric: Any, like: Any = None, axes: Sequence[str] | None = None
+    ) -> "Compared":
+        records = source.read(shape_of(metric, like), lossless=True).along(axes)
+        if metric is None:  # edits are relative, so that one radius suits short and long texts
+            default = default_metric(records, source)
+            metric = "relative_levenshtein" if default == "levenshtein" else default
+        objects = records.objects
+        keys = records.same and [tuple(map(as_text, cells)) for cells in records.same()]
+        filled = np.array([not _is_empty(obj) for obj in objects], bool)
+        filled[wordless_texts(metric, objects)] = False
+        if keys:
+            filled &= list(map(all, keys))  # a blank cell equals nothing
+        kept = cls(records, metric, np.arange(len(objects)), objects, keys).only(filled.tolist())
+        return replace(kept, objects=shaped(kept.objects, metric, like))
+
+    def only(self, kept: list[bool]) -> "Compared":
+        return replace(
+            self,
+            positions=self.positions[np.array(kept, bool)],
+            objects=list(compress(self.objects, kept)),
+            keys=self.keys and list(compress(self.keys, kept)),
+        )
+
+    def folded(self, folding: Folding) -> "Compared":
+        if not any(folding):
+            return self
+        keys = self.keys and [tuple(map(folding.text, key)) for key in self.keys]
+        return replace(self, objects=[folding(obj) for obj in self.objects], keys=keys)
+
+
+class Ready(Encoder):
+    """For objects that are points already, so that many indexes can share one encoding."""
+
+    kind, name = "anything", None
+
+    def __init__(self, distance: Distance) -> None:
+        self.distance = distance
+
+
+@dataclass(frozen=True)
+class Points:
+    """The records of an input that take part in a job, as its distance measures them."""
+
+    distance: Distance
+    points: np.ndarray
+    positions: np.ndarray  # among all the records
+    keys: list[tuple[str, ...]] | None
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+def encoded(data: Compared, *others: Compared) -> list[Points]:
+    """The points of each input. A vocabulary is learnt from them all, so that every word counts."""
+    encoder = resolve(data.metric)
+    if encoder.kind == "text":
+        encoder = encoder.fit([text for side in (data, *others) for text in side.objects])
+    encoder, _, first = fit_and_encode(encoder, data.objects)
+    rest = (encode_queries(encoder, s.objects) if s.objects else object_array(()) for s in others)
+    sides = []
+    for side, points in zip((data, *others), (first, *rest), strict=True):
+        if encoder.kind in ("set", "fingerprint"):  # an empty one has nothing to compare
+            filled = list(map(bool, points))
+            side, points = side.only(filled), points[np.array(filled, bool)]
+        sides.append(Points(encoder.distance, points, side.positions, side.keys))
+    return sides
+
+
+def left_out(data: Compared, points: Points) -> str:
+    """The end of a summary: how many records took no part, if any."""
+    if len(points) == len(data):
+        return ""
+    reason = "nothing to compare" + ("" if data.keys is None else ", or a blank cell for --same")
+    return f"; {counted(len(data) - len(points), 'record')} had {reason}"
+
+
+def _is_empty(obj: Any) -> bool:
+    return obj is None or (isinstance(obj, list | dict) and not obj)

@@ -1,0 +1,70 @@
+"""The matches of `match`, as edges from a LEFT point to a RIGHT one."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tspindex import Index
+from tspindex.baselines import Scan
+from tspindex.cli.jobs import one_to_one
+from tspindex.cli.jobs.blocks import Blocks
+from tspindex.cli.jobs.compared import Points, Ready
+from tspindex.cli.question import Question
+from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
+from tspindex.metrics.distance import Distance
+from tspindex.search.planner import budget_for
+
+
+def find_matches(
+    left: Points,
+    right: Points,
+    question: Question,
+    is_one_to_one: bool,
+    workers: int,
+    progress: bool | None,
+) -> Edges:
+    """Sorted by LEFT point, and then as an answer is."""
+    blocks, found = Blocks(left, right, workers, progress), [NO_PAIRS]
+    for pairs in blocks.small_pairs(math.inf if question.radius is None else question.radius):
+        found.append(one_to_one.of_pairs(pairs) if is_one_to_one else _nearest(pairs, question.k))
+    for lefts, rights, show in blocks.large():
+        search = partial(_cheapest_search, left.distance, workers=workers, progress=show)
+        find = one_to_one.by_search if is_one_to_one else _by_search
+        u, v, distances = find(left.points[lefts], right.points[rights], search, question, show)
+        found.append(Edges(lefts[u], rights[v], distances))
+    return _in_order(together(*found))
+
+
+def _by_search(
+    lefts: np.ndarray,
+    rights: np.ndarray,
+    search: Callable[[np.ndarray, int], Any],
+    question: Question,
+    progress: bool | None,
+) -> Edges:
+    answers = question.answers(search(rights, len(lefts)), lefts.tolist(), progress)
+    ids, distances = zip(*((answer.ids, answer.distances) for answer in answers), strict=True)
+    u = np.arange(len(lefts)).repeat(list(map(len, ids)))
+    return Edges(u, np.concatenate(ids), np.concatenate(distances))
+
+
+def _cheapest_search(
+    distance: Distance, points: np.ndarray, queries: int, workers: int, progress: bool | None
+) -> Any:
+    """An index, or a scan, that costs about the least together with that many queries."""
+    if (budget := budget_for(queries, distance, workers)) == 0:
+        return Scan(points, Ready(distance))
+    return Index(points, Ready(distance), budget=budget, workers=workers, progress=progress)
+
+
+def _nearest(pairs: Edges, k: int | None) -> Edges:
+    pairs = _in_order(pairs)
+    ranks = np.arange(len(pairs.u)) - pairs.u.searchsorted(pairs.u)
+    return taken(pairs, ranks < (k or 1))
+
+
+def _in_order(pairs: Edges) -> Edges:
+    return taken(pairs, np.lexsort((pairs.v, pairs.weight, pairs.u)))

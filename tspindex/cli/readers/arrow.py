@@ -1,0 +1,122 @@
+"""Arrow's columns as Python's values: the same whatever their units, and with no need of pandas."""
+
+import datetime
+import re
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import types
+
+from tspindex.cli.readers.cells import BITS
+from tspindex.cli.readers.records import Shape
+
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_IDLE_ZEROS = re.compile(r"(\.\d+?)0+(?!\d)")
+_NO_FRACTION = re.compile(r"\.0(?!\d)")
+_PAST_MICROSECONDS = re.compile(r"\.\d{7}")
+
+
+def cells_of(column: pa.Array, shape: Shape) -> list[Any]:
+    """A column's values, in which narrow numbers keep what their width means to such a metric."""
+    kind, values = column.type, _values(column)
+    if shape in BITS and _is_list(kind) and types.is_integer(kind.value_type):
+        dtype = _numpy_type(kind.value_type)  # packed bits, unless all are 0 or 1
+        return [np.array(row, dtype) if row and None not in row else row for row in values]
+    if shape == "hash" and types.is_signed_integer(kind) and kind.bit_width < 64:
+        return [number and _numpy_type(kind)(number) for number in values]  # a sign is one bit
+    if shape != "vector" and types.is_floating(kind) and kind.bit_width < 64:
+        narrow = _numpy_type(kind)
+        return [number and float(str(narrow(number))) for number in values]  # 0.1, as it was typed
+    return values
+
+
+def _values(column: pa.Array) -> list[Any]:
+    kind = column.type
+    if types.is_dictionary(kind):
+        return _values(column.dictionary_decode())
+    if isinstance(kind, pa.BaseExtensionType) and kind.extension_name != "arrow.uuid":
+        return _values(column.storage)
+    if types.is_temporal(kind) and not types.is_interval(kind):
+        return _times(column)
+    if types.is_float16(kind):
+        return list(column.cast(pa.float32()).to_pylist())
+    if not types.is_nested(kind) or not _holds_times(kind):
+        return list(column.to_pylist())
+    present = column.is_valid().to_pylist()
+    return [value if valid else None for value, valid in zip(_nested(column), present, strict=True)]
+
+
+def _nested(column: pa.Array) -> list[Any]:
+    kind = column.type
+    if types.is_struct(kind):
+        names, rows = (
+            [field.name for field in kind],
+            zip(*map(_values, column.flatten()), strict=True),
+        )
+        return [dict(zip(names, row, strict=True)) for row in rows]
+    if types.is_map(kind):
+        pairs = list(zip(_values(column.keys), _values(column.items), strict=True))
+        return [pairs[start:end] for start, end in pairwise(column.offsets.to_pylist())]
+    items = iter(_values(column.flatten()))
+    return [list(islice(items, length or 0)) for length in column.value_lengths().to_pylist()]
+
+
+def _times(column: pa.Array) -> list[Any]:
+    """Python's own types where they lose nothing, and else text, as for nanoseconds or a zone."""
+    kind = column.type
+    if types.is_duration(kind):
+        scale = 10**9 // _TICKS_A_SECOND[kind.unit]
+        ticks = column.cast(pa.int64()).to_pylist()
+        return [None if count is None else _duration(count * scale) for count in ticks]
+    if getattr(kind, "tz", None):
+        return [text and _trimmed(text) for text in _zoned_texts(column)]
+    texts = column.cast(pa.string()).to_pylist()
+    cls: Any = datetime.datetime if types.is_timestamp(kind) else datetime.date
+    cls = datetime.time if types.is_time(kind) else cls
+    return [text and _parsed(cls, _trimmed(text)) for text in texts]
+
+
+def _zoned_texts(column: pa.Array) -> list[Any]:
+    try:
+        return list(column.cast(pa.string()).to_pylist())
+    except pa.ArrowInvalid:  # a zone that this machine does not know; the instants are in UTC
+        in_utc = column.cast(pa.timestamp(column.type.unit)).cast(pa.string())
+        return [text and f"{text}Z" for text in in_utc.to_pylist()]
+
+
+def _trimmed(time: str) -> str:
+    """Without the zeros that only tell the column's unit."""
+    return _NO_FRACTION.sub("", _IDLE_ZEROS.sub(r"\1", time))
+
+
+def _parsed(cls: Any, time: str) -> Any:
+    try:
+        return time if _PAST_MICROSECONDS.search(time) else cls.fromisoformat(time)
+    except ValueError:  # before the year 1, or after 9999
+        return time
+
+
+def _duration(nanoseconds: int) -> datetime.timedelta | str:
+    seconds, fraction = divmod(abs(nanoseconds), 10**9)
+    if not fraction % 1000 and seconds < datetime.timedelta.max.days * 86_400:
+        return datetime.timedelta(microseconds=nanoseconds // 1000)
+    sign = "-" if nanoseconds < 0 else ""
+    return _trimmed(
+        f"{sign}{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{fraction:09}"
+    )
+
+
+def _holds_times(kind: pa.DataType) -> bool:
+    inner = (kind.field(i).type for i in range(kind.num_fields))
+    return types.is_temporal(kind) or any(map(_holds_times, inner))
+
+
+def _is_list(kind: pa.DataType) -> bool:
+    return bool(types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind))
+
+
+def _numpy_type(kind: pa.DataType) -> Any:
+    letter = "f" if types.is_floating(kind) else "i" if types.is_signed_integer(kind) else "u"
+    return np.dtype(f"{letter}{kind.byte_width}").type

@@ -1,0 +1,154 @@
+"""Where results go: standard output, or a file in the format that its suffix names."""
+
+import io
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from tspindex._atomic import replacing
+from tspindex.cli import output
+from tspindex.cli.files import check_writable
+from tspindex.cli.messages import InputError, how_to_install, printable
+from tspindex.cli.output import Coded, Format, Rows, Sink
+from tspindex.cli.readers import SUFFIXES
+from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.source import STDIN, files_in
+from tspindex.cli.writers import parquet, workbooks
+from tspindex.cli.writers.selections import Selection, names_of, rows_of
+
+_TABLES = (".csv", ".tsv", ".jsonl", ".xlsx", ".parquet")
+_SEQUENCES = ("fasta", "fastq")
+_LIBRARIES = {"xlsx": ("xlsxwriter", "excel"), "parquet": ("pyarrow", "parquet")}
+_NO_RECORDS = Records([])
+
+
+class Destination:
+    """Made before the work starts, it refuses what could not be written after it.
+
+    Only a command that gives `whole_records` back, with nothing added, can write sequences.
+    """
+
+    def __init__(
+        self, file: Path | None, form: str | None, *inputs: str | None, whole_records: bool = False
+    ) -> None:
+        self._file = None if file == Path("-") else file
+        self.form = _format_of(self._file, form) if self._file else form or Format.default()
+        if self.form in _SEQUENCES and not whole_records:
+            raise InputError(f"only 'dedupe --unique' can write {self.form}, which has no columns")
+        if self.form in _LIBRARIES:
+            module, extra = _LIBRARIES[self.form]
+            try:
+                import_module(module)
+            except ImportError:
+                raise InputError(f"-o {file} needs {module}: {how_to_install(extra)}") from None
+        if self._file:
+            check_writable(self._file, *(name for path in inputs for name in _files_of(path)))
+
+    def check_rows(self, count: int) -> None:
+        if self.form == "xlsx":
+            workbooks.check_size(rows=count)
+
+    def check_records(self, records: Records) -> None:
+        """For records of which some or all are to be given back."""
+        if self.form == "xlsx":
+            workbooks.check_cells(records.columns, records.rows())
+        if self.form in _SEQUENCES and not records.sequences:
+            raise InputError(f"cannot write {self.form}: the input is neither FASTA nor FASTQ")
+        if self.form == "fastq" and "quality" not in records.columns:
+            raise InputError("cannot write fastq: the input has no qualities")
+
+    def write(
+        self, columns: Sequence[str], rows: Rows, like: Records, *, verbatim: bool = False
+    ) -> None:
+        """Text gets the delimiter and the byte-order mark of the file that `like` came from."""
+        if self.form in _LIBRARIES:
+            with self._stream() as stream:
+                (workbooks if self.form == "xlsx" else parquet).write(stream, columns, rows)
+        else:
+            with self._sink(like) as sink:
+                output.write(columns, rows, Format(self.form), verbatim=verbatim, sink=sink)
+
+    def write_coded(self, columns: Coded) -> None:
+        if self.form == "parquet":
+            with self._stream() as stream:
+                parquet.write_coded(stream, columns)
+        elif self.form == "xlsx":
+            self.check_rows(max(len(codes) for _, codes in columns.values()))
+            self.write(list(columns), output.decoded(columns), _NO_RECORDS)
+        else:
+            with self._sink(_NO_RECORDS) as sink:
+                output.write_coded(columns, Format(self.form), sink)
+
+    def give_back(self, selections: Sequence[Selection], added: dict[str, np.ndarray]) -> None:
+        """The user's own records side by side, and then new columns of numbers, NaN for none."""
+        names, first = names_of(selections, added), selections[0]
+        self.check_rows(len(first.positions))
+        if self.form == "parquet":
+            with self._stream() as stream:
+                parquet.give_back(stream, names, selections, added)
+        elif self.form in _SEQUENCES:
+            assert first.records.sequences
+            with self._sink(_NO_RECORDS) as sink:
+                _write_sequences(first.pick(first.records.sequences()), self.form, sink)
+        else:
+            like = next((s.records for s in selections if s.records.delimiter), first.records)
+            self.write(names, rows_of(selections, added), like, verbatim=True)
+
+    @contextmanager
+    def _sink(self, like: Records) -> Iterator[Sink]:
+        if self._file is None:
+            yield Sink(sys.stdout)
+            return
+        with self._stream() as stream:
+            encoding = "utf-8" if self.form == Format.jsonl else like.encoding
+            text = io.TextIOWrapper(stream, encoding, newline="\n")
+            try:
+                yield Sink(text, like.delimiter or ",")
+                text.flush()
+            finally:
+                with suppress(OSError):  # an error that is on its way out says more
+                    text.detach()
+
+    @contextmanager
+    def _stream(self) -> Iterator[BinaryIO]:
+        assert self._file
+        try:
+            with replacing(os.fspath(self._file)) as stream:
+                yield stream
+        except OSError as error:  # a full disk names no file
+            error.filename = error.filename or (os.fspath(self._file) if error.errno else None)
+            raise
+
+
+def _files_of(path: str | None) -> Iterable[str]:
+    if path and path != STDIN and os.path.isdir(path):
+        return map(str, files_in(Path(path)))
+    return [path] if path else []
+
+
+def _format_of(file: Path, flag: str | None) -> str:
+    suffix = file.suffix.lower()
+    kind = SUFFIXES.get(suffix)
+    if kind and (suffix in _TABLES or kind in _SEQUENCES or suffix == ".ndjson"):
+        if flag not in (None, kind):
+            raise InputError(f"--format {flag} contradicts the name {file}: leave the flag out")
+        return kind.value
+    if flag in (None, Format.table) or suffix == ".gz":
+        raise InputError(f"cannot tell the format of {file}: end the name in {', '.join(_TABLES)}")
+    return flag
+
+
+def _write_sequences(entries: Iterable[Sequence[str]], form: str, sink: Sink) -> None:
+    output.prepare(sink.stream)
+    shown = printable if sink.stream.isatty() else str
+    for header, letters, *quality in entries:
+        lines = (
+            [f">{header}", letters] if form == "fasta" else [f"@{header}", letters, "+", *quality]
+        )
+        sink.stream.write("\n".join(map(shown, lines)) + "\n")

@@ -1,0 +1,97 @@
+"""Parquet, by pyarrow. A column that came from Parquet keeps its very type."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from tspindex.cli.formats import ABSENT, distinct, plain, text_of
+from tspindex.cli.output import Coded, Rows
+from tspindex.cli.writers.selections import NONE, Selection
+
+_TIMES = (datetime.date, datetime.time, datetime.timedelta)
+_DAYS = {datetime.date, datetime.datetime}  # a workbook gives a midnight as a date
+
+
+def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
+    _write(stream, columns, list(_typed_columns(rows, len(columns))))
+
+
+def write_coded(stream: BinaryIO, columns: Coded) -> None:
+    _write(
+        stream, list(columns), [_typed(values).take(codes) for values, codes in columns.values()]
+    )
+
+
+def give_back(
+    stream: BinaryIO,
+    names: Sequence[str],
+    selections: Sequence[Selection],
+    added: dict[str, np.ndarray],
+) -> None:
+    import pyarrow as pa
+
+    columns = []
+    for records, positions, _ in selections:
+        rows = pa.array(positions, mask=positions == NONE)
+        whole = (
+            records.arrow().columns
+            if records.arrow
+            else _typed_columns(records.rows(), len(records.columns))
+        )
+        columns += [_taken(column, rows) for column in whole]
+    columns += [pa.array(numbers, mask=np.isnan(numbers)) for numbers in added.values()]
+    _write(stream, names, columns)
+
+
+def _write(stream: BinaryIO, names: Sequence[str], columns: list[Any]) -> None:
+    import pyarrow as pa
+    from pyarrow.parquet import write_table
+
+    write_table(pa.Table.from_arrays(columns, distinct(names)), stream)
+
+
+def _taken(column: Any, rows: Any) -> Any:
+    import pyarrow as pa
+
+    try:
+        return column.take(rows)
+    except pa.ArrowNotImplementedError:  # as for string views
+        values = column.to_pylist()
+        return pa.array([None if i is None else values[i] for i in rows.to_pylist()], column.type)
+
+
+def _typed_columns(rows: Rows, width: int) -> Iterator[Any]:
+    return map(_typed, list(zip(*rows, strict=True)) or [()] * width)
+
+
+def _typed(cells: Sequence[Any]) -> Any:
+    """A column of the type that all its cells have, and else of text."""
+    import pyarrow as pa
+
+    values = [_value(cell) for cell in cells]
+    classes = {type(value) for value in values if value is not None and value != ""}
+    if classes and classes != {str} and (len(classes) == 1 or classes in ({int, float}, _DAYS)):
+        filled = [None if value == "" else value for value in values]  # a workbook's empty cell
+        if classes == _DAYS:
+            filled = [day and datetime.datetime.fromisoformat(str(day)) for day in filled]
+        for kind in (None, pa.uint64()) if classes == {int} else (None,):
+            with suppress(pa.ArrowException, OverflowError, UnicodeError):
+                # Objects may differ in their fields, and would come back with each other's.
+                if "struct" not in str((column := pa.array(filled, kind)).type):
+                    return column
+    texts = (None if value is None else text_of(plain(value, verbatim=True)) for value in values)
+    return pa.array(
+        [text and text.encode(errors="backslashreplace") for text in texts], pa.string()
+    )
+
+
+def _value(cell: Any) -> Any:
+    if isinstance(cell, np.generic):
+        cell = cell.item()
+    if cell is ABSENT or isinstance(cell, (str, float, bytes, Decimal, *_TIMES)):
+        return None if cell is ABSENT else cell
+    return plain(cell, verbatim=True)

@@ -1,0 +1,104 @@
+"""One sheet of an Excel workbook, by XlsxWriter. Text stays text, whatever it looks like."""
+
+import datetime
+import io
+import re
+import tempfile
+from collections.abc import Sequence
+from decimal import Decimal
+from itertools import chain
+from typing import Any, BinaryIO
+
+from tspindex.cli.formats import plain, text_of
+from tspindex.cli.messages import InputError, printable
+from tspindex.cli.output import Rows
+
+MAX_ROWS, MAX_COLUMNS, MAX_CELL = 2**20 - 1, 2**14, 2**15 - 1  # Excel's, less the header's row
+
+_DIGITS = 15  # that Excel keeps of a number
+_FIRST_YEAR = 1900
+_TIME_FORMATS = {
+    datetime.datetime: "yyyy-mm-dd hh:mm:ss",
+    datetime.date: "yyyy-mm-dd",
+    datetime.time: "hh:mm:ss",
+    datetime.timedelta: "[h]:mm:ss",
+}
+_DATE_WIDTH = 19  # in a narrower column Excel shows ####
+_NOT_XML = re.compile("[\ud800-\udfff]")
+_INSTEAD = "write .csv or .parquet instead"
+
+
+def check_size(rows: int = 0, columns: int = 0) -> None:
+    for count, most, what in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
+        if count > most:
+            raise InputError(f"the result has more than the {most:,} {what} of a sheet: {_INSTEAD}")
+
+
+def check_cells(columns: Sequence[str], rows: Rows) -> None:
+    check_size(columns=len(columns))
+    for row in rows:
+        for name, cell in zip(columns, row, strict=True):
+            _fitting(cell, name)
+
+
+def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
+    from xlsxwriter import Workbook
+
+    check_size(columns=len(columns))
+    # The rows wait in a folder of ours, since XlsxWriter leaves its files behind after an error.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True}
+        book = Workbook(packed := io.BytesIO(), options)
+        sheet, dated = book.add_worksheet(), set()
+        formats = {cls: book.add_format({"num_format": f}) for cls, f in _TIME_FORMATS.items()}
+        try:
+            for i, row in enumerate(chain([columns], rows)):
+                check_size(rows=i)
+                for j, cell in enumerate(map(_fitting, row, columns)):
+                    if type(cell) in formats:
+                        sheet.write_datetime(i, j, cell, formats[type(cell)])
+                        dated.add(j)
+                    elif cell is not None:
+                        _write_plain(sheet, i, j, cell)
+            for j in dated:
+                sheet.set_column(j, j, _DATE_WIDTH)
+            sheet.freeze_panes(1, 0)
+            book.close()
+        finally:
+            sheet.row_data_fh.close()
+    stream.write(packed.getbuffer())
+
+
+def _write_plain(sheet: Any, row: int, column: int, cell: str | float) -> None:
+    if isinstance(cell, bool):
+        sheet.write_boolean(row, column, cell)
+    elif not isinstance(cell, str):
+        sheet.write_number(row, column, cell)
+    elif cell.startswith("<r>"):  # which XlsxWriter would take for its own markup, if in one piece
+        sheet.write_rich_string(row, column, cell[0], cell[1], cell[2:])
+    else:
+        sheet.write_string(row, column, cell)
+
+
+def _fitting(cell: Any, column: str) -> Any:
+    """The cell in a type that a sheet has, or None. What Excel would change becomes text."""
+    if type(cell) in _TIME_FORMATS and _is_excel_time(cell):
+        return cell
+    if isinstance(cell, Decimal) and Decimal(f"{float(cell):.{_DIGITS}g}") == cell:
+        cell = float(cell)
+    value = plain(cell, verbatim=True)
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**_DIGITS):
+        return value
+    text = _NOT_XML.sub(lambda match: printable(match[0]), text_of(value))
+    if len(text) > MAX_CELL:
+        raise InputError(
+            f"a cell of {column!r} has {len(text):,} characters, and one of a sheet holds "
+            f"{MAX_CELL:,}: {_INSTEAD}"
+        )
+    return text or None
+
+
+def _is_excel_time(time: Any) -> bool:
+    if isinstance(time, datetime.timedelta):
+        return time.days >= 0
+    return getattr(time, "year", _FIRST_YEAR) >= _FIRST_YEAR and not getattr(time, "tzinfo", None)
