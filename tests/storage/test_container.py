@@ -230,7 +230,7 @@ def test_kill_9_leaves_a_whole_file(path, call, survivor):
     kill_after_the_call = f"""
 def watch(frame, event, function):
     if event == "c_return" and function.__name__ == {call!r}:
-        if frame.f_globals is vars(container):
+        if frame.f_globals["__name__"].startswith("tspindex."):
             os.kill(os.getpid(), signal.SIGKILL)
 sys.setprofile(watch)
 """

@@ -3,15 +3,13 @@
 docs/file-format.md specifies the layout.
 """
 
-import errno
 import os
-import secrets
 import stat
 import struct
 import zlib
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 
+from tspindex._atomic import replacing
 from tspindex._errors import IndexFileError
 
 FORMAT_VERSION = 3
@@ -33,7 +31,8 @@ def write(path: str | os.PathLike[str], sections: Mapping[str, bytes]) -> None:
         checksum = zlib.crc32(chunk, checksum)
     header = _header(_FIELDS.pack(FORMAT_VERSION, sum(map(len, body)), checksum))
     try:
-        _replace(os.fsdecode(path), [header, *body])
+        with replacing(os.fsdecode(path)) as file:
+            file.writelines([header, *body])
     except OSError as error:
         # The user has never heard of the temporary file.
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
@@ -103,58 +102,3 @@ def _split(body: memoryview) -> dict[str, memoryview]:
             raise ValueError(name)
         sections[name], body = body[start : start + size], body[start + size :]
     return sections
-
-
-def _replace(path: str, chunks: Iterable[bytes]) -> None:
-    mode = _mode_to_keep(path)
-    target = os.path.realpath(path)
-    folder, name = os.path.split(target)
-    # The name is cut so that the longest legal one still has a legal temporary.
-    temporary = os.path.join(folder, f".{name[:40]}.{secrets.token_hex(8)}.tmp")
-
-    def create(file: str, flags: int) -> int:
-        return os.open(file, flags, 0o666 if mode is None else 0o600)
-
-    try:
-        with open(temporary, "xb", opener=create) as file:
-            if mode is not None:
-                os.chmod(temporary, mode)
-            file.writelines(chunks)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except BaseException:
-        with suppress(OSError):
-            os.unlink(temporary)
-        raise
-    _sync_folder(folder)
-
-
-def _mode_to_keep(path: str) -> int | None:
-    """The permissions of the file at `path`, if any. Refuses what only a rename would destroy."""
-    try:
-        mode = os.stat(path).st_mode
-    except FileNotFoundError:
-        if not os.path.basename(path):
-            raise
-        return None
-    if stat.S_ISDIR(mode):
-        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
-    if not stat.S_ISREG(mode):
-        raise OSError(errno.EINVAL, "Not a regular file")
-    if not os.access(path, os.W_OK):
-        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-    return stat.S_IMODE(mode)
-
-
-def _sync_folder(folder: str) -> None:
-    """Make a rename outlast a power cut, where the system lets a folder be opened and synced."""
-    try:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EACCES, errno.EINVAL, errno.ENOTSUP):
-            raise
