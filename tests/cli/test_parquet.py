@@ -27,7 +27,7 @@ CELLS = [
     (pa.array([3_000_000], pa.date32()), "10183-09-21"),
     (pa.array([[1, None]], pa.list_(NANOSECOND)), [TINY, None]),
     (pa.array([{"a": 1}], pa.struct({"a": NANOSECOND})), {"a": TINY}),
-    (pa.array([[("a", 1)]], pa.map_(pa.string(), NANOSECOND)), [["a", TINY]]),
+    (pa.array([[("a", 1)]], pa.map_(pa.string(), pa.time64("ns"))), [["a", "0" + TINY]]),
     (pa.array([0.1], pa.float32()), 0.1),
     (pa.array(np.array([0.1], np.float16)), 0.1),
     (pa.array([Decimal("0E-8")], pa.decimal128(9, 8)), "0.00000000"),
