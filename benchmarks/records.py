@@ -2,7 +2,6 @@
 
 import csv
 import os
-import random
 import subprocess
 import sys
 import tempfile
@@ -13,17 +12,14 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from rapidfuzz.distance import Levenshtein
-from rapidfuzz.process import cdist
-
 from benchmarks.common import show, table, timed
-from datasets.people import febrl, person
+from datasets.people import febrl, person, recombined
 from tspindex.cli.layout import Layout
 from tspindex.cli.readers import Input
 
 Rows = list[dict[str, str]]
 
-RADIUS = 0.35
+RADIUS, ANGLE = 0.35, 1.1  # chosen for these records of ten columns, under each metric
 TSPINDEX = ("-m", "tspindex")
 PEER = Path(__file__).with_name("records_peer.py")
 MIB = 2**20
@@ -46,51 +42,59 @@ def report(quick: bool) -> dict[str, str]:
 def _on_febrl(output: Path, runs: int) -> str:
     left, right, mixed = febrl("4b"), febrl("4a"), febrl("3")
     flags = ["--format", "csv", *(f"--column={name}" for name in mixed.columns)]
-    jobs: list[tuple[str, Callable[[Rows], float], list[Any], list[Any]]] = [
+    match, dedupe = ["match", left.file, right.file], ["dedupe", mixed.file, "--radius"]
+    jobs: list[tuple[str, Callable[[Rows], float], list[Any], dict[str, list[Any]]]] = [
         (
             "`match` 4b against 4a: share matched rightly",
             _share_right,
-            [*TSPINDEX, "match", left.file, right.file, *flags],
-            [PEER, left.file, right.file, "--match"],
+            [left.file, right.file, "--match"],
+            {"the default": match, "`trigrams`": [*match, "--metric=trigrams"]},
         ),
         (
-            f"`dedupe --radius {RADIUS}` of dataset3: pairwise F1",
+            "`dedupe` of dataset3: pairwise F1",
             _pairwise_f1,
-            [*TSPINDEX, "dedupe", mixed.file, "--radius", RADIUS, *flags],
-            [PEER, RADIUS, mixed.file],
+            [RADIUS, mixed.file],
+            {
+                f"the default, radius {RADIUS}": [*dedupe, RADIUS],
+                f"`trigrams`, radius {ANGLE}": [*dedupe, ANGLE, "--metric=trigrams"],
+            },
         ),
     ]
+
+    def least_seconds(command: list[Any]) -> float:
+        """Of one run more than is needed, as the first may compile kernels."""
+        return min(run_python(command, output).seconds for _ in range(runs + 1))
+
     rows = []
-    compared = [(left.texts, right.texts), (mixed.texts, mixed.texts)]
-    for (name, score, *commands), texts in zip(jobs, compared, strict=True):
-        scores, seconds = [], []
-        for command in commands:
-            # One run more than is needed, as the first may compile kernels.
-            seconds.append(min(_python(command, output).seconds for _ in range(runs + 1)))
-            scores.append(f"{score(_rows_of(output)):.4f}")
-        call = timed(cdist, *texts, scorer=Levenshtein.distance)[1]
-        rows.append((name, *scores, seconds[0], seconds[0] / seconds[1], seconds[0] / call))
-    header = ["Job", "Score", "The peer's", "Seconds", "x the peer", "x its `cdist` call alone"]
-    return table(header, rows)
+    for job, score, peer, commands in jobs:
+        peer_seconds, peer_score = least_seconds([PEER, *peer]), score(rows_in(output))
+        for metric, command in commands.items():
+            seconds = least_seconds([*TSPINDEX, *command, *flags])
+            scores = (f"{value:.4f}" for value in (score(rows_in(output)), peer_score))
+            rows.append((job, metric, *scores, seconds, seconds / peer_seconds))
+    return table(["Job", "Metric", "Score", "The peer's", "Seconds", "Time / the peer's"], rows)
 
 
 def _at_size(output: Path, count: int) -> str:
     source = output.with_stem("names")
     _write_names(source, count)
     flags = ["--column", "name", "--metric", "levenshtein", "--radius", "1", "--format", "csv"]
-    run = _python([*TSPINDEX, "dedupe", source, *flags], output)
+    run = run_python([*TSPINDEX, "dedupe", source, *flags], output)
     rows = [(f"`dedupe` of {count:,} names at one edit", _megabytes(source), *_costs(run))]
+    for blocks in (4, count // 10):
+        _write_names(source, count // 4, blocks)
+        run = run_python([*TSPINDEX, "dedupe", source, *flags, "--same", "block"], output)
+        job = f"`dedupe` of {count // 4:,}, with `--same` in {blocks:,} blocks"
+        rows.append((job, _megabytes(source), *_costs(run)))
     _write_names(source, count * 9 // 20)
     rows.append(("Reading its `name` column alone", _megabytes(source), *_costs(_reading(source))))
     return table(["Job", "MB of CSV", "Seconds", "Peak MiB"], rows)
 
 
-def _write_names(file: Path, count: int) -> None:
-    """Febrl's given names and surnames, slips included, paired at random."""
-    rows, rng = _rows_of(febrl("4b").file), random.Random(0)
-    parts = [sorted({row[name] for row in rows} - {""}) for name in ("given_name", "surname")]
-    names = (f"{i},{' '.join(map(rng.choice, parts))}\n" for i in range(count))
-    file.write_text("id,name\n" + "".join(names), encoding="utf-8")
+def _write_names(file: Path, count: int, blocks: int = 1) -> None:
+    names = recombined(count, ["given_name", "surname"], seed=0)
+    lines = (f"{i},{i % blocks},{name}\n" for i, name in enumerate(names))
+    file.write_text("id,block,name\n" + "".join(lines), encoding="utf-8")
 
 
 def _reading(file: Path) -> Run:
@@ -108,7 +112,7 @@ def _reading(file: Path) -> Run:
         tracemalloc.stop()
 
 
-def _python(arguments: list[Any], output: Path) -> Run:
+def run_python(arguments: list[Any], output: Path) -> Run:
     command, started = [sys.executable, *map(str, arguments)], perf_counter()
     with open(output, "wb") as stream:
         process = subprocess.Popen(command, stdout=stream, stderr=subprocess.DEVNULL)
@@ -121,7 +125,7 @@ def _python(arguments: list[Any], output: Path) -> Run:
     )
 
 
-def _rows_of(file: Path) -> Rows:
+def rows_in(file: Path) -> Rows:
     with open(file, encoding="utf-8", newline="") as lines:
         return list(csv.DictReader(lines, skipinitialspace=True))
 

@@ -129,5 +129,35 @@ def test_columns_of_the_same_names_are_paired_by_name(run):
     assert run("match xy.csv yx.csv -m l1 -f jsonl").rows[0]["distance"] == 1
 
 
+@pytest.mark.parametrize("flags", ["", "--column lng --column lat"])
+def test_names_tell_a_longitude_from_a_latitude(run, flags):
+    Path("t.csv").write_text("lng,lat\n0,1\n1,1\n")
+    apart = pytest.approx(2 * math.asin(math.cos(1) * math.sin(0.5)))
+    assert "swaps" in run(f"build t.csv -o x -m haversine {flags}").err
+    assert distances(run, "1,0") == [0, apart]
+    for command in ("query x --queries t.csv", "match t.csv t.csv -m haversine"):
+        assert run(f"{command} -k 2 {flags} -f jsonl").rows[1]["distance"] == apart
+
+
+def test_a_function_that_is_no_metric_is_declared_once(run, user_module):
+    user_module("def f(a, b):\n    return (float(a) - float(b)) ** 2 + 1\n")
+    Path("t").write_text("\n".join(map(str, [*range(150), 500])))
+    for command in ("build t -o x", "dedupe t -r 2"):
+        assert "--no-triangle" in run(f"{command} -m mine:f").error
+    run("build t -o x -m mine:f --no-triangle")
+    run("add x 502 -m mine:f")
+    assert run("remove x 0 -m mine:f --no-triangle").status == 0
+    assert run("info x -f jsonl").rows[0]["triangle"] is False
+    assert [row["distance"] for row in run("query x 499 -k 2 -m mine:f -f jsonl").rows] == [2, 10]
+    assert len(run("pairs x -r 2 -m mine:f -f jsonl").rows) == 148
+    assert run("dedupe t -r 2 -m mine:f --no-triangle -f jsonl").rows[0]["group_size"] == 150
+    rows = run("match t t -k 2 -m mine:f --no-triangle -f jsonl").rows
+    assert [row["distance"] for row in rows[-4:]] == [1, 2, 1, 351**2 + 1]
+
+
+def test_only_a_function_can_be_declared_no_metric(run, animals):
+    assert "module:function" in run("dedupe animals.txt -r 1 --no-triangle").error
+
+
 def test_degrees_are_refused_as_such(run):
     assert "degrees" in run("build - -o x -m haversine", stdin=b"52.5,13.4\n").error

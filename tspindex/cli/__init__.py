@@ -7,7 +7,15 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from tspindex.cli.messages import Failure, MissingFlag, explain, is_closed_output, report, say
+from tspindex.cli.messages import (
+    Failure,
+    MissingFlag,
+    explain,
+    in_flags,
+    is_closed_output,
+    report,
+    say,
+)
 
 __all__ = ["main"]
 
@@ -24,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from tspindex.cli.app import app
 
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: say("warning", str(message))
+            warnings.showwarning = lambda message, *_: say("warning", in_flags(str(message)))
             status = app([*arguments] or ["--help"], prog_name="tspindex", standalone_mode=False)
         sys.stdout.flush()
     except KeyboardInterrupt:

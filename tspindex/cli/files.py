@@ -8,10 +8,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from tspindex import Index
 from tspindex.cli.messages import InputError, say
-from tspindex.cli.metrics import parse_metric
 
 try:
     import fcntl
@@ -22,10 +22,10 @@ _POLL_SECONDS = 0.05
 _PATIENT_POLLS = 40
 
 
-def load(file: Path, metric: str | None) -> Index:
+def load(file: Path, metric: Any) -> Index:
     """The saved index. Only `metric`, never the file, can name a module to import."""
     if metric is not None:
-        return Index.load(file, parse_metric(metric))
+        return Index.load(file, metric)
     try:
         return Index.load(file)
     except ValueError as error:
@@ -64,7 +64,7 @@ def _is_read(file: Path, source: str) -> bool:
 
 
 @contextmanager
-def editing(file: Path, metric: str | None) -> Iterator[Index]:
+def editing(file: Path, metric: Any) -> Iterator[Index]:
     """The index, saved again if the block succeeds. Other writers wait their turn."""
     with _locked(file):
         check_writable(file)

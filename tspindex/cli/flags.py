@@ -45,6 +45,13 @@ SavedMetric = Annotated[
         "--metric", "-m", metavar="MODULE:FUNCTION", help="The function, if FILE was built on one."
     ),
 ]
+NoTriangle = Annotated[
+    bool,
+    Option(
+        "--no-triangle",
+        help="The function is no metric: it may break the triangle inequality, as DTW does.",
+    ),
+]
 Queries = Annotated[str | None, Option(metavar="INPUT", help="Read the queries from here.")]
 K = Annotated[int | None, Option("--k", "-k", help="Matches per query: 5, or all within --radius.")]
 Radius = Annotated[

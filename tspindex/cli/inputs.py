@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from tspindex import Index
 from tspindex._errors import brief
 from tspindex.cli.layout import Kind, Layout
@@ -15,12 +17,14 @@ from tspindex.cli.readers.cells import makes_vectors
 from tspindex.cli.readers.columns import listed
 from tspindex.cli.readers.decoding import normalised
 from tspindex.cli.readers.fasta import as_sequence
-from tspindex.cli.readers.records import Records, Shape
+from tspindex.cli.readers.records import Records
 from tspindex.cli.shapes import shape_of, shaped
 from tspindex.cli.words import note_if_one_document, unknown_texts, warn_of_wordless
 from tspindex.index import encoder_of
+from tspindex.named.registry import resolve
 from tspindex.objects.folding import Folding
 from tspindex.objects.prepared import preparation
+from tspindex.objects.tables import Rows
 
 _PEEKED = 20
 
@@ -37,9 +41,21 @@ def index_settings(**flags: Any) -> dict[str, Any]:
 
 def collection(source: Input, metric: Any) -> tuple[Records, Any]:
     """The records to index, and their metric: the given one, or else the input's default."""
-    records = source.read(shape_of(metric))
+    records = read_for(source, metric)
     metric = default_metric(records, source) if metric is None else metric
     return replace(records, objects=shaped(records.objects, metric)), metric
+
+
+def read_for(source: Input, metric: Any, like: Any = None, *, lossless: bool = False) -> Records:
+    """The records, with a vector's columns in the order that the metric takes by their names."""
+    records = source.read(shape_of(metric, like), lossless=lossless)
+    names = tuple(records.chosen)
+    if not isinstance(metric, str) or shape_of(metric) != "vector" or len(names) < 2:
+        return records
+    if any(vector is not None and len(vector) != len(names) for vector in records.objects):
+        return records
+    [order] = resolve(metric).in_order(Rows([np.arange(len(names))], names), first=True)
+    return records.reordered(order.tolist())
 
 
 def default_metric(records: Records, source: Input) -> str:
@@ -98,7 +114,7 @@ class Newcomers:
         held = [index[id_] for id_ in islice(index, _PEEKED)]
         like = held[0] if held else None
         _, folding, axes = preparation(encoder_of(index))
-        records = self._records(shape_of(index.metric, like), axes)
+        records = self._records(index.metric, like, axes)
         objects = shaped(records.objects, index.metric, like)
         if folding.upper:
             objects = [as_sequence(obj) if isinstance(obj, str) else obj for obj in objects]
@@ -108,11 +124,11 @@ class Newcomers:
             warn_of_wordless(objects, unknown_texts(index, objects))
         return records, objects
 
-    def _records(self, shape: Shape, axes: Sequence[str | int] | None) -> Records:
+    def _records(self, metric: Any, like: Any, axes: Sequence[str | int] | None) -> Records:
         if self._source is None:
             return Records(self._typed)
-        records = self._source.read(shape).along(axes)
-        note_if_one_document(self._source, shape, records)
+        records = read_for(self._source, metric, like).along(axes)
+        note_if_one_document(self._source, shape_of(metric, like), records)
         labels = records.labels and [None] * len(self._typed) + records.labels
         return replace(records, objects=self._typed + records.objects, labels=labels)
 

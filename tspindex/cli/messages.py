@@ -11,6 +11,11 @@ UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\u
 
 _PACKAGE = Path(__file__).parents[1]
 _PLACE = re.compile(r'File "(.+)", line (\d+)')
+_FLAGS = {
+    r"Metric\(\w+, triangle=False\)": "--metric module:function --no-triangle",
+    r"triangle=False": "--no-triangle",
+    r"\brecall=(?=0\.\d+ would)": "--recall ",
+}
 _LESS = "try a smaller --radius or -k, which give fewer pairs, or a smaller input"
 
 
@@ -55,6 +60,13 @@ def how_to_install(extra: str) -> str:
     return f"pip install '.[{extra}]' in a clone, or else pip install 'tspindex[{extra}]'"
 
 
+def in_flags(message: str) -> str:
+    """A message of the library, with the flags in place of the arguments that it recommends."""
+    for argument, flag in _FLAGS.items():
+        message = re.sub(argument, flag, message)
+    return message
+
+
 def explain(error: BaseException) -> str:
     """The one line that stands in for a traceback."""
     file, line = _origin(error)
@@ -65,7 +77,7 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror and (ours or error.filename):
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, ValueError | TypeError) and ours:
-        return str(error)
+        return in_flags(str(error))
     # Most likely from the user's own metric, so the place is worth as much as the message.
     return f"{type(error).__name__}: {error} ({file}, line {line})"
 

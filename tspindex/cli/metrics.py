@@ -3,22 +3,36 @@
 import importlib
 import importlib.util
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from tspindex import Metric
 from tspindex._errors import brief
 from tspindex.cli.messages import InputError, say
 from tspindex.named.registry import resolve
 
 
-def parse_metric(flag: str | None) -> Any:
+def parse_metric(flag: str | None, no_triangle: bool = False) -> Any:
     """A name as it is, once known to be good; or the function that `module:function` names."""
-    if flag is None:
-        return None
-    if ":" not in flag:
+    if flag is not None and ":" in flag:
+        function = _function(flag)
+        if not no_triangle:
+            return function
+        return replace(
+            function if isinstance(function, Metric) else Metric(function), triangle=False
+        )
+    if flag is not None:
         resolve(flag)
-        return flag
+    if no_triangle:
+        raise InputError(
+            "--no-triangle is for a function of your own, given as --metric module:function"
+        )
+    return flag
+
+
+def _function(flag: str) -> Any:
     module, _, attributes = flag.rpartition(":")
     is_path = module.endswith(".py")
     if not module or (module.startswith(".") and not is_path) or not attributes:

@@ -17,6 +17,7 @@ def add(
         str | None, Option("--input", "-i", metavar="INPUT", help="Read new objects from here.")
     ] = None,
     metric: flags.SavedMetric = None,
+    no_triangle: flags.NoTriangle = False,
     *,
     layout: Layout,
 ) -> None:
@@ -25,6 +26,7 @@ def add(
     With no --input, --label is the label itself: one for each TEXT, or one for all.
     """
     from tspindex.cli import files, inputs
+    from tspindex.cli.metrics import parse_metric
 
     for text in filter(inputs.names_a_file, texts or []):
         raise InputError(
@@ -36,7 +38,7 @@ def add(
         labels, layout = _one_each(layout.label, len(texts)), replace(layout, label=None)
     # Read before locking: a slow pipe must not hold up the other writers.
     new = inputs.Newcomers(texts, source, layout, "--input")
-    with files.editing(file, metric) as index:
+    with files.editing(file, parse_metric(metric, no_triangle)) as index:
         records, objects = new.for_index(index)
         ids = index.extend(objects, labels=labels or records.labels)
     report(f"added {counted(len(ids), 'object')}; {file} now holds {len(index):,}")

@@ -14,6 +14,7 @@ def build(
     source: flags.Input,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to save it.")],
     metric: flags.NewMetric = None,
+    no_triangle: flags.NoTriangle = False,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
     budget: Annotated[
@@ -62,7 +63,7 @@ def build(
         progress=progress,
     )
     files.check_writable(output, source)
-    function = parse_metric(metric)
+    function = parse_metric(metric, no_triangle)
     content = Input(source, layout)
     records, chosen = inputs.collection(content, function)
     folding = inputs.folding_for(chosen, ignore_case, ignore_accents, content)

@@ -12,6 +12,7 @@ from tspindex.cli.layout import Layout
 def compare(
     source: flags.Input,
     metric: flags.NewMetric = None,
+    no_triangle: flags.NoTriangle = False,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
     queries: flags.Queries = None,
@@ -51,7 +52,8 @@ def compare(
     builds = methods.builds_to_try(budget, t, settings)
     if plot:
         check_drawable(plot, source)
-    data = draw_sample(source, queries, layout, metric, (ignore_case, ignore_accents), sample, seed)
+    ignored = ignore_case, ignore_accents
+    data = draw_sample(source, queries, layout, metric, ignored, sample, seed, no_triangle)
     trials = methods.compare(data, question, builds, form, progress)
     if plot:
         draw(trials, plot)

@@ -45,6 +45,7 @@ def dedupe(
     ] = False,
     same: flags.Same = None,
     metric: flags.NewMetric = None,
+    no_triangle: flags.NoTriangle = False,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
     output: flags.Output = None,
@@ -75,7 +76,7 @@ def dedupe(
     if radius is not None:
         number("radius", radius, 0, finite=False)
     destination = Destination(output, form, source, whole_records=unique)
-    function = parse_metric(metric)
+    function = parse_metric(metric, no_triangle)
     content = Input(source, replace(layout, same=same))
     data = Compared.read(content, function)
     data = data.folded(folding_for(data.metric, ignore_case, ignore_accents, content))

@@ -23,18 +23,20 @@ def pairs(
     output: flags.Output = None,
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
+    no_triangle: flags.NoTriangle = False,
     workers: flags.Workers = 1,
 ) -> None:
     """List the near-duplicates in an index, closest first."""
     import numpy as np
 
     from tspindex.cli import files
+    from tspindex.cli.metrics import parse_metric
     from tspindex.cli.shapes import shape_of
     from tspindex.cli.writers import Destination
     from tspindex.index import members_of
 
     destination = Destination(output, form, str(file))
-    index = files.load(file, metric)
+    index = files.load(file, parse_metric(metric, no_triangle))
     index.workers = workers
     _check_room(index, radius)
     graph = index.radius_graph(radius).tocoo()

@@ -19,6 +19,7 @@ def query(
     output: flags.Output = None,
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
+    no_triangle: flags.NoTriangle = False,
     max_calls: Annotated[
         int | None, Option(help="Stop a query after this many distance calls, exact or not.")
     ] = None,
@@ -30,13 +31,14 @@ def query(
 ) -> None:
     """Find the nearest objects, or those within a radius."""
     from tspindex.cli import files, inputs
+    from tspindex.cli.metrics import parse_metric
     from tspindex.cli.question import Question
     from tspindex.cli.writers import Destination
 
     question = Question(k, radius, max_calls)
     destination = Destination(output, form, str(file), queries)
     asked = inputs.Newcomers(texts, queries, layout, "--queries")
-    index = files.load(file, metric)
+    index = files.load(file, parse_metric(metric, no_triangle))
     index.workers = workers
     if optimize:
         index.optimize = optimize.value

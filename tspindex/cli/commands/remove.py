@@ -18,14 +18,16 @@ def remove(
         list[str] | None, Option("--label", help="Remove every object with this label. Repeatable.")
     ] = None,
     metric: flags.SavedMetric = None,
+    no_triangle: flags.NoTriangle = False,
 ) -> None:
     """Remove objects from an index."""
     from tspindex.cli import files
+    from tspindex.cli.metrics import parse_metric
 
     ids, labels = ids or [], labels or []
     if not ids and not labels:
         raise InputError("give at least one ID, or --label")
-    with files.editing(file, metric) as index:
+    with files.editing(file, parse_metric(metric, no_triangle)) as index:
         if unknown := set(ids).difference(index):
             raise InputError(f"{file} has no object with id {min(unknown)}; nothing was removed")
         doomed = sorted({*ids, *_labelled(index, labels)})

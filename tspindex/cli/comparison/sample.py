@@ -11,7 +11,7 @@ from tspindex.cli.layout import Layout
 from tspindex.cli.messages import InputError
 from tspindex.cli.metrics import parse_metric
 from tspindex.cli.readers import Input
-from tspindex.cli.shapes import shape_of, shaped
+from tspindex.cli.shapes import shaped
 from tspindex.named.registry import resolve
 
 _QUERIES = 30
@@ -30,12 +30,13 @@ def draw_sample(
     ignored: tuple[bool, bool],
     size: int | None,
     seed: int,
+    no_triangle: bool = False,
 ) -> Sample:
     """Random objects, and queries that are the user's own or else held out from the objects.
 
     `ignored` says whether case and accents are.
     """
-    metric = parse_metric(metric_flag)
+    metric = parse_metric(metric_flag, no_triangle)
     content = Input(source, layout)
     records, metric = inputs.collection(content, metric)
     folding = inputs.folding_for(metric, *ignored, content)
@@ -46,7 +47,7 @@ def draw_sample(
     if query_source is None:
         queries = [objects.pop() for _ in range(min(_QUERIES, len(objects) // 5))]
     else:
-        asked = Input(query_source, layout).read(shape_of(metric, objects[0]))
+        asked = inputs.read_for(Input(query_source, layout), metric, objects[0])
         queries = shaped(asked.along(records.axes).objects, metric, objects[0])
         shuffle(queries)
     objects, queries = objects[: size or _affordable_size(objects, metric)], queries[:_QUERIES]

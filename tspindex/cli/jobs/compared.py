@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tspindex.cli.inputs import default_metric
+from tspindex.cli.inputs import default_metric, read_for
 from tspindex.cli.messages import counted
 from tspindex.cli.readers import Input
 from tspindex.cli.readers.cells import as_text
 from tspindex.cli.readers.records import Records
-from tspindex.cli.shapes import shape_of, shaped
+from tspindex.cli.shapes import shaped
 from tspindex.cli.words import wordless_texts
 from tspindex.metrics.distance import Distance
 from tspindex.named.registry import resolve
@@ -39,7 +39,7 @@ class Compared:
     def read(
         cls, source: Input, metric: Any, like: Any = None, axes: Sequence[str] | None = None
     ) -> "Compared":
-        records = source.read(shape_of(metric, like), lossless=True).along(axes)
+        records = read_for(source, metric, like, lossless=True).along(axes)
         if metric is None:  # edits are relative, so that one radius suits short and long texts
             default = default_metric(records, source)
             metric = "relative_levenshtein" if default == "levenshtein" else default

@@ -72,9 +72,14 @@ class Records:
                     f"{listed(list(map(str, axes or ())))}: rename them to pair them by name",
                 )
             return self
-        order = list(map(ours.index, theirs))
+        return self.reordered(list(map(ours.index, theirs)))
+
+    def reordered(self, order: list[int]) -> "Records":
+        """With each vector's numbers taken from these places."""
+        if order == sorted(order):
+            return self
         vectors = [vector if vector is None else vector[order] for vector in self.objects]
-        return replace(self, objects=vectors, axes=tuple(map(str, axes or ())))
+        return replace(self, objects=vectors, axes=self.axes and tuple(self.axes[i] for i in order))
 
 
 def collect(
