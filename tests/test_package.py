@@ -168,6 +168,21 @@ print(found, [k.__name__ for k in gc.get_objects() if type(k) is Kernel and k.si
     assert run(code) == "['dog'] []\n"
 
 
+def test_a_small_index_under_a_function_loads_no_kernel(tmp_path):
+    code = f"""
+import gc
+from tspindex import Index
+from tspindex._jit.dispatcher import Kernel
+index = Index(range(0, 990, 10), lambda a, b: abs(a - b))
+index.remove(index.add(7))
+index.save({str(tmp_path / "index")!r})
+index = Index.load({str(tmp_path / "index")!r}, index.metric)
+print(index.knn(42, 2).objects, index.within(42, 5).objects, index.knn(42).calls < 5)
+print([k.__name__ for k in gc.get_objects() if type(k) is Kernel and k.signatures])
+"""
+    assert run(code) == "[40, 50] [40] True\n[]\n"
+
+
 def test_kernels_run_where_no_folder_can_take_a_cache():
     code = """
 import numba.core.caching

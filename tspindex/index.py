@@ -17,7 +17,7 @@ from tspindex._workers import checked_workers
 from tspindex.cells.build import Checkpoint, build
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot, Stats
-from tspindex.cells.updates.strategies import inserted, removed
+from tspindex.cells.updates.strategies import build_is_due, inserted, removed
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.pivots.explore import explore
 from tspindex.joins.self_join import SelfJoin, self_join
@@ -218,7 +218,7 @@ class Index(Queries):
             encoder, new = admit(old.encoder, objects, labels, old.next_id)
             count = len(new.ids)
             old = replace(old, encoder=encoder)
-            if count > max(old.size, 1):  # a build is cheaper than so many inserts
+            if build_is_due(old, count):
                 everything = Collection([old.members.followed_by(new)], old.next_id + count)
                 self._build(encoder, old.settings, everything, self._optimize)
                 return new.ids

@@ -10,6 +10,7 @@ from tspindex._errors import warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import keeping_workers
 from tspindex.cells.linking import Linker
+from tspindex.cells.matrix import from_matrix, is_small
 from tspindex.cells.prunability import deserves_spanners
 from tspindex.cells.settings import DEFAULT_BUDGET, Settings, Shares, cell_count, most_calls
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard, runs
@@ -101,7 +102,10 @@ class _Build:
         self._whole = True  # whether every pair of the rounds is at a whole distance
 
     def run(self, members: Members, warn: Callable[[str], None]) -> Stored:
-        plan = self._checkpoint.plan()
+        plan, n = self._checkpoint.plan(), len(members.ids)
+        if is_small(self._settings, n):
+            survey = self._spread_survey(n, plan)  # as if every object were a landmark
+            return from_matrix(members.ids, survey.distances[np.argsort(survey.positions)])
         survey = self._survey(plan)
         landmarks = survey.landmarks(members)
         table = landmarks.tabulate(survey.distances)
@@ -123,6 +127,10 @@ class _Build:
             return plan.survey
         if self._settings.calls_each is None:
             return random_survey(meter, count, seed)
+        return self._spread_survey(count, plan)
+
+    def _spread_survey(self, count: int, plan: Plan | None) -> Survey:
+        meter, seed = self._meter, self._settings.seed
         begun, keep = plan.survey if plan else None, self._checkpoint.keep_plan
         return spread_survey(meter, count, seed, begun, lambda survey: keep(Plan(survey, None)))
 

@@ -1,10 +1,12 @@
 """One state of an index. Readers keep the one they started with; a writer swaps in the next."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from tspindex.cells.matrix import is_small, to_matrix
 from tspindex.cells.settings import Settings
 from tspindex.cells.stored import Stored
 from tspindex.links.store import links_of
@@ -80,6 +82,12 @@ class Snapshot:
         assert self.stored
         return self.stored
 
+    @cached_property
+    def matrix(self) -> np.ndarray | None:
+        """Every distance, by position, if it is a small index that keeps them all."""
+        small = self.stored and is_small(self.settings, self.size)
+        return to_matrix(self.ids, self.built) if small else None
+
     @property
     def whole(self) -> bool:
         """Whether the stored distances are whole numbers, and not just by chance."""
@@ -94,7 +102,11 @@ class Snapshot:
 
     def links_of(self, id: int) -> tuple[np.ndarray, np.ndarray]:
         """The ids of an object's partners, nearest first, and their distances."""
-        ids, lengths = links_of(self.built.links, id)
+        if self.matrix is None:
+            ids, lengths = links_of(self.built.links, id)
+        else:
+            others = self.ids != id
+            ids, lengths = self.ids[others], self.matrix[others.argmin(), others]
         order = np.lexsort((ids, lengths))
         order = order[self.holds(ids[order])]
         return ids[order], lengths[order]

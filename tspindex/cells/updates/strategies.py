@@ -1,4 +1,4 @@
-"""The two ways to keep an index in shape: under a budget, or by the size of its cells alone."""
+"""The ways to keep an index in shape: under a budget, by the size of its cells, or whole."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tspindex.cells.landmarks import check_triangles
+from tspindex.cells.matrix import from_matrix, is_small
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.updates import cells, landmarks, links
 from tspindex.cells.updates.draft import Distances, Draft
@@ -17,6 +19,14 @@ from tspindex.objects.members import Members
 
 _SPOT_CHECKED_SIZES = (2, 16)  # an index that began empty is checked as it reaches these
 Warn = Callable[[str], None]
+
+
+def build_is_due(snapshot: Snapshot, count: int) -> bool:
+    """Whether a build is cheaper than so many inserts, or they would outgrow a small index."""
+    outgrown = snapshot.matrix is not None and not is_small(
+        snapshot.settings, snapshot.size + count
+    )
+    return outgrown or count > max(snapshot.size, 1)
 
 
 def inserted(
@@ -42,6 +52,8 @@ def removed(snapshot: Snapshot, id: int, explore: Explore, warn: Warn) -> Snapsh
 
 def _strategy(snapshot: Snapshot, explore: Explore, warn: Warn) -> "_Strategy":
     draft = Draft(snapshot, warn)
+    if snapshot.matrix is not None:
+        return _EveryPair(draft, snapshot.matrix)
     return _UnderBudget(draft, explore) if snapshot.settings.calls_each else _CellsAlone(draft)
 
 
@@ -72,9 +84,42 @@ class _Strategy(ABC):
         draft = self.draft
         to_landmarks = draft.measure(new.points[0], draft.landmarks.points)
         mates = cells.enter(draft, new, to_landmarks, choose)
-        if draft.objects.size in _SPOT_CHECKED_SIZES:
-            draft.calls += spot_check(draft.distance, draft.objects.members.points)
+        self._spot_check()
         return mates, (draft.landmarks.ids, to_landmarks)
+
+    def _spot_check(self) -> None:
+        if (draft := self.draft).objects.size in _SPOT_CHECKED_SIZES:
+            draft.calls += spot_check(draft.distance, draft.objects.members.points)
+
+
+class _EveryPair(_Strategy):
+    """A small index gains or loses a row of its matrix."""
+
+    def __init__(self, draft: Draft, matrix: np.ndarray) -> None:
+        super().__init__(draft)
+        self._matrix = matrix
+
+    def insert(self, new: Members) -> None:
+        draft, matrix = self.draft, np.pad(self._matrix, (0, 1))
+        matrix[-1, :-1] = matrix[:-1, -1] = draft.measure(
+            new.points[0], draft.objects.members.points
+        )
+        draft.objects = draft.objects.plus(new)
+        self._spot_check()
+        check_triangles(
+            draft.distance, draft.objects.members.points, np.arange(len(matrix)), matrix
+        )
+        self._store(matrix)
+
+    def remove(self, id: int) -> None:
+        kept = self.draft.objects.members.ids != id
+        self.draft.objects = self.draft.objects.without(id)
+        self._store(self._matrix[np.ix_(kept, kept)])
+
+    def _store(self, matrix: np.ndarray) -> None:
+        draft, self._matrix = self.draft, matrix
+        stored = from_matrix(draft.objects.members.ids, matrix)
+        draft.landmarks, draft.shards, draft.links = stored.landmarks, stored.shards, stored.links
 
 
 class _UnderBudget(_Strategy):

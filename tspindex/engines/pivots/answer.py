@@ -1,9 +1,10 @@
 """The matches that a search has found so far."""
 
+import math
 from collections.abc import Iterator
 from heapq import heappush, heappushpop
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,15 @@ class Answer:
     def cutoff(self) -> float:
         """The distance past which an object cannot even tie on the reported scale."""
         return self._snapshot.distance.cutoff(self.radius)
+
+    def is_worth_a_call(self, query: Any, id: int, limit: float) -> bool:
+        """Whether the request wants an object, and the user's bound leaves it within `limit`."""
+        where, lower_bound = self._request.where, self._snapshot.distance.lower_bound
+        if where and not where(id):
+            return False
+        if lower_bound and limit < math.inf:
+            return not lower_bound(query, self._snapshot.objects.point_of(id)) > limit
+        return True
 
     def promising(self, distances: np.ndarray) -> Iterator[int]:
         """The positions of the distances worth offering, while offers shrink the radius."""

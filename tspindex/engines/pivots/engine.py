@@ -12,6 +12,7 @@ from tspindex.engines.engine import Engine, Found, Request, one_by_one
 from tspindex.engines.pivots.answer import Answer
 from tspindex.engines.pivots.policy import Costs, Policy, TimePolicy
 from tspindex.engines.pivots.search import Search, load_kernels, search
+from tspindex.engines.pivots.small import search_matrix
 
 
 class Pivots(Engine):
@@ -24,7 +25,8 @@ class Pivots(Engine):
         return bool(snapshot.stored) and snapshot.settings.triangle
 
     def prepare(self, snapshot: Snapshot) -> None:
-        load_kernels(snapshot)
+        if snapshot.matrix is None:
+            load_kernels(snapshot)
 
     def search(
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
@@ -53,6 +55,8 @@ class Pivots(Engine):
                 search.answer.offer(match)
 
     def _search_one(self, snapshot: Snapshot, request: Request, query: Any) -> Found:
+        if snapshot.matrix is not None:
+            return search_matrix(snapshot, snapshot.matrix, query, request)
         return search(snapshot, query, request, self._policy(snapshot, request))
 
     def _policy(self, snapshot: Snapshot, request: Request) -> Policy:

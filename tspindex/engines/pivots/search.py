@@ -218,13 +218,7 @@ class Search:
         return False
 
     def _is_worth_a_call(self, id: int) -> bool:
-        where, lower_bound = self._request.where, self._distance.lower_bound
-        if where and not where(id):
-            return False
-        if lower_bound and self._keep_within < math.inf:
-            point = self._snapshot.objects.point_of(id)
-            return not lower_bound(self._query, point) > self._keep_within
-        return True
+        return self.answer.is_worth_a_call(self._query, id, self._keep_within)
 
     @property
     def _keep_within(self) -> float:

@@ -34,7 +34,7 @@ def refresh(
         if shard.held and (moved or shard.stale):
             _prune(held_by(pool, shard), shard, state, pool.scale)
         live += shard.live
-    return live, waiting, pool.candidates[pool.shards[_best_shard(pool)].best].id
+    return live, waiting, pool.candidates[pool.shards[_best_shard(pool)].best].id if live else -1
 
 
 @inlined
