@@ -14,14 +14,16 @@ from tspindex import Metric
 def spaces(draw):
     """Objects, queries and a metric, rich in ties, duplicates and extreme scales."""
     rng, n = np.random.default_rng(draw(st.integers(0, 2**32))), draw(st.integers(0, 90))
+    n += 250 * (rng.random() < 0.12)  # from 256 on, whole distances are trusted to be exact
     scale = draw(st.sampled_from([1, 1, 0.1, 1e-30, 1e30, 1e-300, 1e250, 2**24 + 1]))
-    size, kind = n + 3, draw(st.sampled_from(["grid", "graph", "powers", "uniform"]))
+    size, kind = n + 3, draw(st.sampled_from(["grid", "graph", "powers", "uniform", "halves"]))
     if kind == "graph":
         lengths = rng.integers(1, 9, (size, size)) * (rng.random((size, size)) < 0.1)
         matrix = np.minimum(shortest_path(lengths, directed=False), 20)
     else:
         points = {
             "grid": rng.integers(0, 6, (size, 2)),
+            "halves": rng.integers(0, 9, (size, 2)) + (rng.random((size, 2)) < 2 / size) / 2,
             "powers": 2.0 ** rng.integers(0, 150, (size, 1)),
             "uniform": rng.random((size, 3)),
         }[kind]

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -37,6 +38,41 @@ def test_random_metrics(scan, pairs, space, options, k):
         assert pairs(odd) == scan(objects, metric, query, k, radius, lambda id: id % 2)
         assert pairs(index.knn(query, k, max_calls=1000)) == nearest
     assert pairs(index.nearest(query)) == scan(objects, metric, query)
+
+
+@given(spaces(), st.sampled_from([None, 4, 20]), st.integers(1, 12), st.booleans())
+@settings(max_examples=40)
+def test_random_functions_that_are_no_metrics(scan, pairs, space, budget, k, with_forms):
+    objects, queries, metric = space
+
+    def warped(a, b):
+        return metric(a, b) * (1 + (a * b) % 7)
+
+    forms = with_cutoff_and_bound(warped) if with_forms else Metric(warped)
+    index = Index(objects, replace(forms, triangle=False), budget=budget)
+    for query in queries:
+        assert pairs(index.knn(query, k)) == scan(objects, warped, query, k)
+    assert pairs(index.nearest(query)) == scan(objects, warped, query)
+
+
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from(["ab", "ACGT", "abcdefghé😀"]),
+    st.sampled_from([4, 30, 270]),
+)
+@settings(max_examples=20)
+def test_random_strings_that_are_many_enough_to_sketch(scan, pairs, seed, alphabet, longest):
+    rng = random.Random(seed)
+    texts = ["".join(rng.choices(alphabet, k=rng.randint(0, longest))) for _ in range(20)]
+    while len(texts) < 304:
+        text, at = rng.choice(texts), rng.randint(0, longest)
+        texts.append(text[:at] + rng.choice(alphabet) + text[at + rng.randint(0, 2) :])
+    index, k = Index(texts[4:], "levenshtein"), rng.randint(1, 12)
+    for query in texts[:4]:
+        nearest = scan(texts[4:], Levenshtein.distance, query, k)
+        assert pairs(index.knn(query, k)) == nearest
+        inside = scan(texts[4:], Levenshtein.distance, query, radius=nearest[-1][1])
+        assert pairs(index.within(query, nearest[-1][1])) == inside
 
 
 @given(spaces(), st.sampled_from([AESA, LAESA, Scan]), st.integers(1, 12))

@@ -125,7 +125,7 @@ def test_a_forged_file_with_good_checksums_cannot_crash_a_query(words, path):
 
 
 def test_an_edge_out_of_its_cell_is_refused(words, path):
-    Index(words[:40], "levenshtein", optimize="calls").save(path)
+    Index(words[:40], "levenshtein", budget=64).save(path)
     sections = container.read(path)[1]
     cells = codec.decode(sections["cells"])
     cells[0]["graph"]["arcs"][0] |= 0xFFF
