@@ -7,7 +7,7 @@ from tspindex.cells.stored import Stored
 from tspindex.cells.survey import Survey
 from tspindex.graph.edges import Edges, taken, together
 from tspindex.links.known import Known
-from tspindex.links.proposals import NOWHERE
+from tspindex.links.proposals import FINISHED
 from tspindex.links.rounds import Measure, Rounds, effort_for, schedule
 from tspindex.links.triangles import broken_by_landmark, broken_by_partner
 from tspindex.metrics.axioms import allowance
@@ -43,11 +43,13 @@ class Linker:
 
         cells_were_measured = bool(stored.shards[0].spanners.store)
         cell_of = (cell_of[order] if cells_were_measured else np.arange(n)).astype(np.int32)
-        cell_of[self._landmarks] = NOWHERE
+        cell_of[self._landmarks] = FINISHED
         u, v, lengths = together(seeds, _nearest_to_landmarks(survey, 2 * self._near))
         known = Known.of(n, Edges(numbers[u], numbers[v], lengths))
         table, unit = np.ascontiguousarray(stored.shards.table().T[order]), stored.landmarks.unit
-        self._rounds = Rounds(known, table, unit, cell_of, self._near, settings.seed, self._effort)
+        self._rounds = Rounds(
+            known, table, unit, cell_of, self._near, settings.seed, self._effort, settings.triangle
+        )
 
     def spend(self, calls: int, measure: Measure) -> None:
         """Run rounds until the calls are spent, or one finds nothing nearer than was known."""

@@ -11,7 +11,7 @@ from tspindex.joins.goals import NearestOthers
 from tspindex.joins.ledger import Ledger
 from tspindex.joins.sweep import Sweep
 from tspindex.joins.tree import NearestAndTree, shorten_bridges
-from tspindex.links.proposals import NOWHERE
+from tspindex.links.proposals import FINISHED
 from tspindex.links.rounds import Rounds, effort_for
 
 # In calls per object and neighbour.
@@ -40,7 +40,14 @@ class NeighbourSearch:
         unit, self._seed = ledger.snapshot.built.landmarks.unit, ledger.snapshot.settings.seed
         effort = effort_for(ledger.distance, ledger.meter.points, after_build=True)
         self._rounds = Rounds(
-            ledger.known, ledger.table, unit, self._homes, self._k, self._seed, effort
+            ledger.known,
+            ledger.table,
+            unit,
+            self._homes,
+            self._k,
+            self._seed,
+            effort,
+            ledger.snapshot.settings.triangle,
         )
         self._spent_in_rounds = self._spent_in_audit = 0
         self._row_cost = self._n / 4  # in calls; a guess, until some rows have been audited
@@ -118,7 +125,7 @@ class NeighbourSearch:
         calls, self._yield = int(min(max(_ROUND * size, self._n), most, room)), 0.0
         if calls < 1:
             return 0
-        self._homes[ledger.closed] = NOWHERE
+        self._homes[ledger.closed] = FINISHED
         before = self._goal.nearest.lengths.copy()
         self._rounds.known = ledger.known
         pairs, _ = self._rounds.run(calls, ledger.measure, evenly=bool(np.isinf(before).any()))

@@ -1,38 +1,82 @@
-"""Learning, from the pairs measured so far, what a pair's clues say about its distance."""
+"""The clues to an unmeasured pair's distance, and learning what they say from measured pairs."""
 
 import numpy as np
 
-from tspindex.links.proposals import CLUES
+from tspindex._jit import inlined, record_dtype
 
-_MEMORY = 0.6  # the weight left to earlier batches, whose clues came from fewer links
-_FIRST_GUESS = np.eye(CLUES)[1]  # the distance is in proportion to the landmark misfit
-_STUBBORNNESS = 1e-2  # the first guess counts as this many pairs
+# A *route* is a path of two measured pairs, its *legs*, from the source to the candidate. An
+# object's *profile* is its distances to the landmarks. Each clue is held as its logarithm.
+CLUE_NAMES = (
+    "routes",  # their number, plus one
+    "profile_gap",  # the root mean square of the two profiles' differences
+    "leg_gap",  # and of the differences between the two legs of a route
+    "lower_bound",  # by the triangle inequality, over landmarks and routes
+    "upper_bound",
+    "longer_leg",  # the least over the routes
+    "lesser_radius",
+    "greater_radius",
+    "source_remoteness",  # the mean of a profile
+    "candidate_remoteness",
+    "centred_gap",  # `profile_gap`, with each profile's mean removed
+    "constant",  # for the intercept
+)
+CLUES = record_dtype([(name, "f4") for name in CLUE_NAMES])
+CLUE_COUNT = len(CLUE_NAMES)
+_ROUTES = CLUE_NAMES.index("routes")
+
+# The weight left to earlier rounds. More steadies the fit; less follows the links as they improve.
+_MEMORY = 0.6
+# Until there is data, a distance is its profile gap. That guess counts as a hundredth of a pair.
+_FIRST_GUESS = np.eye(CLUE_COUNT)[CLUE_NAMES.index("profile_gap")]
+_GUESS_WEIGHT = 1e-2
 
 
 class Predictor:
     """Least squares from the clues to the logarithm of the distance, fitted separately for the
-    pairs that share no partner (row 0 of `weights`) and for those that do (row 1).
+    pairs without a route (row 0 of `weights`) and for those with one (row 1).
     """
 
     def __init__(self) -> None:
-        self._products = np.zeros((2, CLUES, CLUES))
-        self._moments = np.zeros((2, CLUES))
+        self._products = np.zeros((2, CLUE_COUNT, CLUE_COUNT))
+        self._moments = np.zeros((2, CLUE_COUNT))
 
     @property
     def weights(self) -> np.ndarray:
-        products = self._products + _STUBBORNNESS * np.eye(CLUES)
-        moments = self._moments + _STUBBORNNESS * _FIRST_GUESS
-        return np.ascontiguousarray(np.linalg.solve(products, moments[..., None])[..., 0])
+        products = self._products + _GUESS_WEIGHT * np.eye(CLUE_COUNT)
+        moments = self._moments + _GUESS_WEIGHT * _FIRST_GUESS
+        return np.linalg.solve(products, moments[..., None])[..., 0].astype(np.float32)
 
-    def learn(self, clues: np.ndarray, logarithms: np.ndarray, weight: float = 1.0) -> None:
-        usable = np.isfinite(clues).all(axis=1) & np.isfinite(logarithms)
-        for kind in (0, 1):
-            rows = usable & ((clues[:, 0] > 0) == kind)
+    def learn(self, clues: np.ndarray, log_distances: np.ndarray) -> None:
+        """From a row of clues for each pair."""
+        usable = np.isfinite(clues).all(axis=1) & np.isfinite(log_distances)
+        for has_route in (0, 1):
+            rows = usable & ((clues[:, _ROUTES] > 0) == has_route)
             sample = clues[rows].astype(np.float64)
             # einsum, as the sums of a matrix product may depend on the number of threads.
-            self._products[kind] += weight * np.einsum("pi,pj->ij", sample, sample)
-            self._moments[kind] += weight * np.einsum("pi,p->i", sample, logarithms[rows])
+            self._products[has_route] += np.einsum("pi,pj->ij", sample, sample)
+            self._moments[has_route] += np.einsum("pi,p->i", sample, log_distances[rows])
 
     def age(self) -> None:
         self._products *= _MEMORY
         self._moments *= _MEMORY
+
+
+@inlined
+def predict(weights: np.ndarray, clues: np.ndarray) -> np.float32:
+    """The logarithm of one pair's distance."""
+    has_route, total = int(clues[_ROUTES] > 0), np.float32(0)
+    for i in range(CLUE_COUNT):
+        total += weights[has_route, i] * clues[i]
+    return total
+
+
+@inlined
+def quick_log(value: np.float32) -> np.float32:
+    """The natural logarithm to within 0.006: a float's exponent, and a parabola through its
+    fraction. Unlike the true one, it compiles to vector instructions.
+    """
+    bits = np.float32(value).view(np.int32)
+    exponent = np.float32(np.int32(bits >> 23) - np.int32(127))
+    fraction = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
+    bend = np.float32(0.3466) * fraction * (np.float32(1) - fraction)
+    return np.float32(0.6931472) * (exponent + fraction + bend)

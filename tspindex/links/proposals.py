@@ -1,4 +1,8 @@
-"""Which unmeasured pairs may be near, and the clues to how near they are. It takes no call."""
+"""Which unmeasured pairs are likely to be near. It takes no call.
+
+For each *source*, the *candidates* are its partners' partners, and the objects whose profiles are
+most like its own. The likeliest get their clues worked out, and the best of those are proposed.
+"""
 
 from typing import Any, NamedTuple
 
@@ -8,52 +12,47 @@ from tspindex._jit import inlined, kernel, record_dtype
 from tspindex._least import roughly_least
 from tspindex.graph.adjacency import Vertex
 from tspindex.links.known import Known
+from tspindex.links.prediction import CLUE_COUNT, CLUES, predict, quick_log
 
-CLUES = 12  # of which the last is always 1
-NOWHERE = -1  # the home of an object that is never proposed
-_UNWANTED = -1
-_SURE = 1e30
+FINISHED = -1  # in place of the cell of an object that needs no more pairs
+_MEASURED = -1  # in place of the slot of a candidate
+_LONE_ROUTE_DOUBT = 0.2  # a single route counts as this much longer; several agree, and count less
 
-# What the partners that an object shares with the asker say about it.
-_LEAD = record_dtype(
-    [("partner", "i4"), ("chosen", "i4")]
-    + [(name, "f4") for name in ("shared", "low", "high", "misfit", "longer_leg")]
+# What the routes to an object say about it. The fields are as in `CLUES`.
+_CANDIDATE = record_dtype(
+    [("object", "i4"), ("shortlisted", "i4")]
+    + [(name, "f4") for name in ("routes", "lower", "upper", "squared_leg_gaps", "longer_leg")]
 )
 
 
 class Effort(NamedTuple):
     """More finds slightly better links, for more time of our own."""
 
-    fan: int  # the nearest partners followed at each of two hops
-    from_hops: int  # pairs whose distance is predicted, of those that this leads to
-    from_block: int  # and of those alike by the landmarks
-    block: int  # objects among which the alike are looked for
+    fan: int  # the nearest partners that a route may take, at each leg
+    by_route: int  # candidates that are shortlisted for their routes
+    by_profile: int  # and for their profiles
+    block: int  # objects among which profiles are compared
     rounds: float  # of a build, over the root of the calls that it has for each object
 
 
-class Scene(NamedTuple):
-    """What is known at the start of a round. All but the lengths in `known` are in `unit`s.
-
-    `table[u, l]` is u's distance to landmark l, and `remoteness[u]` their mean. Objects with like
-    `profiles` are proposed to each other, unless they have the same entry in `homes`, and so have
-    been measured. A `forgiving` round does not mind a route with one long and one short leg.
-    `tiny` is added to a distance before its logarithm is taken.
-    """
+class Evidence(NamedTuple):
+    """What is known at the start of a round. All but the lengths in `known` are in `unit`s."""
 
     known: Known
-    table: np.ndarray
-    remoteness: np.ndarray
-    profiles: np.ndarray
-    homes: np.ndarray
+    table: np.ndarray  # a profile for each object
+    remoteness: np.ndarray  # the mean of each
+    profiles: np.ndarray  # `table`, less `remoteness` if `centred`
+    centred: bool
+    cell_of: np.ndarray  # two objects of one cell have been measured
     radii: np.ndarray
+    triangle: bool  # whether a lower bound may exclude a pair, or is only a clue
     unit: float
-    tiny: float
-    forgiving: bool
+    tiny: float  # is added to a distance before its logarithm is taken
     effort: Effort
 
 
 class Proposals(NamedTuple):
-    """A row for each asker, best first. A `gain` is the logarithm of the asker's radius over the
+    """A row for each source, best first. A `gain` is the logarithm of the source's radius over the
     predicted distance, and -inf where the row has run out.
     """
 
@@ -62,217 +61,204 @@ class Proposals(NamedTuple):
     clues: np.ndarray
 
     @classmethod
-    def room_for(cls, askers: int, each: int) -> "Proposals":
-        shape = askers, each
-        clues = np.zeros((*shape, CLUES), np.float32)
+    def room_for(cls, sources: int, each: int) -> "Proposals":
+        shape = sources, each
+        clues = np.zeros((*shape, CLUE_COUNT), np.float32)
         return cls(np.zeros(shape, np.int32), np.full(shape, -np.inf, np.float32), clues)
 
 
 @kernel
 def propose(
-    scene: Scene,
+    evidence: Evidence,
     block: np.ndarray,
-    askers: np.ndarray,
+    sources: np.ndarray,
     weights: np.ndarray,
-    dice: np.ndarray,
-    numbers: np.ndarray,
+    draws: np.ndarray,
+    slots: np.ndarray,
     out: Proposals,
 ) -> None:
-    """Fill the rows of `askers`, who are all in `block`, with their most promising partners.
+    """Fill the rows of `sources`, which are all in `block`.
 
-    If there are `dice`, one for each object, each asker gets one random proposal instead.
-    `numbers` is a zero for each object, and is left so.
+    If there are `draws`, a number in [0, 1) for each object, a row starts with a random one of the
+    shortlist. `slots` is scratch space, a zero for each object, that says where its candidate is.
     """
-    columns = np.empty((scene.table.shape[1], len(block)), np.float32)
+    block_profiles = np.empty((evidence.table.shape[1], len(block)), np.float32)
     for i in range(len(block)):
-        for landmark in range(len(columns)):
-            columns[landmark, i] = scene.profiles[block[i], landmark]
-    room = scene.effort.fan**2 + 2 * scene.effort.from_block
-    leads = np.empty(room + 2, _LEAD)  # lead 0 takes what is said of those who are not wanted
-    for u in askers:
-        _mark_known(scene.known, u, numbers, _UNWANTED)
-        count = _two_hops_away(scene, u, numbers, leads)
-        count = _add_block_mates(scene, u, block, columns, numbers, leads, count)
-        partners, clues = _clues_of_best(scene, u, leads[1:count])
-        gains = _log(np.float32(scene.radii[u] + scene.tiny)) - _predict(weights, clues)
-        if len(dice) and len(partners):
-            gains[int(dice[u] * len(partners))] = _SURE
+        for landmark in range(len(block_profiles)):
+            block_profiles[landmark, i] = evidence.profiles[block[i], landmark]
+    room = evidence.effort.fan**2 + 2 * evidence.effort.by_profile
+    candidates = np.empty(room + 2, _CANDIDATE)  # slot 0 takes the routes to measured objects
+    for u in sources:
+        _set_slots_of_partners(evidence.known, u, slots, _MEASURED)
+        end = _follow_routes(evidence, u, slots, candidates)
+        end = _shortlist_by_profile(evidence, u, block, block_profiles, slots, candidates, end)
+        _shortlist_by_route(evidence, u, candidates[1:end])
+        partners, clues = _clues(evidence, u, candidates[1:end])
+        log_radius = quick_log(np.float32(evidence.radii[u] + evidence.tiny))
+        gains = np.empty(len(partners), np.float32)
+        for i in range(len(partners)):
+            gains[i] = log_radius - predict(weights, clues[i])
+        if len(draws) and len(partners):
+            gains[int(draws[u] * len(partners))] = np.inf
         _keep_best(out, u, partners, gains, clues)
-        for i in range(1, count):
-            numbers[leads[i].partner] = 0
-        _mark_known(scene.known, u, numbers, 0)
+        for slot in range(1, end):
+            slots[candidates[slot].object] = 0
+        _set_slots_of_partners(evidence.known, u, slots, 0)
 
 
 @kernel
-def _mark_known(known: Known, u: int, numbers: np.ndarray, mark: int) -> None:
-    numbers[u] = mark
+def _set_slots_of_partners(known: Known, u: int, slots: np.ndarray, value: int) -> None:
+    slots[u] = value
     for arc in range(known.starts[u], known.starts[u + 1]):
-        numbers[known.partners[arc]] = mark
+        slots[known.partners[arc]] = value
 
 
 @kernel
-def _two_hops_away(scene: Scene, u: int, numbers: np.ndarray, leads: np.ndarray) -> int:
-    """Make a lead of each near partner's near partner, note its index in `numbers`, and return
-    the index of the next.
-    """
-    starts, partners, lengths = scene.known
-    count, scale, fan = 1, 1 / scene.unit, scene.effort.fan
+def _follow_routes(evidence: Evidence, u: int, slots: np.ndarray, candidates: np.ndarray) -> int:
+    """Make a candidate of each near partner's near partner. Returns the first free slot."""
+    starts, partners, lengths = evidence.known
+    end, scale, fan = 1, 1 / evidence.unit, evidence.effort.fan
     for first in range(starts[u], min(starts[u + 1], starts[u] + fan)):
-        p, a = partners[first], np.float32(lengths[first] * scale)
-        for second in range(starts[p], min(starts[p + 1], starts[p] + fan)):
+        via, a = partners[first], np.float32(lengths[first] * scale)
+        for second in range(starts[via], min(starts[via + 1], starts[via] + fan)):
             v, b = np.uint32(partners[second]), np.float32(lengths[second] * scale)
-            _start_lead(leads[count], v)  # and kept only if v is new, which saves a branch
-            is_new = numbers[v] == 0
-            numbers[v] += is_new * count
-            count += is_new
-            lead = leads[np.uint32(max(numbers[v], 0))]
-            lead.shared += np.float32(1)
-            lead.misfit += (a - b) * (a - b)
-            lead.low, lead.high = max(lead.low, abs(a - b)), min(lead.high, a + b)
-            lead.longer_leg = min(lead.longer_leg, max(a, b))
-    return count
+            _start(candidates[end], v)  # and kept only if v is new, which saves a branch
+            is_new = slots[v] == 0
+            slots[v] += is_new * end
+            end += is_new
+            found = candidates[np.uint32(max(slots[v], 0))]
+            found.routes += np.float32(1)
+            found.squared_leg_gaps += (a - b) * (a - b)
+            found.lower, found.upper = max(found.lower, abs(a - b)), min(found.upper, a + b)
+            found.longer_leg = min(found.longer_leg, max(a, b))
+    return end
 
 
 @inlined
-def _start_lead(lead: Any, v: Vertex) -> None:
-    lead.partner, lead.chosen, lead.shared, lead.low, lead.misfit = v, False, 0, 0, 0
-    lead.high = lead.longer_leg = np.inf
+def _start(candidate: Any, v: Vertex) -> None:
+    candidate.object, candidate.shortlisted = v, False
+    candidate.routes = candidate.lower = candidate.squared_leg_gaps = 0
+    candidate.upper = candidate.longer_leg = np.inf
 
 
 @kernel
-def _add_block_mates(
-    scene: Scene,
+def _shortlist_by_profile(
+    evidence: Evidence,
     u: int,
     block: np.ndarray,
-    columns: np.ndarray,
-    numbers: np.ndarray,
-    leads: np.ndarray,
-    count: int,
+    block_profiles: np.ndarray,
+    slots: np.ndarray,
+    candidates: np.ndarray,
+    end: int,
 ) -> int:
-    """Choose those in the block who see the landmarks most as u does."""
-    misfits, homes, wanted = np.zeros(len(block), np.float32), scene.homes, scene.effort.from_block
-    for landmark in range(len(columns)):
-        own = scene.profiles[u, landmark]
+    """Returns the first free slot, as some may be new candidates."""
+    gaps, cell_of = np.zeros(len(block), np.float32), evidence.cell_of
+    for landmark in range(len(block_profiles)):
+        own = evidence.profiles[u, landmark]
         for i in range(len(block)):
-            misfits[i] += (columns[landmark, i] - own) * (columns[landmark, i] - own)
-    keys, mates, found = np.empty(len(block)), np.empty(len(block), np.int64), 0
+            gaps[i] += (block_profiles[landmark, i] - own) * (block_profiles[landmark, i] - own)
+    keys, others, count = np.empty(len(block)), np.empty(len(block), np.int64), 0
     for i in range(len(block)):
         v = np.uint32(block[i])
-        keys[found], mates[found] = misfits[i], v
-        found += (numbers[v] != _UNWANTED) & _are_strangers(homes[u], homes[v])
-    for v in roughly_least(keys[:found], mates[:found], wanted):
-        if numbers[v] == 0:
-            _start_lead(leads[count], v)
-            numbers[v] = count
-            count += 1
-        leads[numbers[v]].chosen = True
-    return count
+        keys[count], others[count] = gaps[i], v
+        count += (slots[v] != _MEASURED) & _may_pair(cell_of[u], cell_of[v])
+    for v in roughly_least(keys[:count], others[:count], evidence.effort.by_profile):
+        if slots[v] == 0:
+            _start(candidates[end], v)
+            slots[v] = end
+            end += 1
+        candidates[slots[v]].shortlisted = True
+    return end
+
+
+@kernel
+def _shortlist_by_route(evidence: Evidence, u: int, candidates: np.ndarray) -> None:
+    cell_of, limit = evidence.cell_of, evidence.radii[u] if evidence.triangle else np.inf
+    keys, slots, count = np.empty(len(candidates)), np.empty(len(candidates), np.int64), 0
+    for slot in range(len(candidates)):
+        c = candidates[slot]
+        # An outlier's routes have unequal legs, which a centred round does not hold against them.
+        length = c.longer_leg + (0 if evidence.centred else c.lower)
+        keys[count], slots[count] = length * (1 + _LONE_ROUTE_DOUBT / c.routes), slot
+        is_open = _may_pair(cell_of[u], cell_of[np.uint32(c.object)]) & (c.lower < limit)
+        count += is_open & (not c.shortlisted)
+    for slot in roughly_least(keys[:count], slots[:count], evidence.effort.by_route):
+        candidates[slot].shortlisted = True
 
 
 @inlined
-def _are_strangers(own: int, other: int) -> bool:
-    return (other != own) & (other != NOWHERE)
+def _may_pair(own_cell: int, other_cell: int) -> bool:
+    return (other_cell != own_cell) & (other_cell != FINISHED)
 
 
 @kernel
-def _clues_of_best(scene: Scene, u: int, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The partners of the leads that are chosen or have the best routes, less those sure to lie
-    outside u's radius, and a column of clues for each.
-    """
-    table, radii, homes = scene.table, scene.radii, scene.homes
-    keys, indices, count = np.empty(len(leads)), np.empty(len(leads), np.int64), 0
-    for i in range(len(leads)):
-        lead = leads[i]
-        route = lead.longer_leg + (0 if scene.forgiving else lead.low)
-        keys[count], indices[count] = route * (1 + 0.2 / lead.shared), i
-        is_open = _are_strangers(homes[u], homes[np.uint32(lead.partner)]) & (lead.low < radii[u])
-        count += is_open & (not lead.chosen)
-    for i in roughly_least(keys[:count], indices[:count], scene.effort.from_hops):
-        leads[i].chosen = True
-    count = 0
-    for i in range(len(leads)):
-        indices[count] = i
-        count += leads[i].chosen
-    partners, clues, kept = np.empty(count, np.int32), np.ones((CLUES, count), np.float32), 0
-    low, high, misfit = _landmark_clues(table, u, leads, indices[:count])
-    remoteness, landmarks = scene.remoteness, max(table.shape[1], 1)
+def _clues(evidence: Evidence, u: int, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shortlisted objects, less those sure to lie outside u's radius, and their clues."""
+    slots, count = np.empty(len(candidates), np.int64), 0
+    for slot in range(len(candidates)):
+        slots[count] = slot
+        count += candidates[slot].shortlisted
+    lower, upper, squared_gaps = _compare_profiles(evidence.table, u, candidates, slots[:count])
+    radii, remoteness, tiny = evidence.radii, evidence.remoteness, np.float32(evidence.tiny)
+    landmarks, limit = max(evidence.table.shape[1], 1), radii[u] if evidence.triangle else np.inf
+    partners, clues, kept = np.empty(count, np.int32), np.empty(count, CLUES), 0
     for i in range(count):
-        lead, v = leads[indices[i]], leads[indices[i]].partner
-        partners[kept], upper = v, min(high[i], lead.high)
-        clues[0, kept] = lead.shared + 1
-        clues[1, kept] = np.sqrt(misfit[i] / landmarks)
-        clues[2, kept] = np.sqrt(lead.misfit / max(lead.shared, 1))
-        clues[3, kept], clues[4, kept] = max(low[i], lead.low), upper
-        clues[5, kept] = min(lead.longer_leg, upper)
-        clues[6, kept], clues[7, kept] = min(radii[u], radii[v]), max(radii[u], radii[v])
-        clues[8, kept], clues[9, kept] = remoteness[u], remoteness[v]
-        offset = remoteness[u] - remoteness[v]
-        clues[10, kept] = np.sqrt(max(misfit[i] / landmarks - offset * offset, 0))
-        kept += (clues[3, kept] < radii[u]) & (upper < np.inf)
-    for row in range(CLUES - 1):
-        tiny = np.float32(scene.tiny if row else 0)
-        for i in range(count):
-            clues[row, i] = _log(clues[row, i] + tiny)
-    return partners[:kept], clues
+        c, clue = candidates[slots[i]], clues[kept]
+        v = partners[kept] = c.object
+        mean_square, offset = squared_gaps[i] / landmarks, remoteness[u] - remoteness[v]
+        clue.routes = c.routes + 1
+        clue.profile_gap = np.sqrt(mean_square)
+        clue.centred_gap = np.sqrt(max(mean_square - offset * offset, 0))
+        clue.leg_gap = np.sqrt(c.squared_leg_gaps / max(c.routes, 1))
+        clue.lower_bound, clue.upper_bound = max(lower[i], c.lower), min(upper[i], c.upper)
+        clue.longer_leg = min(c.longer_leg, clue.upper_bound)
+        clue.lesser_radius, clue.greater_radius = min(radii[u], radii[v]), max(radii[u], radii[v])
+        clue.source_remoteness, clue.candidate_remoteness = remoteness[u], remoteness[v]
+        clue.constant = 1
+        slots[kept] = slots[i]
+        kept += (clue.lower_bound < limit) & (clue.upper_bound < np.inf)
+    values = clues[:kept].view(np.float32)
+    for i in range(len(values)):
+        values[i] = quick_log(values[i] + tiny)
+    for i in range(kept):  # these two are no distances
+        clues[i].routes, clues[i].constant = quick_log(candidates[slots[i]].routes + 1), 1
+    return partners[:kept], values.reshape(kept, CLUE_COUNT)
 
 
 @kernel
-def _landmark_clues(
-    table: np.ndarray, u: int, leads: np.ndarray, indices: np.ndarray
+def _compare_profiles(
+    table: np.ndarray, u: int, candidates: np.ndarray, slots: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The bounds that the landmarks give to some leads' distances, and their squared misfits."""
-    count = len(indices)
-    columns = np.empty((table.shape[1], count), np.float32)
+    """For some candidates, the landmarks' lower and upper bounds, and the sum of squared gaps."""
+    count = len(slots)
+    profiles = np.empty((table.shape[1], count), np.float32)  # by landmark, for vector instructions
     for i in range(count):
-        v = np.uint32(leads[indices[i]].partner)
-        for landmark in range(len(columns)):
-            columns[landmark, i] = table[v, landmark]
-    low, misfit = np.zeros(count, np.float32), np.zeros(count, np.float32)
-    high = np.full(count, np.inf, np.float32)
-    for landmark in range(len(columns)):
+        v = np.uint32(candidates[slots[i]].object)
+        for landmark in range(len(profiles)):
+            profiles[landmark, i] = table[v, landmark]
+    lower, squared_gaps = np.zeros(count, np.float32), np.zeros(count, np.float32)
+    upper = np.full(count, np.inf, np.float32)
+    for landmark in range(len(profiles)):
         own = table[u, landmark]
         for i in range(count):
-            gap, both = abs(columns[landmark, i] - own), columns[landmark, i] + own
-            low[i] = gap if gap > low[i] else low[i]
-            high[i] = both if both < high[i] else high[i]
-            misfit[i] += gap * gap
-    return low, high, misfit
-
-
-@inlined
-def _log(value: np.float32) -> np.float32:
-    """The natural logarithm to within 0.006, from a float's bits. Unlike the true one, it runs in
-    vector lanes.
-    """
-    bits = np.float32(value).view(np.int32)
-    exponent = np.float32(np.int32(bits >> 23) - np.int32(127))
-    fraction = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
-    bend = np.float32(0.3466) * fraction * (np.float32(1) - fraction)
-    return np.float32(0.6931472) * (exponent + fraction + bend)
-
-
-@kernel
-def _predict(weights: np.ndarray, clues: np.ndarray) -> np.ndarray:
-    """The logarithms of the distances. Pairs that share a partner have weights of their own."""
-    logarithms = np.zeros(clues.shape[1], np.float32)
-    for row in range(CLUES):
-        without, sharing = np.float32(weights[0, row]), np.float32(weights[1, row])
-        for i in range(len(logarithms)):
-            logarithms[i] += (sharing if clues[0, i] > 0 else without) * clues[row, i]
-    return logarithms
+            gap, both = abs(profiles[landmark, i] - own), profiles[landmark, i] + own
+            lower[i] = gap if gap > lower[i] else lower[i]
+            upper[i] = both if both < upper[i] else upper[i]
+            squared_gaps[i] += gap * gap
+    return lower, upper, squared_gaps
 
 
 @kernel
 def _keep_best(
     out: Proposals, u: int, partners: np.ndarray, gains: np.ndarray, clues: np.ndarray
 ) -> None:
-    for place in range(min(out.gains.shape[1], len(partners))):
+    for rank in range(min(out.gains.shape[1], len(partners))):
         best, most = -1, -np.inf
         for i in range(len(partners)):
             best, most = (i, gains[i]) if gains[i] > most else (best, most)
         if best < 0:
             return
-        out.partners[u, place], out.gains[u, place] = partners[best], gains[best]
-        for row in range(CLUES):
-            out.clues[u, place, row] = clues[row, best]
+        out.partners[u, rank], out.gains[u, rank] = partners[best], gains[best]
+        for i in range(CLUE_COUNT):
+            out.clues[u, rank, i] = clues[best, i]
         gains[best] = -np.inf

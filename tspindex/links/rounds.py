@@ -1,30 +1,36 @@
-"""Finding each object's near partners in rounds: propose pairs, predict them, measure the best."""
+"""Finding each object's near partners in rounds: propose pairs, measure the best, learn from them.
+
+An object's *partners* are those that it has been measured against, and its *radius* is the distance
+to the k-th nearest of them. The aim is to find the pairs that shrink a radius.
+"""
 
 import math
-import sys
 from collections.abc import Callable
+from operator import length_hint
 from typing import NamedTuple
 
 import numpy as np
 
-from tspindex.graph.edges import Edges, first_occurrences
+from tspindex.graph.edges import Edges, first_occurrences, together
 from tspindex.graph.partition import partition
 from tspindex.links.known import Known
 from tspindex.links.prediction import Predictor
-from tspindex.links.proposals import NOWHERE, Effort, Proposals, Scene, propose
+from tspindex.links.proposals import FINISHED, Effort, Evidence, Proposals, propose
 from tspindex.metrics.distance import Distance
 
-_CAREFUL = Effort(fan=32, from_hops=40, from_block=32, block=512, rounds=1.2)
-_HASTY = Effort(fan=12, from_hops=16, from_block=16, block=256, rounds=0.5)
-_THOROUGH = Effort(fan=96, from_hops=150, from_block=128, block=4096, rounds=1.2)
-_SMALL_POINT = 600  # bytes
+_HASTY = Effort(fan=12, by_route=16, by_profile=16, block=256, rounds=0.5)
+_CAREFUL = Effort(fan=32, by_route=40, by_profile=32, block=512, rounds=1.2)
+_THOROUGH = Effort(fan=96, by_route=150, by_profile=128, block=4096, rounds=1.2)
+_SHORT_POINT = 560  # letters or bytes, which a built-in metric measures in about a microsecond
 
-_TRIAL_SHARE = 0.06  # of the first round's calls, on random proposals, to learn from failures
+# Some calls go to random proposals, or the predictor would never see what it wrongly passes over.
+_TRIAL_SHARE = 0.06  # of the first round's calls; half as many in the second, and so on
 _MOST_TRIALS = 1000
+_MOST_LEARNT = 20_000  # pairs of a batch: more would slow the fit, and not improve it
 _EVEN_ROUNDS = 3  # in which every object gets its turn, as the radii mean little as yet
-_SPARE = 3  # proposals kept for each that can be measured
-_LESSON = 20_000  # pairs of a batch to learn from
-_FARTHEST = 2.0**60  # in units, as in a landmark table
+_MOST_OVER_MEAN = 3  # times its even share of a round that one source can get; costs memory
+_RANK_PENALTY = 0.01  # on a source's later proposals, as each hit shrinks its radius
+_TINY_SHARE = 0.03  # of the typical radius: the predictor need not tell smaller distances apart
 
 Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
@@ -37,11 +43,10 @@ class Outcome(NamedTuple):
 
 
 class Rounds:
-    """Each round adds to `known`. An object's radius is the distance to its k-th nearest partner,
-    and the aim is to find the pairs that shrink it.
+    """Each round adds to `known`.
 
-    `table[u, l]` is u's distance to landmark l, in multiples of `unit`. No pair is proposed whose
-    ends have the same entry in `homes`, or of which one has `NOWHERE`.
+    `table[u, l]` is u's distance to landmark l, in multiples of `unit`.
+    No pair is proposed whose ends have the same entry in `cell_of`, or of which one is `FINISHED`.
     """
 
     def __init__(
@@ -49,43 +54,42 @@ class Rounds:
         known: Known,
         table: np.ndarray,
         unit: float,
-        homes: np.ndarray,
+        cell_of: np.ndarray,
         k: int,
         seed: int,
         effort: Effort,
+        triangle: bool,
     ) -> None:
         self.known = known
         self._table = table
         self._unit = unit
-        self._homes = homes
+        self._cell_of = cell_of
         self._k = k
         self._effort = effort
+        self._triangle = triangle
         self._random = np.random.default_rng([seed, len(known.partners)])
         self._predictor = Predictor()
         self._number = 0
 
     def run(self, calls: int, measure: Measure, evenly: bool = False) -> Outcome:
         """One round of at most `calls` calls, shared `evenly` or spent where most is gained."""
-        n, scene = len(self._homes), self._scene()
-        blocks = self._blocks(scene.profiles)
+        n, evidence = len(self._cell_of), self._evidence()
+        blocks = self._blocks(evidence.profiles)
         self._predictor.age()
         self._number += 1
         trials = min(int(_TRIAL_SHARE * calls / self._number), _MOST_TRIALS, n)
-        askers = np.zeros(n, np.bool_)
-        askers[self._random.choice(n, trials, replace=False)] = True
-        at_random = self._propose(scene, blocks, askers, 1, self._random.random(n))
-        tried = self._measure_best(scene, at_random, -at_random.gains, trials, measure)
+        sources = np.zeros(n, np.bool_)
+        sources[self._random.choice(n, trials, replace=False)] = True
+        at_random = self._propose(evidence, blocks, sources, 1, self._random.random(n))
+        tried = self._measure_first(evidence, at_random, -at_random.gains, trials, measure)
 
         calls -= len(tried.u)
-        scene = scene._replace(known=self.known)
-        everyone, each = np.ones(n, np.bool_), math.ceil(_SPARE * calls / n) + 1
-        best = self._propose(scene, blocks, everyone, each, np.empty(0))
-        place = np.arange(each, dtype=np.float32)
-        order = (place if evenly else 0.01 * place) - best.gains * (0.001 if evenly else 1)
-        chosen = self._measure_best(scene, best, order, calls, measure)
-
-        pairs = Edges(*map(np.concatenate, zip(tried, chosen, strict=True)))
-        widest = np.maximum(scene.radii[pairs.u], scene.radii[pairs.v])
+        evidence = evidence._replace(known=self.known)
+        everyone, each = np.ones(n, np.bool_), math.ceil(_MOST_OVER_MEAN * calls / n) + 1
+        best = self._propose(evidence, blocks, everyone, each, np.empty(0))
+        order = _rank_by_rank(best.gains) if evenly else _greatest_first(best.gains)
+        pairs = together(tried, self._measure_first(evidence, best, order, calls, measure))
+        widest = np.maximum(evidence.radii[pairs.u], evidence.radii[pairs.v])
         return Outcome(pairs, int((self._in_units(pairs.weight) < widest).sum()))
 
     def _blocks(self, profiles: np.ndarray) -> list[np.ndarray]:
@@ -96,34 +100,52 @@ class Rounds:
             np.ascontiguousarray(profiles[:, some].T), math.ceil(n / self._effort.block)
         )
 
-    def _scene(self) -> Scene:
+    def _evidence(self) -> Evidence:
+        table, radii = self._table, self._in_units(self.known.radii(self._k))
         # An object with under k partners may find them as far away as a landmark, or farther.
-        radii = self._in_units(self.known.radii(self._k))
         short = np.diff(self.known.starts) < self._k
-        radii[short] = self._table[short].max(axis=1, initial=0)
+        radii[short] = table[short].max(axis=1, initial=0)
         typical = float(np.median(radii[radii > 0])) if radii.any() else 1.0
-        tiny = max(0.03 * typical, 1e-30)
-        table, remoteness = self._table, self._table.sum(axis=1) / max(self._table.shape[1], 1)
         # The neighbours of an outlier are seldom outliers: they lie in its direction, but nearer
-        # to everything. So every other round forgives an object for being remote.
-        forgiving = self._number % 2 == 1
-        profiles = table - remoteness[:, None] if forgiving else table
-        arrays = table, remoteness, profiles, self._homes, radii
-        return Scene(self.known, *arrays, self._unit, tiny, forgiving, self._effort)
+        # to everything. So every other round compares profiles without their means.
+        centred, remoteness = self._number % 2 == 1, table.sum(axis=1) / max(table.shape[1], 1)
+        return Evidence(
+            known=self.known,
+            table=table,
+            remoteness=remoteness,
+            profiles=table - remoteness[:, None] if centred else table,
+            centred=centred,
+            cell_of=self._cell_of,
+            radii=radii,
+            triangle=self._triangle,
+            unit=self._unit,
+            tiny=max(_TINY_SHARE * typical, 1e-30),
+            effort=self._effort,
+        )
 
     def _propose(
-        self, scene: Scene, blocks: list[np.ndarray], asks: np.ndarray, each: int, dice: np.ndarray
+        self,
+        evidence: Evidence,
+        blocks: list[np.ndarray],
+        is_source: np.ndarray,
+        each: int,
+        draws: np.ndarray,
     ) -> Proposals:
-        n, weights = len(asks), self._predictor.weights
-        out, numbers = Proposals.room_for(n, each), np.zeros(n, np.int32)
-        asks = asks & (self._homes != NOWHERE) & (scene.radii > 0)
+        n, weights = len(is_source), self._predictor.weights
+        out, slots = Proposals.room_for(n, each), np.zeros(n, np.int32)
+        is_source = is_source & (self._cell_of != FINISHED) & (evidence.radii > 0)
         for block in blocks:
-            if len(askers := block[asks[block]]):
-                propose(scene, block, askers, weights, dice, numbers, out)
+            if len(sources := block[is_source[block]]):
+                propose(evidence, block, sources, weights, draws, slots, out)
         return out
 
-    def _measure_best(
-        self, scene: Scene, proposals: Proposals, order: np.ndarray, calls: int, measure: Measure
+    def _measure_first(
+        self,
+        evidence: Evidence,
+        proposals: Proposals,
+        order: np.ndarray,
+        calls: int,
+        measure: Measure,
     ) -> Edges:
         """Measure the `calls` distinct pairs that come first in `order`, and learn from them."""
         order, partners = order.ravel(), proposals.partners.ravel()
@@ -135,22 +157,31 @@ class Rounds:
         u, v = (best // each).astype(np.int32), partners[best]
         pairs = Edges(u, v, measure(u, v))
         self.known = self.known.plus(pairs)
-        step = 1 + len(best) // _LESSON
+        step = 1 + len(best) // _MOST_LEARNT
         clues = proposals.clues[u[::step], best[::step] % each]
-        self._predictor.learn(clues, np.log(self._in_units(pairs.weight[::step]) + scene.tiny))
+        self._predictor.learn(clues, np.log(self._in_units(pairs.weight[::step]) + evidence.tiny))
         return pairs
 
     def _in_units(self, lengths: np.ndarray) -> np.ndarray:
-        return np.minimum(lengths, _FARTHEST * self._unit) / self._unit
+        with np.errstate(over="ignore"):  # the predictor leaves out what is not finite
+            return lengths / self._unit
+
+
+def _rank_by_rank(gains: np.ndarray) -> np.ndarray:
+    """An order with every source's best proposal before any second best. Gains only break ties."""
+    return np.arange(gains.shape[1], dtype=np.float32) - gains * 0.001
+
+
+def _greatest_first(gains: np.ndarray) -> np.ndarray:
+    return _RANK_PENALTY * np.arange(gains.shape[1], dtype=np.float32) - gains
 
 
 def calls_are_cheap(distance: Distance, points: np.ndarray) -> bool:
     """Whether one takes about a microsecond, so that a careful choice costs more than it saves.
 
-    That is judged by size and not by the clock, so that a build is repeatable.
+    That is judged by length and not by the clock, so that a build is repeatable.
     """
-    sample = points[:: 1 + len(points) // 64]
-    return distance.traits.cheap and sum(map(sys.getsizeof, sample)) <= _SMALL_POINT * len(sample)
+    return distance.traits.cheap and sum(map(length_hint, points)) <= _SHORT_POINT * len(points)
 
 
 def effort_for(distance: Distance, points: np.ndarray, after_build: bool = False) -> Effort:
