@@ -11,7 +11,10 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 from scipy.sparse.csgraph import connected_components
 
-from tspindex.cli.jobs import blocks
+from tspindex.baselines import Scan
+from tspindex.cli.jobs import blocks, one_to_one
+from tspindex.cli.question import Question
+from tspindex.graph.edges import Edges
 
 FUNCTION = (
     "from rapidfuzz.distance import Levenshtein\nedits = lambda a, b: Levenshtein.distance(a, b)\n"
@@ -53,6 +56,7 @@ def edits(request, user_module, monkeypatch):
     user_module(FUNCTION)
     for name, limit in {"_CHEAP_PAIRS": 200, "_SLOW_PAIRS": 200, "_PAIRS_AT_ONCE": 10}.items():
         monkeypatch.setattr(blocks, name, limit)
+    monkeypatch.setattr(one_to_one, "_KEPT", 5)
     return f"-m {request.param} --column name -f jsonl"
 
 
@@ -94,10 +98,30 @@ def test_one_to_one_takes_the_nearest_free_pair_first(run, edits, sizes, radius,
     assert "nearest pairs first" in outcome.err
 
 
-def test_copies_share_one_search_for_their_partners(run, user_module):
+def test_searching_for_partners_equals_sorting_all_pairs(monkeypatch):
+    """Bits have few distances and many copies, which is where the order of ties can go wrong."""
+    monkeypatch.setattr(one_to_one, "_KEPT", 2)
+    monkeypatch.setattr(one_to_one, "_AHEAD", 3)
+    rng = np.random.default_rng(0)
+    for bits in [2, 4, 5, 8] * 5:
+        lefts, rights = (rng.integers(2**bits, size=rng.integers(1, 90)) for _ in "lr")
+        u, v = np.indices((len(lefts), len(rights))).reshape(2, -1)
+        expected = one_to_one.of_pairs(Edges(u, v, np.bitwise_count(lefts[u] ^ rights[v])))
+        found = one_to_one.by_search(
+            lefts.astype(object),
+            rights.astype(object),
+            lambda points, queries: Scan(points, "bit_hamming"),
+            Question(1),
+            progress=False,
+        )
+        assert np.array_equal(found, expected)
+
+
+@pytest.mark.parametrize("inputs", ["- r", "r -"])
+def test_copies_share_one_search_for_their_partners(run, user_module, inputs):
     user_module("calls = []\ndef f(a, b):\n    calls.append(a)\n    return abs(int(a) - int(b))\n")
     Path("r").write_text("\n".join(map(str, range(300))))
-    rows = run("match - r -m mine:f --one-to-one -f jsonl", stdin=b"0\n" * 300).rows
+    rows = run(f"match {inputs} -m mine:f --one-to-one -f jsonl", stdin=b"0\n" * 300).rows
     assert [row["distance"] for row in rows] == list(range(300))
     assert len(sys.modules["mine"].calls) < 10 * 300
 

@@ -1,7 +1,6 @@
 """The matches of `match`, as edges from a LEFT point to a RIGHT one."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -41,7 +40,7 @@ def find_matches(
 def _by_search(
     lefts: np.ndarray,
     rights: np.ndarray,
-    search: Callable[[np.ndarray, int], Any],
+    search: one_to_one.Search,
     question: Question,
     progress: bool | None,
 ) -> Edges:

@@ -4,9 +4,11 @@ Pairs are taken nearest first, ties by LEFT and then by RIGHT, if both their rec
 """
 
 import heapq
-from collections import deque
+import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,15 @@ from tspindex._progress import progress_bar
 from tspindex.cli.question import Question
 from tspindex.graph.edges import Edges, taken
 
-# How many candidates a record gets at first, and by what factor that grows when all are taken.
-# Most records get their nearest, and a search for it alone is several times quicker.
-_FIRST_CANDIDATES, _GROWTH = 1, 8
+Places = list[int]  # of the free copies of a point, descending, so that the next is the last
+Search = Callable[[np.ndarray, int], Any]  # an index of these points, for about so many queries
+
+# A first search is for the nearest alone, which is quickest and mostly enough. Each later one asks
+# for this many times the candidates that were used up.
+_GROWTH = 8
+_KEPT = 64  # candidates of one record: more saves searches, and fewer memory
 _AHEAD = 256  # of those next in turn, whose new searches are made in one batch
+_INDEXING_COST = 8  # of a point, in taken candidates that searches could have returned instead
 
 
 def of_pairs(pairs: Edges) -> Edges:
@@ -35,93 +42,89 @@ def of_pairs(pairs: Edges) -> Edges:
 
 
 def by_search(
-    lefts: np.ndarray,
-    rights: np.ndarray,
-    search: Callable[[np.ndarray, int], Any],
-    question: Question,
-    progress: bool | None,
+    lefts: np.ndarray, rights: np.ndarray, search: Search, question: Question, progress: bool | None
 ) -> Edges:
-    """The same result, from as few of the pairs as it takes. `search(points, queries)` is an index.
+    """The same result, from as few of the pairs as it takes.
 
     A heap holds each waiting record under a bound on the distance to its nearest free candidate.
     If the least bound is that of a free candidate, no free pair is nearer, so that pair is taken.
     """
-    seekers = _seekers(lefts)
+    seekers = [_Seeker(lefts[copies[-1]], copies) for copies in _copies(lefts)]
     pool = _Pool(rights, search, question, len(seekers))
-    pool.serve(seekers, _FIRST_CANDIDATES, progress)
-    heap = [seeker.entry for seeker in seekers if seeker.candidates]
+    pool.serve(seekers, 1, progress)
+    heap = [seeker.entry for seeker in seekers if seeker.is_waiting]
     heapq.heapify(heap)
     matches: list[tuple[int, int, float]] = []
     with progress_bar("Pairing", min(len(lefts), len(rights)), progress) as advance:
         while heap and len(matches) < len(rights):
-            seeker = heap[0][-1]
-            if not seeker.candidates:
-                turn = [heapq.heappop(heap)[-1] for _ in range(min(_AHEAD, len(heap)))]
-                pool.serve_again([each for each in turn if not each.skip(pool.free)], len(heap))
-            else:
-                turn = [heapq.heappop(heap)[-1]]
-                if pool.free[right := seeker.candidates[-1][1]]:
-                    pool.take(right)
-                    matches.append((seeker.lefts.popleft(), right, seeker.bound))
+            if heap[0][-1].candidates:
+                turn = [seeker := heapq.heappop(heap)[-1]]
+                distance, right, copies = seeker.candidates[0]
+                if copies and copies[-1] == right:
+                    matches.append((seeker.lefts.pop(), pool.take(copies), distance))
                     advance(1)
-                seeker.skip(pool.free)
-            for each in turn:
-                if each.lefts and (each.candidates or each.may_have_more):
-                    heapq.heappush(heap, each.entry)
+                seeker.skip_taken()
+            else:
+                turn = [heapq.heappop(heap)[-1] for _ in range(min(_AHEAD, len(heap)))]
+                pool.serve_again([each for each in turn if not each.skip_taken()], len(heap))
+            for seeker in turn:
+                if seeker.is_waiting:
+                    heapq.heappush(heap, seeker.entry)
     u, v, distances = np.array(matches, np.float64).reshape(-1, 3).T
     return Edges(u.astype(np.intp), v.astype(np.intp), distances)
 
 
-@dataclass(eq=False)
+def _copies(points: np.ndarray) -> list[Places]:
+    """The places of each distinct point. Copies share their searches, and take turns."""
+    places = defaultdict[Any, Places](list)
+    for i, point in reversed(list(enumerate(points))):
+        places[point if isinstance(point, str | bytes | int | frozenset) else (i,)].append(i)
+    return list(places.values())
+
+
+@dataclass(slots=True)
 class _Seeker:
-    """The LEFT records that have one point. They share their searches, and take turns."""
+    """A LEFT point. A candidate is a distance, a RIGHT place, and that place's free copies."""
 
     point: Any
-    lefts: deque[int] = field(default_factory=deque)  # those that still wait
-    candidates: list[tuple[float, int]] = field(default_factory=list)  # the nearest last
-    bound: float = 0.0
-    asked: int = 0  # candidates, in its last search
-    may_have_more: bool = True
+    lefts: Places  # its places that still wait
+    candidates: list[tuple[float, int, Places]] = field(default_factory=list)  # a heap
+    horizon: tuple[float, int] = (0, 0)  # all its pairs up to this one are among the candidates
+    seen: tuple[int, int] = (0, 0)  # the size of the index last searched, and the points used up
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self.lefts) and (bool(self.candidates) or self.horizon[0] < math.inf)
 
     @property
     def entry(self) -> tuple[float, int, "_Seeker"]:
-        return self.bound, self.lefts[0], self
+        return (self.candidates[0] if self.candidates else self.horizon)[0], self.lefts[-1], self
 
-    def skip(self, free: np.ndarray) -> bool:
-        """Drop the nearest candidates while they are taken. Returns whether one is left."""
+    def skip_taken(self) -> bool:
+        """Make the first candidate a free one. Returns whether there is any."""
         while self.candidates:
-            self.bound, right = self.candidates[-1]
-            if free[right]:
+            distance, right, copies = self.candidates[0]
+            if copies and copies[-1] == right:
                 return True
-            self.candidates.pop()
+            heapq.heappop(self.candidates)
+            if copies and (distance, copies[-1]) <= self.horizon:
+                heapq.heappush(self.candidates, (distance, copies[-1], copies))
         return False
 
 
-def _seekers(lefts: np.ndarray) -> list[_Seeker]:
-    seekers: dict[Any, _Seeker] = {}
-    for left, point in enumerate(lefts):
-        key = point if isinstance(point, str | bytes | int | frozenset) else (left,)
-        seekers.setdefault(key, _Seeker(point)).lefts.append(left)
-    return list(seekers.values())
-
-
 class _Pool:
-    """The RIGHT points, and an index of which at least half is free whenever it is searched."""
+    """The distinct RIGHT points, in an index that is renewed when the taken ones get in the way."""
 
     def __init__(
-        self,
-        points: np.ndarray,
-        search: Callable[[np.ndarray, int], Any],
-        question: Question,
-        queries: int,
+        self, points: np.ndarray, search: Search, question: Question, queries: int
     ) -> None:
         self._points, self._search, self._question = points, search, question
-        self.free, self._free_count = np.ones(len(points), bool), len(points)
+        self._indexed = _copies(points)
         self._index_the_free(queries)
 
-    def take(self, right: int) -> None:
-        self.free[right] = False
-        self._free_count -= 1
+    def take(self, copies: Places) -> int:
+        self._taken += len(copies) == 1
+        return copies.pop()
 
     def serve(self, seekers: list[_Seeker], k: int, progress: bool | None) -> None:
         question, points = replace(self._question, k=k), [seeker.point for seeker in seekers]
@@ -129,26 +132,36 @@ class _Pool:
         for seeker, answer in zip(seekers, answers, strict=True):
             self._give(seeker, answer, k)
 
-    def serve_again(self, seekers: list[_Seeker], waiting: int) -> None:
+    def serve_again(self, seekers: list[_Seeker], others_waiting: int) -> None:
         """More candidates for those whose every one is taken."""
-        seekers = [seeker for seeker in seekers if seeker.may_have_more]
-        if 2 * self._free_count <= len(self._indexed):
-            self._index_the_free(len(seekers) + waiting)
-        batches: dict[int, list[_Seeker]] = {}
+        size = len(self._indexed)
+        if 2 * self._taken >= size or self._skipped > _INDEXING_COST * size:
+            self._index_the_free(len(seekers) + others_waiting)
+        batches = defaultdict(list)
         for seeker in seekers:
-            batches.setdefault(_GROWTH * seeker.asked, []).append(seeker)
+            size, used = seeker.seen
+            if seeker.is_waiting:
+                used = used if size == len(self._indexed) else 1
+                batches[_GROWTH * 2 ** (used - 1).bit_length()].append(seeker)
         for k, batch in batches.items():
             self.serve(batch, k, progress=False)
 
     def _give(self, seeker: _Seeker, answer: Neighbors, k: int) -> None:
-        rights = self._indexed[answer.ids]
-        free = self.free[rights]
-        found = zip(answer.distances[free].tolist(), rights[free].tolist(), strict=True)
-        seeker.candidates, seeker.asked = list(found)[::-1], k
-        seeker.may_have_more = len(rights) == k < len(self._indexed)
-        if not seeker.skip(self.free) and len(rights):
-            seeker.bound = answer.distances.item(-1)
+        found, horizon, used, untouched = [], (math.inf, 0), 0, 0
+        for id_, distance in zip(answer.ids.tolist(), answer.distances.tolist(), strict=True):
+            used += 1
+            if copies := self._indexed[id_]:
+                found.append((distance, copies[-1], copies))
+                untouched += copies[-1] == self._firsts[id_]  # so surely within the horizon
+            if (used == k or untouched == _KEPT) and used < len(self._indexed):
+                horizon = distance, self._firsts[id_]
+                break
+        seeker.candidates = sorted(candidate for candidate in found if candidate[:2] <= horizon)
+        seeker.horizon, seeker.seen = horizon, (len(self._indexed), used)
+        self._skipped += used - len(found)
 
     def _index_the_free(self, queries: int) -> None:
-        self._indexed = np.flatnonzero(self.free)
-        self._index = self._search(self._points[self._indexed], queries)
+        self._indexed = sorted(filter(None, self._indexed), key=itemgetter(-1))
+        self._firsts = [copies[-1] for copies in self._indexed]
+        self._index = self._search(self._points[self._firsts], queries)
+        self._taken = self._skipped = 0
