@@ -5,13 +5,16 @@ import os
 import random
 import subprocess
 import sys
+import tracemalloc
 from functools import cache
 
 import numpy as np
 import pytest
 
+from tspindex import Index
 from tspindex.engines.engine import Request
-from tspindex.engines.strings import grams, joins, letters, shelves, variants
+from tspindex.engines.scan.edits import EditScanner
+from tspindex.engines.strings import by_length, grams, joins, letters, variants
 from tspindex.engines.strings.edits import LONGEST_QUERY
 from tspindex.engines.strings.engine import Sketches
 from tspindex.engines.strings.grams import GramSketch
@@ -80,7 +83,7 @@ class TestEveryMetric:
     @pytest.mark.parametrize("sketch_of", [LetterSketch, GramSketch])
     def test_bounds_are_never_too_high(self, name, kind, sketch_of, monkeypatch):
         monkeypatch.setattr(grams, "_LETTERS_AT_ONCE", 500)
-        monkeypatch.setattr(shelves, "_LETTERS_AT_ONCE", 200)
+        monkeypatch.setattr(by_length, "_LETTERS_AT_ONCE", 200)
         encoder, points, queries = case(name, kind)
         sketch, matrix = sketch_of(points, name), encoder.distance.block(queries, points)
         bounds = np.array([sketch.bounds(query) for query in queries])
@@ -175,6 +178,36 @@ def test_letters_or_q_grams_rule_out_most_strings(alphabet, length, sketch):
     assert type(Sketches().pack(encoder.distance, points)) is sketch
     assert Sketches().needs_no_build(encoder.distance, points) == (sketch is LetterSketch)
     assert (Sketches().pack(encoder.distance, points).bounds(points[0]) > length // 10).mean() > 0.5
+
+
+@pytest.mark.parametrize(("slow", "scanned"), [(LetterSketch, range(50, 64)), (EditScanner, [0])])
+def test_a_batch_goes_to_the_scan_if_that_is_quicker(
+    slow, scanned, clock, monkeypatch, scan, pairs
+):
+    rng = random.Random(0)
+    texts = ["".join(rng.choices("ACGT", k=20)) for _ in range(1164)]
+    index, live = Index(texts[:1100], "indel"), dict(enumerate(texts[:1100]))
+    method = "search" if slow is LetterSketch else "__call__"
+    monkeypatch.setattr(slow, method, clock.charging(1.0, getattr(slow, method)))
+    answers = index.knn_many(texts[1100:], 3)
+    assert sum(answer.calls == 1100 for answer in answers) in scanned
+    index.remove(removed := answers[0].ids[0])
+    del live[removed]
+    for query, answer in zip(
+        texts[1100:], index.knn_many(texts[1100:], 3, where=bool), strict=True
+    ):
+        assert pairs(answer) == scan(live, SCORERS["indel"], query, 3, where=bool)
+
+
+def test_groups_hold_few_of_their_pairs_at_a_time(monkeypatch):
+    monkeypatch.setattr(joins, "_PAIRS_A_BATCH", 1000)
+    index = Index([f"{number:05}" for number in range(0, 90_000, 30)], "levenshtein")
+    index.groups(2)  # loads the kernels
+    tracemalloc.start()
+    groups, peak = index.groups(5), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert not groups.any()
+    assert peak < 3 * len(index) ** 2 / 2  # each pair would take 24 bytes
 
 
 def test_the_kernels_run_as_python():

@@ -1,7 +1,7 @@
 """The one kernel that computes a distance between two vectors, and the scale of "cosine".
 
 Sums run in a fixed order, so that a pair gets the same bits whoever asks for it. Those of cheap
-terms run in four lanes, which keeps the processor busy.
+terms are kept in four parts, which keeps the processor busy.
 """
 
 import math

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from tspindex._heap import replace_worst
 from tspindex._jit import kernel
-from tspindex.engines.scan.blocks import BlockScanner, Candidates, replace_largest
+from tspindex.engines.scan.blocks import BlockScanner, Candidates
 from tspindex.metrics.bits import TILE, BitDistance, Tiles, next_tile, words_of
 
 _CACHED_WORDS = 2**15  # as many as stay in the second cache from one query to the next
@@ -31,6 +32,7 @@ def _scan(
 ) -> Candidates:
     """Each point that is, when its turn comes, among a query's `k` nearest below `beyond`."""
     heaps = np.full((len(queries), k if k < size else 1), beyond)
+    held = np.zeros(heaps.shape, np.int64)
     counts, tile = np.empty(TILE, np.int64), np.empty(TILE)
     owners, positions, distances = [0][:0], [0][:0], [0.0][:0]  # empty lists, of known types
     step = _CACHED_WORDS // (tiles.shape[1] * TILE) + 1
@@ -46,6 +48,6 @@ def _scan(
                         positions.append(t * TILE + j)
                         distances.append(tile[j])
                         if k < size:
-                            replace_largest(heap, tile[j])
+                            replace_worst(heap, held[q], tile[j], positions[-1])
                 t = next_tile(query, tiles, ones, t + 1, end, heap[0], counts, tile)
     return np.array(owners, np.int64), np.array(positions, np.int64), np.array(distances)

@@ -1,14 +1,14 @@
 """Brute-force search, a block of queries at a time."""
 
 import math
-import os
 from abc import abstractmethod
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
 import numpy as np
 
+from tspindex._heap import replace_worst
 from tspindex._jit import inlined, kernel
+from tspindex._threads import in_threads
 from tspindex.engines.scan.scanner import Answers, Scanner
 
 BLOCK_CELLS = 2**18  # distances held at a time by one worker, unless one query alone has more
@@ -26,14 +26,11 @@ class BlockScanner(Scanner):
         if not self.size or not len(queries):
             return [(np.empty(0, np.int64), np.empty(0)) for _ in queries]
         k = min(k or self.size, self.size)
-        workers = workers if workers > 0 else os.cpu_count() or 1
         height = min(self._height, math.ceil(len(queries) / workers))
         blocks = [queries[first : first + height] for first in range(0, len(queries), height)]
-        if workers == 1 or len(queries) * self.size < BLOCK_CELLS:
-            return [answer for block in blocks for answer in self._search(block, k, radius)]
-        with ThreadPoolExecutor(workers) as pool:
-            parts = pool.map(lambda block: self._search(block, k, radius), blocks)
-            return [answer for part in parts for answer in part]
+        threads = workers if len(queries) * self.size >= BLOCK_CELLS else 1
+        parts = in_threads(lambda block: self._search(block, k, radius), blocks, threads)
+        return [answer for part in parts for answer in part]
 
     @abstractmethod
     def _candidates(self, queries: np.ndarray, k: int, radius: float) -> Candidates:
@@ -80,21 +77,9 @@ def shortlist(
 @inlined
 def _kth_least(values: np.ndarray, k: int, limit: float) -> float:
     """The `k`-th least value, or `limit` if that is less."""
-    heap, largest = np.full(k, limit), limit
+    heap, positions, largest = np.full(k, limit), np.zeros(k, np.int64), limit
     for i in range(len(values)):
         if values[i] < largest:
-            replace_largest(heap, values[i])
+            replace_worst(heap, positions, values[i], i)
             largest = heap[0]
     return largest
-
-
-@kernel
-def replace_largest(heap: np.ndarray, value: float) -> None:
-    """Put a smaller `value` in place of the top of a max-heap."""
-    hole, child = 0, 1
-    while child < len(heap):
-        child += child + 1 < len(heap) and heap[child + 1] > heap[child]
-        if heap[child] <= value:
-            break
-        heap[hole], hole, child = heap[child], child, 2 * child + 1
-    heap[hole] = value

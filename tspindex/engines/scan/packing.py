@@ -72,8 +72,7 @@ class Packing:
         if not taken.all():
             left = self._by_bounds(snapshot, queries[~taken], request, threads)
             others = self._search(snapshot, queries[taken], request, threads, as_packed)
-            sources = iter(left), iter(others)
-            return [next(sources[is_taken]) for is_taken in taken.tolist()]
+            return interleaved(taken, others, left)
         if not as_packed:
             return self._filtered(snapshot, queries, request, threads)
         answers = self.packed.search(queries, request, threads)
@@ -146,6 +145,12 @@ class Packing:
             ids = np.arange(self._next_id, snapshot.next_id)
             members = self._added[snapshot] = snapshot.members_of(ids[snapshot.holds(ids)])
         return members
+
+
+def interleaved(chosen: np.ndarray, theirs: list[Found], others: list[Found]) -> list[Found]:
+    """The answers to the `chosen` queries and to the others, in the order of the queries."""
+    sources = iter(others), iter(theirs)
+    return [next(sources[is_chosen]) for is_chosen in chosen.tolist()]
 
 
 def _merged(older: Found, newer: Found, k: int | None) -> Found:

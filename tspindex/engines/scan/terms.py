@@ -14,8 +14,9 @@ import math
 
 import numpy as np
 
+from tspindex._heap import replace_worst
 from tspindex._jit import kernel
-from tspindex.engines.scan.blocks import BlockScanner, Candidates, replace_largest
+from tspindex.engines.scan.blocks import BlockScanner, Candidates
 from tspindex.metrics.formulas import ANGLE
 from tspindex.metrics.layouts import SparseRows
 from tspindex.metrics.rows import TermDistance
@@ -32,18 +33,18 @@ class TermScanner(BlockScanner):
     def __init__(self, distance: TermDistance, points: np.ndarray) -> None:
         size, self._rows = len(points), SparseRows(points.tolist())
         columns, self._holders, values = self._rows.inverted()
-        firsts = np.flatnonzero(np.diff(columns, prepend=columns[:1] - 1))
-        self._terms, self._starts = columns[firsts], np.append(firsts, len(columns))
-        self._weights = values.astype(np.float32)
-        counts = np.diff(self._starts)
-        tiers = _tier(counts, size).repeat(counts)
-        squares = np.bincount(tiers * size + self._holders, values**2, (_TIERS + 1) * size)
-        # Row t has each text's length in the tiers from t on.
-        unread = squares.reshape(_TIERS + 1, size)[::-1].cumsum(axis=0)[::-1]
-        self._unread = np.sqrt(unread).astype(np.float32)
+        self._terms, counts = np.unique(columns, return_counts=True)
+        self._starts, self._weights = np.append(0, counts.cumsum()), values.astype(np.float32)
+        del columns, values
+        tiers = _tier(counts, size).astype(np.uint8).repeat(counts)
+        squares = np.zeros((_TIERS + 1, size))  # row t has each text's in the tiers from t on
+        for tier in reversed(range(_TIERS)):
+            holders, weights = self._holders[tiers == tier], self._weights[tiers == tier]
+            squares[tier] = squares[tier + 1] + np.bincount(holders, weights**2, size)
+        self._unread = np.sqrt(squares).astype(np.float32)
         kept = self._rows.entries, self._terms, self._starts, self._holders, self._weights
         self.nbytes = sum(array.nbytes for array in (*kept, self._unread))
-        height = min(_BLOCK_POSTINGS // (len(columns) + 1), _BLOCK_ANSWERS // (size + 1))
+        height = min(_BLOCK_POSTINGS // (len(tiers) + 1), _BLOCK_ANSWERS // (size + 1))
         super().__init__(size, height)
 
     def _candidates(self, queries: np.ndarray, k: int, radius: float) -> Candidates:
@@ -120,15 +121,15 @@ def _kth_largest(sums: np.ndarray, k: int, least: float) -> float:
     """The `k`-th largest sum, or `least` if that is more."""
     if k >= len(sums):
         return least
-    negated = np.full(k, -least)
+    negated, positions = np.full(k, -least), np.zeros(k, np.int64)
     for first in range(0, len(sums), _TILE):
         tile, bar, above = sums[first : first + _TILE], np.float32(-negated[0]), False
         for i in range(len(tile)):
             above |= tile[i] > bar
         if above:
-            for value in tile:
-                if -value < negated[0]:
-                    replace_largest(negated, -np.float64(value))
+            for i in range(len(tile)):
+                if tile[i] > -negated[0]:
+                    replace_worst(negated, positions, -np.float64(tile[i]), first + i)
     return -negated[0]
 
 
@@ -148,7 +149,8 @@ def _reaching(
         if above:
             for i in range(len(tile)):
                 most = tile[i] + scale * rest[i]
-                if most >= low and (most > 0 or (k := k - 1) >= 0):
+                k -= most == 0
+                if most >= low and (most > 0 or k >= 0):
                     if count == len(passed):
                         return -1
                     passed[count], count = first + i, count + 1

@@ -140,6 +140,17 @@ def look_up(table: np.ndarray, row: int, keys: np.ndarray, starts: Lanes, step: 
     return table[row:][keys[step:][starts]].astype(np.uint64)
 
 
+def _emit_prefetch(builder: Any, data: Any, at: Any) -> None:
+    arguments = [builder.gep(data, [at]), *map(ir.IntType(32), (0, 3, 1))]  # to read, soon, data
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    builder.call(builder.module.declare_intrinsic("llvm.prefetch", [data.type], kind), arguments)
+
+
+@_compiled_as(types.none(_bytes, _int), _emit_prefetch)
+def prefetch(values: np.ndarray, at: int) -> None:
+    """Start to bring a value into the processor's cache. `at` may be out of bounds."""
+
+
 @_compiled_as(_int(_int), lambda builder, word: builder.cttz(word, ir.IntType(1)(1)))
 def lowest_bit(word: int) -> int:
     """The place of the lowest one in a word that has any."""

@@ -9,10 +9,10 @@ from tspindex._threads import in_threads
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.scan.scanner import Packed
 from tspindex.engines.strings import lookup
+from tspindex.engines.strings.by_length import LENGTH, SLOT, ByLength
 from tspindex.engines.strings.edits import LONGEST_QUERY
 from tspindex.engines.strings.numbers import flatten
 from tspindex.engines.strings.scales import INDEL, METRICS, RELATIVE
-from tspindex.engines.strings.shelves import LENGTH, SLOT, Shelves
 from tspindex.metrics.edits import lengths_of, relative
 
 _THREADS_PAY = 2**23  # queries times letters: a millisecond or so of work
@@ -21,24 +21,24 @@ WORK_A_TASK = 2**28  # the same product, for a task that lasts under a second at
 
 class LetterSketch(Packed):
     def __init__(self, points: np.ndarray, name: str) -> None:
-        self.shelves = Shelves.of(points)
+        self.strings = ByLength.of(points)
         self.metric = METRICS[name]
         self.size = len(points)
-        self.nbytes = sum(getattr(part, "nbytes", 0) for part in self.shelves)
+        self.nbytes = sum(getattr(part, "nbytes", 0) for part in self.strings)
 
     def bounds(self, query: Any) -> np.ndarray:
-        shelves, m = self.shelves, len(query)
-        lengths = shelves.table[:-1, LENGTH].repeat(np.diff(shelves.table[:, SLOT]))
+        strings, m = self.strings, len(query)
+        lengths = strings.table[:-1, LENGTH].repeat(np.diff(strings.table[:, SLOT]))
         head = flatten([query[:LONGEST_QUERY]])[0].astype(np.int64)
-        shared = np.minimum(lookup.shared_features(shelves, head) + (m - len(head)), lengths)
+        shared = np.minimum(lookup.shared_features(strings, head) + (m - len(head)), lengths)
         edits = np.maximum(lengths, m) - shared
         if self.metric == INDEL:
             edits += np.minimum(lengths, m) - shared
         bounds = np.empty(self.size)
-        bounds[shelves.positions] = (
+        bounds[strings.positions] = (
             relative(edits, m + lengths) if self.metric == RELATIVE else edits
         )
-        bounds[shelves.copies] = bounds[shelves.positions[shelves.copied]]
+        bounds[strings.copies] = bounds[strings.positions[strings.copied]]
         return bounds
 
     def takes(self, queries: np.ndarray, request: Request) -> np.ndarray:
@@ -46,7 +46,7 @@ class LetterSketch(Packed):
 
     def search(self, queries: np.ndarray, request: Request, workers: int) -> list[Found]:
         task = self.task(request.k, request.radius, request.max_calls)
-        work = len(queries) * len(self.shelves.letters)
+        work = len(queries) * len(self.strings.letters)
         if workers == 1 or work < _THREADS_PAY:
             return self._search(task, queries)
         parts = min(max(2 * workers, work // WORK_A_TASK), len(queries))
@@ -64,7 +64,7 @@ class LetterSketch(Packed):
         """Call `lookup.answer` until it has answered all the queries."""
         first = 0
         while first < len(ends):
-            part = lookup.answer(self.shelves, task, numbers, ends, first, own_slot)
+            part = lookup.answer(self.strings, task, numbers, ends, first, own_slot)
             positions, distances, report = part
             first += len(report) // 2
             yield positions.copy(), distances.copy(), report.reshape(-1, 2)  # without spare room

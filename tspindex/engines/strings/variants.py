@@ -12,32 +12,32 @@ import numpy as np
 
 from tspindex._jit import kernel
 from tspindex.engines.engine import Pairs
+from tspindex.engines.strings.by_length import ByLength
 from tspindex.engines.strings.scales import DAMERAU, HAMMING, INDEL, distance_of
-from tspindex.engines.strings.shelves import Shelves
 
 _Rows = tuple[np.ndarray, np.ndarray]
 
 
-def pairs_of_shelf(shelves: Shelves, shelf: int, metric: int, radius: float) -> list[Pairs]:
-    """The pairs of slots whose first is on this shelf, where `radius` is below two edits."""
-    (length, first, _), (next_length, next_first, _) = shelves.table[shelf : shelf + 2].tolist()
-    strings = _Hashed(shelves.ranks(shelf))
+def pairs_of_class(
+    strings: ByLength, length_class: int, metric: int, radius: float
+) -> Iterator[Pairs]:
+    """The pairs of slots whose first is of this length class, where `radius` is below two edits."""
+    (length, first, _), (next_length, next_first, _) = strings.table[
+        length_class : length_class + 2
+    ].tolist()
+    hashed = _Hashed(strings.ranks(length_class))
     change, insertion = (distance_of(metric, length, n, 1) for n in (length, length + 1))
-    kinds = [(strings.equals(), first, 0.0)]
+    kinds = [(hashed.equals(), first, 0.0)]
     if change <= radius and metric != INDEL:
-        kinds.append((strings.substitutions(), first, change))
+        kinds.append((hashed.substitutions(), first, change))
     if change <= radius and metric == DAMERAU:
-        kinds.append((strings.swaps(), first, change))
+        kinds.append((hashed.swaps(), first, change))
     if insertion <= radius and next_length == length + 1:
-        longer, only_last = _Hashed(shelves.ranks(shelf + 1)), metric == HAMMING
-        kinds.append((strings.insertions(longer, only_last), next_first, insertion))
-    pairs = [
-        (first + a, second + b, np.full(len(a), distance))
-        for rows, second, distance in kinds
-        for a, b in rows
-    ]
-    firsts, seconds, distances = map(np.concatenate, zip(*pairs, strict=True))
-    return [(firsts, seconds, distances)]
+        longer, only_last = _Hashed(strings.ranks(length_class + 1)), metric == HAMMING
+        kinds.append((hashed.insertions(longer, only_last), next_first, insertion))
+    for rows, second, distance in kinds:
+        for a, b in rows:
+            yield first + a, second + b, np.full(len(a), distance)
 
 
 class _Hashed:

@@ -22,12 +22,12 @@ _PLANES_PER_LETTER = 5
 _FEWEST_PLANES, _MOST_PLANES = 48, 1024
 _LETTERS_AT_ONCE = 2**24  # in one call of a kernel, which Ctrl-C must wait for
 
-LENGTH, SLOT, LETTER = range(3)  # the columns of `Shelves.table`
+LENGTH, SLOT, LETTER = range(3)  # the columns of `ByLength.table`
 
 
-class Shelves(NamedTuple):
-    """Each distinct string has a *slot*, in the order of (length, position). A *shelf* is the slots
-    of one length.
+class ByLength(NamedTuple):
+    """Each distinct string has a *slot*, in the order of (length, position). A *length class* is
+    the slots of one length.
     """
 
     alphabet: np.ndarray  # the numbers of the letters, ascending
@@ -41,7 +41,7 @@ class Shelves(NamedTuple):
     planes: np.ndarray  # the first is empty
 
     @classmethod
-    def of(cls, points: np.ndarray) -> "Shelves":
+    def of(cls, points: np.ndarray) -> "ByLength":
         listed = points.tolist()
         positions, later, originals = _distinct(listed)
         numbers, ends = flatten(points[positions].tolist() if len(later) else listed)
@@ -67,9 +67,11 @@ class Shelves(NamedTuple):
             planes.ravel(),
         )
 
-    def ranks(self, shelf: int) -> np.ndarray:
-        """The letters of a shelf, with a row for each string."""
-        (length, first, start), (_, end, stop) = self.table[shelf : shelf + 2].tolist()
+    def ranks(self, length_class: int) -> np.ndarray:
+        """The letters of a length class, with a row for each string."""
+        (length, first, start), (_, end, stop) = self.table[
+            length_class : length_class + 2
+        ].tolist()
         ranks = self.letters.reshape(self.width, -1)[:, start:stop].T.copy().view(f"<u{self.width}")
         return ranks.reshape(end - first, length)
 
