@@ -18,6 +18,7 @@ from tspindex.cells.build import Checkpoint, build
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot, Stats
 from tspindex.cells.updates.strategies import build_is_due, inserted, removed
+from tspindex.clusters.methods import Clusters
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.pivots.explore import explore
 from tspindex.joins.self_join import SelfJoin, self_join
@@ -34,7 +35,7 @@ from tspindex.storage.checkpoint import FolderCheckpoint
 _GOALS = ("time", "calls")
 
 
-class Index(Queries):
+class Index(Queries, Clusters):
     """Exact k-NN and range search of any objects under any metric.
 
     Every answer equals a scan's, sorted by (distance, id); the options change only the cost.
@@ -150,17 +151,6 @@ class Index(Queries):
         radius = number("radius", radius, 0, finite=False)
         with self._self_join() as join:
             return join.radius_graph(radius)
-
-    def groups(self, radius: float) -> np.ndarray:
-        """For each of `ids`, the least id of its group. Two objects are in one group if a chain of
-        steps, each of at most `radius`, leads from one to the other.
-
-        >>> Index(["cat", "dog", "cart", "card"], "levenshtein").groups(1)
-        array([0, 1, 0, 0])
-        """
-        radius = number("radius", radius, 0, finite=False)
-        with self._self_join() as join:
-            return join.groups(radius)
 
     def closest_pair(self) -> tuple[int, int, float]:
         """The two nearest objects as ``(id, greater id, distance)``. Ties go to the lowest ids."""

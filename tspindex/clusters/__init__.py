@@ -1,0 +1,1 @@
+"""Groups around centres, medoids and diverse subsets."""

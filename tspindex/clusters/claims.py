@@ -1,0 +1,54 @@
+"""The rule of groups around centres, whichever search finds the near pairs."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from tspindex.graph.edges import Edges, taken, together
+
+
+class Claims:
+    """Objects take turns in `order`. One that is still free at its turn is a centre, and claims
+    the free objects near it. Near pairs may arrive in any order, and are held until their turn.
+    """
+
+    def __init__(self, order: np.ndarray) -> None:
+        self.order = order
+        self.turns = np.argsort(order)
+        self.centres = np.arange(len(order))
+        self.distances = np.zeros(len(order))  # to the centre, as reported
+        self.claimed = np.zeros(len(order), np.bool_)
+        self.next_turn = 0
+        self._held: list[Edges] = []  # each sorted by `u`, the turn of a pair's earlier end
+        self._first_due = len(order)
+
+    def hear(self, pairs: Edges) -> None:
+        ends = self.turns[pairs.u], self.turns[pairs.v]
+        pairs = Edges(np.minimum(*ends), self.order[np.maximum(*ends)], pairs.weight)
+        self._held.append(taken(pairs, np.argsort(pairs.u, kind="stable")))
+        self._first_due = pairs.u.min(initial=self._first_due)
+
+    def play_until(self, end: int) -> bool:
+        """Play the turns before `end`, and say whether any pair was due. The near pairs of all
+        their centres must have been heard, but for those of the last, which may go on later.
+        """
+        self.next_turn = end
+        if end <= self._first_due:
+            return False
+        cuts = [(part, part.u.searchsorted(end)) for part in self._held]
+        due = together(*(taken(part, np.s_[:cut]) for part, cut in cuts))
+        self._held = [taken(part, np.s_[cut:]) for part, cut in cuts if cut < len(part.u)]
+        self._first_due = min((part.u[0] for part in self._held), default=len(self.order))
+        turns, v, distances = taken(due, np.argsort(due.u, kind="stable"))
+        u = self.order[turns]
+        for start, stop in pairwise([*np.flatnonzero(np.diff(u, prepend=-1)).tolist(), len(u)]):
+            if not self.claimed[u[start]]:
+                free = start + np.flatnonzero(~self.claimed[v[start:stop]])
+                self.claimed[v[free]] = True
+                self.centres[v[free]], self.distances[v[free]] = u[start], distances[free]
+        return True
+
+    def waiting(self) -> np.ndarray:
+        """The free objects whose turn is to come, in order."""
+        rest = self.order[self.next_turn :]
+        return rest[~self.claimed[rest]]

@@ -1,0 +1,91 @@
+"""Near pairs by the sweep of `radius_graph`, which makes few distance calls."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from tspindex.clusters.claims import Claims
+from tspindex.clusters.job import Job, Show
+from tspindex.engines.pivots.rows import Searches, Wants
+from tspindex.graph.edges import Edges, taken
+from tspindex.joins.goals import Goal
+from tspindex.joins.ledger import Ledger
+from tspindex.joins.sweep import Sweep
+from tspindex.links.known import Known
+from tspindex.metrics.meter import Meter
+
+
+def claim(job: Job, radius: float, claims: Claims, end: int, show: Show) -> None:
+    """Play the turns before `end`."""
+    goal = _Near(job, radius, claims.hear)
+    _close(job, goal, claims.order[:end], partial(_SweepOfCentres, goal, claims), show)
+    claims.play_until(end)
+
+
+def find_pairs(
+    job: Job, radius: float, cliques: np.ndarray, hear: Callable[[Edges], None], show: Show
+) -> None:
+    """Let `hear` know of each near pair once, but for those with one number in `cliques`."""
+    goal = _Near(
+        job, radius, lambda pairs: hear(taken(pairs, cliques[pairs.u] != cliques[pairs.v]))
+    )
+    goal.wants = goal.wants._replace(parents=cliques.astype(np.int32))
+    _close(job, goal, np.arange(len(cliques)), Sweep, show)
+
+
+def _close(job: Job, goal: Goal, rows: np.ndarray, sweep: Callable[..., Sweep], show: Show) -> None:
+    snapshot = job.snapshot
+    if snapshot.matrix is not None:  # every pair is a link, and no kernel need be compiled
+        goal.offer(snapshot.built.links.pairs(snapshot.ids))
+        return
+    ledger = Ledger(snapshot, Meter(snapshot.distance, snapshot.members.points, job.workers), goal)
+    sweep(ledger, show, job.for_time).close(rows, np.ones(snapshot.size, np.bool_), exact=True)
+
+
+class _Near(Goal):
+    """Passes on the pairs within a radius, with reported distances, and keeps none."""
+
+    def __init__(self, job: Job, radius: float, hear: Callable[[Edges], None]) -> None:
+        n, distance = job.snapshot.size, job.snapshot.distance
+        self.wants = Wants(np.full(n, distance.search_radius(radius)), np.full(n, n, np.int32))
+        self.found = 0
+        self._report, self._radius, self._hear = distance.report, radius, hear
+
+    def offer(self, pairs: Edges) -> None:
+        reported = Edges(pairs.u, pairs.v, self._report(pairs.weight))
+        if len((near := taken(reported, reported.weight <= self._radius)).u):
+            self.found += len(near.u)
+            self._hear(near)
+
+
+class _SweepOfCentres(Sweep):
+    """Plays each turn as soon as the earlier searches have ended. A claimed object needs no search
+    of its own, and is no longer a candidate. If nothing is near, it makes the very calls of
+    `radius_graph`.
+
+    A search that starts before its turn is wasted if its object is then claimed. So where many
+    pairs are near, few run at once: one more for each new centre, and half as many after a waste.
+    """
+
+    def __init__(
+        self, goal: _Near, claims: Claims, ledger: Ledger, show: Show, cutting: bool
+    ) -> None:
+        super().__init__(ledger, show, cutting)
+        self._claims = claims
+        self._at_once = 1 + ledger.n // (1 + goal.found)
+
+    def _open(
+        self, waiting: np.ndarray, searches: Searches, wants: Wants, known: Known
+    ) -> np.ndarray:
+        claims, active = self._claims, searches.active[: searches.sizes[0]]
+        played, first = claims.next_turn, active["row"][0] if len(active) else waiting[0]
+        if claims.play_until(int(claims.turns[first]) + 1):
+            self._ledger.closed |= claims.claimed
+            waiting = waiting[~claims.claimed[waiting]]
+            if (wasted := claims.claimed[active["row"]] & (active["count"] > 0)).any():
+                active["count"][wasted] = 0
+                self._at_once = max(min(self._at_once, len(active)) // 2, 1)
+        self._at_once += np.count_nonzero(~claims.claimed[claims.order[played : claims.next_turn]])
+        some = waiting[: max(self._at_once - len(active), 0)]
+        return waiting[len(some) - len(super()._open(some, searches, wants, known)) :]
