@@ -71,6 +71,22 @@ def test_groups_stay_within_blocks(run, edits):
     assert f"{sum(not town.strip() for _, town in records)} records had nothing" in outcome.err
 
 
+@pytest.mark.parametrize("same", [False, True])
+def test_without_chains_each_record_joins_the_first_centre_in_reach(run, edits, same):
+    save("t.csv", "name town", records := people(120, seed=5))
+    near = {(i, j): distance for distance, i, j in pairs(records, records, 1, same)}
+    centres, expected = [], []
+    for i in range(120):
+        centre = next((j for j in centres if (i, j) in near), i)
+        centres += [i] * (centre == i)
+        expected.append((centre, near.get((i, centre), 0)))
+    command = f"dedupe t.csv --no-chains -r 1 {edits}" + " --same town --ignore-case" * same
+    assert [(row["group"], row["distance"]) for row in run(command).rows] == expected
+    assert run(f"{command} --unique").rows == [
+        {"n": str(i), "name": records[i][0], "town": records[i][1]} for i in centres
+    ]
+
+
 @pytest.mark.parametrize(("k", "radius"), [(1, math.inf), (3, 2)])
 def test_matches_stay_within_blocks(run, edits, k, radius):
     save("l.csv", "name town", lefts := people(70, seed=1))

@@ -39,7 +39,7 @@ class Layout:
         Option(metavar="NAME", help="The column or field that holds the labels."),
     ] = None
     input_format: Annotated[
-        Kind | None, Option(help="The kind of input. By default, detected.")
+        Kind | None, Option(metavar="KIND", help=f"One of {', '.join(Kind)}. By default, detected.")
     ] = None
     sheet: Annotated[
         str | None, Option(metavar="NAME", help="A workbook's sheet. By default, the first.")

@@ -43,6 +43,10 @@ def dedupe(
     unique: Annotated[
         bool, Option("--unique", help="Print only the first record of each group.")
     ] = False,
+    no_chains: Annotated[
+        bool,
+        Option("--no-chains", help="Keep each record within --radius of the first of its group."),
+    ] = False,
     same: flags.Same = None,
     metric: flags.NewMetric = None,
     no_triangle: flags.NoTriangle = False,
@@ -65,7 +69,7 @@ def dedupe(
     from tspindex._arguments import number
     from tspindex.cli.inputs import folding_for
     from tspindex.cli.jobs.compared import Compared, encoded, left_out
-    from tspindex.cli.jobs.grouping import firsts_of
+    from tspindex.cli.jobs.grouping import by_centres, by_chains
     from tspindex.cli.jobs.reach import within_reach
     from tspindex.cli.metrics import parse_metric
     from tspindex.cli.readers import Input
@@ -87,20 +91,22 @@ def dedupe(
     [points] = encoded(data)
     if radius is None:
         raise _radius_needed(data, points, metric or data.metric)
-    firsts = firsts_of(points, within_reach(radius, data) or 0, workers, progress)
-    everyone, groups = np.arange(len(data)), np.arange(len(data))
+    reach = within_reach(radius, data) or 0
+    groups, distances = np.arange(len(data)), np.zeros(len(data))
+    if no_chains:
+        firsts, distances[points.positions] = by_centres(points, reach, workers, progress)
+    else:
+        firsts = by_chains(points, reach, workers, progress)
     groups[points.positions] = points.positions[firsts]
     sizes = np.bincount(groups, minlength=len(data))
-    added = {} if unique else {"group": groups, "group_size": sizes[groups]}
-    kept = np.flatnonzero(sizes) if unique else everyone
-    destination.give_back([Selection(data.records, kept)], added)
+    if unique:
+        destination.give_back([Selection(data.records, np.flatnonzero(sizes))], {})
+    else:
+        added = {"group": groups, "group_size": sizes[groups]}
+        added |= {"distance": distances} if no_chains else {}
+        destination.give_back([Selection(data.records, np.arange(len(data)))], added)
     report(_summary(sizes) + left_out(data, points))
-    if (largest := sizes.max(initial=0)) > _FEW + _LARGE_SHARE * len(data):
-        say(
-            "warning",
-            f"group {sizes.argmax()} holds {largest / len(data):.0%} of the records. A chain of "
-            "near pairs joins records that are far apart, so try a smaller --radius",
-        )
+    _warn_of_a_large_group(sizes, no_chains)
 
 
 def _radius_needed(data: "Compared", points: "Points", metric: str) -> MissingFlag:
@@ -121,3 +127,18 @@ def _summary(sizes: "np.ndarray") -> str:
         duplicates = counted(total - groups, "duplicate")
         summary += f", so {duplicates}; the largest group has {sizes.max():,}"
     return summary
+
+
+def _warn_of_a_large_group(sizes: "np.ndarray", no_chains: bool) -> None:
+    if (largest := sizes.max(initial=0)) <= _FEW + _LARGE_SHARE * len(sizes):
+        return
+    advice = (
+        "If they are not all duplicates, try a smaller --radius"
+        if no_chains
+        else "A chain of near pairs joins records that are far apart, so try --no-chains, or a "
+        "smaller --radius"
+    )
+    say(
+        "warning",
+        f"group {sizes.argmax()} holds {largest / len(sizes):.0%} of the records. {advice}",
+    )
