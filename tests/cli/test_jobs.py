@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import random
+import re
 import sys
 from pathlib import Path
 
@@ -130,7 +131,10 @@ def test_a_new_column_whose_name_is_taken_gets_another(run):
 
 def test_a_group_that_swallows_the_file_gets_a_warning(run):
     chain = "\n".join("a" * length for length in range(1, 30)).encode()
-    assert "holds 100%" in run("dedupe - -m levenshtein -r 1", stdin=chain).err
+    warning = run("dedupe - -m levenshtein -r 1", stdin=chain).err
+    assert "holds 100%" in warning
+    assert "--no-chains" in warning
+    assert "warning" not in run("dedupe - -m levenshtein -r 1 --no-chains", stdin=chain).err
     assert "--metric levenshtein" in run("dedupe - -r 1", stdin=b"a\nb").err
 
 
@@ -295,3 +299,16 @@ def test_vectors_whose_shared_column_has_moved_get_a_warning(run, header, warned
     outcome = run("match a.csv b.csv -m euclidean -f jsonl")
     assert column(outcome, "distance") == [0]
     assert ("paired by position" in outcome.err) == warned
+
+
+def test_the_manual_shows_what_the_commands_print(run):
+    page = (Path(__file__).parents[2] / "docs" / "cli.md").read_text("utf-8")
+    sessions = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
+    steps = re.findall(r"^\$ (\w+) (.*)\n((?:[^$].*\n)*)", sessions, re.MULTILINE)
+    assert len(steps) == 4
+    for program, arguments, shown in steps:
+        if program == "cat":
+            Path(arguments).write_text(shown, "utf-8")
+        else:
+            outcome = run(arguments)
+            assert outcome.out + outcome.err == shown
