@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tspindex._jit import kernel
+from tspindex._jit import borrowing
 
 
-@kernel
+@borrowing
 def position_of(ids: np.ndarray, id: int) -> int:
     """Where `id` stands among distinct ascending ids, or -1. The fewer gaps, the quicker."""
     if not len(ids) or not ids[0] <= id <= ids[-1]:
@@ -15,7 +15,7 @@ def position_of(ids: np.ndarray, id: int) -> int:
     return at if ids[at] == id else -1
 
 
-@kernel
+@borrowing
 def first_not_below(values: np.ndarray, value: int) -> int:
     low, high = 0, len(values)
     while low < high:

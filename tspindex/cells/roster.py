@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import kernel
+from tspindex._jit import borrowing
 from tspindex._sorted import position_of
 
 BYTES_EACH = 16  # 12, and room for the entries of removed ids
@@ -37,7 +37,7 @@ class Roster(NamedTuple):
         return self._replace(moved_ids=both[first], moved_shards=shards[first])
 
 
-@kernel
+@borrowing
 def shard_of(roster: Roster, id: int) -> int:
     """The number of the shard, or -1."""
     at = position_of(roster.moved_ids, id)

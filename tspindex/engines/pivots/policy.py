@@ -43,10 +43,13 @@ class Policy:
         return PIVOT
 
     @property
+    def radius_is_settled(self) -> bool:
+        return self._settled >= _SETTLING_STEPS
+
+    @property
     def weighs_landmarks(self) -> bool:
         """Not while the radius is falling: that eliminates more than any landmark."""
-        settled = self._settled >= _SETTLING_STEPS
-        return settled and self._live > _LEAST_GAIN and not self._landmarks_spent
+        return self.radius_is_settled and self._live > _LEAST_GAIN and not self._landmarks_spent
 
     def landmark_pays(self, gain: float) -> bool:
         self._landmarks_spent = gain < _LEAST_GAIN / 2

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel, record_dtype
+from tspindex._jit import borrowing, inlined, kernel, record_dtype
 from tspindex._sorted import position_of
 from tspindex.cells.directory import ids_of, landmark_row
 from tspindex.cells.landmarks import CLAMP
@@ -157,7 +157,7 @@ def discard(pool: Pool, roster: Roster, id: int) -> int:
     return s
 
 
-@kernel
+@borrowing
 def _drop(candidates: np.ndarray, id: int) -> None:
     i = position_of(candidates["id"], id)
     if i >= 0:

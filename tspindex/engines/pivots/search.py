@@ -192,10 +192,11 @@ class Search:
 
     def _refresh(self) -> tuple[int, int]:
         """How many candidates are live, none only if no shard is left, and the best one's id."""
-        # With no radius, a shard admits all its members: open more only when the pool runs dry.
-        quota = self._quota if self.answer.radius < math.inf else 0
-        if self._hurried and self._quota > _FIRST_SHARDS:
-            quota = 0  # links open the rest, where they lead there
+        # The wider the radius, the more a shard admits. So beyond the first few, and those that
+        # links lead to, shards wait until it has settled or the pool runs dry.
+        is_first = self._quota == _FIRST_SHARDS and self.answer.radius < math.inf
+        is_settled = not self._request.k or (self._policy.radius_is_settled and not self._hurried)
+        quota = self._quota if is_first or is_settled else 0
         while True:
             live, waiting, best = self._prune(quota)
             if waiting and quota:

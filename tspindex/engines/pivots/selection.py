@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel
+from tspindex._jit import borrowing, inlined, kernel
 from tspindex._least import least
 from tspindex.cells.directory import landmark_row
 from tspindex.engines.pivots.bounds import Scale
@@ -64,7 +64,7 @@ def _open_shards(pool: Pool, quota: int) -> int:
     return max(count - quota, 0)
 
 
-@kernel
+@borrowing
 def _prune(held: np.ndarray, shard: Any, state: Any, scale: Scale) -> None:
     """Count a shard's live candidates, drop those that are of no more use, and note the best."""
     limits, kept, live = limits_of(state.radius, state.whole), 0, 0
