@@ -12,7 +12,7 @@ from tspindex._workers import keeping_workers
 from tspindex.cells.linking import Linker
 from tspindex.cells.matrix import from_matrix, is_small
 from tspindex.cells.prunability import deserves_spanners
-from tspindex.cells.settings import DEFAULT_BUDGET, Settings, Shares, cell_count, most_calls
+from tspindex.cells.settings import Settings, Shares, cell_count, most_calls
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.spanning import Spanned, span
@@ -20,7 +20,7 @@ from tspindex.cells.stored import Shards, Stored
 from tspindex.cells.survey import Survey, random_survey, spread_survey
 from tspindex.graph.edges import Edges, together
 from tspindex.graph.partition import partition
-from tspindex.links.store import Links, links_that_fit
+from tspindex.links.store import Links
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import all_whole
 from tspindex.objects.encoder import Encoder
@@ -28,7 +28,6 @@ from tspindex.objects.members import Collection, Members
 
 _PAIRS_PER_TASK = 2048
 _SEEDS_OF_FEW = 96
-_BYTES_PER_CALL = 10  # of the budget, or of the default if that is more; far links make way
 
 
 class Plan(NamedTuple):
@@ -211,8 +210,7 @@ class _Build:
         n = len(ids)
         if stored.cells > 1 or not stored.shards[0].spanners.store:
             linker.spend(min(budget * n - self._meter.calls, n * n // 2), self._measure)
-        room = _BYTES_PER_CALL * max(budget, DEFAULT_BUDGET) * n - stored.nbytes
-        links = Links.among(ids, linker.best(links_that_fit(room, n)))
+        links = Links.among(ids, linker.best(stored.shards.room_for_links(budget, n)))
         shards = (shard.with_table(shard.table, self._whole) for shard in stored.shards)
         return Stored(stored.landmarks, Shards(shards, stored.shards.roster), links)
 

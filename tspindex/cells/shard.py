@@ -124,7 +124,7 @@ class Shard:
             return len(store.arcs) // 2
         return len(store.codes) if store else 0
 
-    @property
+    @cached_property
     def nbytes(self) -> int:
         arrays = [self.ids, self.table, self.alive, self.cell_of]
         arrays += [part for part in self.spanners.store or () if isinstance(part, np.ndarray)]

@@ -11,9 +11,11 @@ from tspindex.cells import roster
 from tspindex.cells.directory import ENTRY
 from tspindex.cells.landmarks import Landmarks
 from tspindex.cells.roster import Roster, shard_of
+from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.cells.shard import Shard
-from tspindex.links.store import NO_LINKS, Links
+from tspindex.links.store import NO_LINKS, Links, links_that_fit
 
+_BYTES_PER_CALL = 10  # of the budget, or of the default if that is more; far links make way
 _MOST_MOVED = 8192  # entries of the roster: more are slower to copy, fewer renew it more often
 
 
@@ -52,6 +54,14 @@ class Shards:
     @cached_property
     def whole(self) -> bool:
         return all(shard.spanners.whole for shard in self)
+
+    @cached_property
+    def nbytes(self) -> int:
+        return sum(shard.nbytes for shard in self) + roster.BYTES_EACH * self.slots
+
+    def room_for_links(self, budget: int, n: int) -> int:
+        """How many links an index of n objects may have beside these shards."""
+        return links_that_fit(_BYTES_PER_CALL * max(budget, DEFAULT_BUDGET) * n - self.nbytes, n)
 
     def locate(self, id: int) -> tuple[int, int]:
         """The shard and slot of an object that is there."""
@@ -101,5 +111,4 @@ class Stored:
 
     @property
     def nbytes(self) -> int:
-        nbytes = self.links.nbytes + sum(shard.nbytes for shard in self.shards)
-        return nbytes + roster.BYTES_EACH * self.shards.slots
+        return self.links.nbytes + self.shards.nbytes

@@ -1,5 +1,6 @@
 """Exact searches for many rows of a join, in batches of pairs and in memory linear in the rows."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -17,7 +18,6 @@ from tspindex.engines.pivots.rows import (
 )
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.joins.ledger import Ledger
-from tspindex.links.known import Known
 from tspindex.links.rounds import calls_are_cheap
 
 # More searches, and more pairs from each, make longer batches, and learn less from each other.
@@ -28,6 +28,7 @@ _ONE_IN_IF_HASTY = 32
 _SPARE_CANDIDATES = 2**17
 _KEPT_PER_OBJECT = 256  # pairs of closed rows, which are pivots for later rows at no call
 _FRESH_PER_OBJECT = 8  # pairs that gather before they are put to that use
+_OBJECTS_PER_STEP = 1024  # whose radii are read anew; a reach that is out of date only costs time
 _WORK_PER_CALL = 2**24  # candidates that a kernel may look at, so that Ctrl-C is felt
 
 
@@ -85,10 +86,15 @@ class Sweep:
         ledger, layout = self._ledger, self._layout
         waiting = rows[~ledger.closed[rows]].astype(np.int64)
         unfinished, enough = len(waiting), True
+        reach, steps, every = math.inf, itertools.count(), 1 + ledger.n // _OBJECTS_PER_STEP
         while unfinished and enough:
             known, fresh, gathered = ledger.known.plus(self._kept), [], 0
             while unfinished and enough and gathered < _FRESH_PER_OBJECT * ledger.n:
-                waiting = self._open(waiting, searches, wants(), known)
+                if len(waiting):
+                    reach = _reach(searches, wants()) if next(steps) % every == 0 else reach
+                    some = waiting[: 1 + _WORK_PER_CALL // ledger.n]
+                    opened = open_rows(layout, searches, wants(), known, some, reach, ledger.whole)
+                    waiting = waiting[opened:]
                 chosen = choose(searches, wants(), layout.scale, ledger.whole, self._one_in)
                 left = len(waiting) + int(searches.sizes[0])
                 self._rows_done += unfinished - left
@@ -102,23 +108,11 @@ class Sweep:
             keep(together(*fresh))
         return enough
 
-    def _open(
-        self, waiting: np.ndarray, searches: Searches, wants: Wants, known: Known
-    ) -> np.ndarray:
-        """Start the first rows, and return the rest."""
-        if not len(waiting):
-            return waiting
-        widest = wants.radii.max(where=searches.wanting & ~searches.opened, initial=0)
-        reach, whole = float(wants.gaps.max(initial=widest)), self._ledger.whole
-        some = waiting[: 1 + _WORK_PER_CALL // self._ledger.n]
-        return waiting[open_rows(self._layout, searches, wants, known, some, reach, whole) :]
-
     def _new_searches(self, opened: np.ndarray, wanting: np.ndarray, fewest: int = 1) -> Searches:
         n = self._ledger.n
         count = max(min(_SEARCHES, n // 8), fewest, 1)
-        candidates = np.empty(
-            2 * n + len(self._layout.positions) + 1 + min(32 * n, _SPARE_CANDIDATES), CANDIDATE
-        )
+        room = 2 * n + len(self._layout.positions) + 1  # three rows that rule nothing out
+        candidates = np.empty(room + min(32 * n, _SPARE_CANDIDATES), CANDIDATE)
         sizes, indices = np.zeros(2, np.int64), np.full(n, -1, np.int32)
         return Searches(
             np.empty(count, SEARCH), candidates, sizes, opened, wanting, self._sole, indices
@@ -149,3 +143,9 @@ class Sweep:
         with np.errstate(all="ignore"):
             order = np.argsort(pairs.weight / radii, kind="stable")
         self._kept = taken(pairs, order[: self._most_kept])
+
+
+def _reach(searches: Searches, wants: Wants) -> float:
+    """The distance beyond which no row that has yet to be opened wants a pair."""
+    widest = wants.radii.max(where=searches.wanting & ~searches.opened, initial=0)
+    return float(wants.gaps.max(initial=widest))

@@ -7,7 +7,7 @@ import numpy as np
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.updates.draft import Distances, Draft
 from tspindex.graph.edges import Edges
-from tspindex.links.store import Links
+from tspindex.links.store import Links, links_of
 from tspindex.links.triangles import broken_by_link
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise, all_whole
@@ -19,6 +19,7 @@ Explore = Callable[[Snapshot, int, Distances, int, int], Distances]
 # Links per object, beside its calls for links. Pairs from its cell make up the rest.
 _KEPT = 1.2
 _FEWEST = 1.1
+_FEWEST_OF_ROOM = 0.95  # of those that a build has room for, which is less in a large index
 
 _NEAR_LANDMARKS = 3  # whose own links are a good place to start
 _CONSIDERED = 8  # of a removed object's nearest partners, the one with the fewest links gets more
@@ -48,12 +49,17 @@ def make_up_for(draft: Draft, partners: np.ndarray, explore: Explore) -> None:
     """A link has two ends, so a delete takes twice the links that an insert brought. Without new
     ones, an index under churn would end up with half of what a build gives it.
     """
-    snapshot = draft.snapshot
-    if len(partners) and draft.links.size < _FEWEST * draft.shares.links * snapshot.size:
-        each = {id: snapshot.links_of(id) for id in partners[:_CONSIDERED].tolist()}
-        poorest = min(each, key=lambda id: len(each[id][0]))
-        _add(draft, poorest, *_explored(draft, poorest, each[poorest], explore))
+    if len(partners) and draft.links.size < _fewest_links(draft):
+        considered = partners[:_CONSIDERED].tolist()
+        poorest = min(considered, key=lambda id: len(links_of(draft.links, id)[0]))
+        _add(draft, poorest, *_explored(draft, poorest, draft.snapshot.links_of(poorest), explore))
     _settle_if_due(draft)
+
+
+def _fewest_links(draft: Draft) -> float:
+    n = draft.objects.size
+    room = draft.shards.room_for_links(draft.settings.calls_each or 0, n)
+    return min(_FEWEST * draft.shares.links * n, _FEWEST_OF_ROOM * room)
 
 
 def _explored(draft: Draft, id: int, known: Distances, explore: Explore) -> Distances:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import kernel, record_dtype
+from tspindex._jit import borrowing, kernel, record_dtype
 from tspindex._least import least
 from tspindex._sorted import first_not_below
 from tspindex.cells.snapshot import Snapshot
@@ -167,7 +167,7 @@ def _ceilings(wants: Wants, u: int) -> np.ndarray:
     return ceilings
 
 
-@kernel
+@borrowing
 def _is_beyond(ranges: np.ndarray, marks: np.ndarray, widest: float) -> bool:
     for landmark in range(len(marks)):
         d = marks[landmark].distance
@@ -176,7 +176,7 @@ def _is_beyond(ranges: np.ndarray, marks: np.ndarray, widest: float) -> bool:
     return False
 
 
-@kernel
+@borrowing
 def _is_joined(
     sole: np.ndarray, parents: np.ndarray, s: int, positions: np.ndarray, u: int
 ) -> bool:
@@ -233,7 +233,7 @@ def choose(searches: Searches, wants: Wants, scale: Scale, whole: bool, one_in: 
     return chosen[:picked]
 
 
-@kernel
+@borrowing
 def _prune(
     wanting: np.ndarray, wants: Wants, u: int, candidates: np.ndarray, kept: np.ndarray, whole: bool
 ) -> int:
@@ -270,13 +270,13 @@ def add_pivots(
             _index(searches.indices, candidates, False)
 
 
-@kernel
+@borrowing
 def _index(indices: np.ndarray, candidates: np.ndarray, on: bool) -> None:
     for i in range(len(candidates)):
         indices[candidates[i].id] = i if on else -1
 
 
-@kernel
+@borrowing
 def _tighten_by_partners(
     scale: Scale, indices: np.ndarray, known: Known, candidates: np.ndarray, p: Vertex, d: float
 ) -> None:
