@@ -6,6 +6,7 @@ input, and go on with a result that is too short.
 
 import math
 import random
+import threading
 from copy import copy
 from itertools import count, islice
 from traceback import format_exception
@@ -48,10 +49,13 @@ class Trap:
             self.at = None
             subject = prepare()
             self.calls, self.at, self.sprung, caught = count(), at, False, ""
+            others = set(threading.enumerate())
             try:
                 job(subject)
             except (StopIteration, RuntimeError) as error:
                 caught = "".join(format_exception(error))
+            for thread in set(threading.enumerate()) - others:
+                thread.join()  # or a task of the failed batch could spring the next trap
             assert ("StopIteration: from the callback" in caught) == self.sprung
         return total
 

@@ -1,5 +1,6 @@
 """What `_jit` promises of every kernel: Ctrl-C is safe, and the cache can only save time."""
 
+import gc
 import os
 import pickle
 import re
@@ -8,6 +9,7 @@ import signal
 import subprocess
 import sys
 import threading
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,8 +19,9 @@ import pytest
 from numba.core import event
 
 import tspindex
-from tspindex._jit import kernel, popcount
+from tspindex._jit import compilers, kernel, popcount
 from tspindex._jit.dispatcher import Kernel
+from tspindex.graph.adjacency import add_edge
 
 compiled_only = pytest.mark.skipif(not isinstance(kernel(lambda: 0), Kernel), reason="no JIT")
 
@@ -58,10 +61,10 @@ def test_no_python_code_runs_while_a_kernel_returns():
 
 
 def test_all_compiled_code_goes_through_jit():
-    compilers = r"(numba\.|from numba\S* import .*)\b(n?jit|g?u?vectorize|cfunc|jitclass)\b"
-    assert re.search(compilers, "from numba import carray, njit")
+    pattern = r"(numba\.|from numba\S* import .*)\b(n?jit|g?u?vectorize|cfunc|jitclass)\b"
+    assert re.search(pattern, "from numba import carray, njit")
     for file in Path(tspindex.__file__).parent.rglob("*.py"):
-        assert not re.search(compilers, file.read_text("utf-8")), file
+        assert not re.search(pattern, file.read_text("utf-8")), file
 
 
 @compiled_only
@@ -88,6 +91,35 @@ def test_ctrl_c_while_compiling_is_felt_at_once_and_harms_nothing():
     assert fresh(1) == 2
 
 
+@compiled_only
+def test_a_callee_is_compiled_once_and_only_into_its_caller():
+    scope = {"halved": (halved := Kernel(eval("lambda number: number // 2")))}
+    caller = Kernel(eval("lambda values: halved(values[0]) + halved(4) + halved(6)", scope))
+    with event.install_recorder("numba:compile") as recorder:
+        assert caller(np.array([20], np.int32)) == 15
+    assert sum(happened.is_start for _, happened in recorder.buffer) == 2
+    assert not halved.signatures
+    assert halved(8) == 4
+
+
+@compiled_only
+def test_numba_still_serves_others_with_what_a_kernel_had_it_compile():
+    source = "lambda count: np.full(count, 7, np.int8)"
+    Kernel(eval(source))(1)
+    assert gc.isenabled()
+    assert numba.njit(eval(source))(2).tolist() == [7, 7]
+
+
+@compiled_only
+@pytest.mark.parametrize("on_a_terminal", [True, False])
+def test_only_a_terminal_hears_of_compiling_and_only_once(on_a_terminal, capsys, monkeypatch):
+    monkeypatch.setattr(compilers, "_announce", cache(compilers._announce.__wrapped__))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: on_a_terminal)
+    fresh = Kernel(eval("lambda number: number"))
+    fresh(1), fresh(1.0)
+    assert capsys.readouterr().err.count("compiling") == on_a_terminal
+
+
 def test_popcount_has_a_twin():
     for word in (0, 1, 0b1011, -1, -(2**63)):
         expected = f"{word % 2**64:b}".count("1")
@@ -95,9 +127,7 @@ def test_popcount_has_a_twin():
 
 
 def test_a_kernel_is_pickled_by_name():
-    from tspindex.graph.adjacency import empty_graph
-
-    assert pickle.loads(pickle.dumps(empty_graph)) is empty_graph
+    assert pickle.loads(pickle.dumps(add_edge)) is add_edge
 
 
 @compiled_only

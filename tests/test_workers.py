@@ -12,6 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 from joblib.parallel import ThreadingBackend
 
+from tspindex import Index, Metric
 from tspindex._workers import keeping_workers, run_tasks
 
 
@@ -137,6 +138,19 @@ def test_ctrl_c_while_a_pool_opens_is_not_lost():
             list(run_tasks(abs, [(1,)], 2, False))
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("config", ["dask"], indirect=True)
+def test_a_function_that_is_no_metric_works_on_a_cluster(config, plane, scan, pairs):
+    def squared(a, b):
+        return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2
+
+    items = plane[:150]
+    index = Index(items, Metric(squared, triangle=False), budget=8, workers=2)
+    for query, answer in zip(plane[-2:], index.knn_many(plane[-2:], 3), strict=True):
+        assert pairs(answer) == scan(items, squared, query, 3)
+    nearest = [scan(items, squared, item, 2)[1][0] for item in items]
+    assert index.knn_graph(1).indices.tolist() == nearest
 
 
 def our_failure(worker):

@@ -9,8 +9,8 @@ import pandas
 import pytest
 from scipy.sparse.csgraph import dijkstra
 
-from tspindex import NotAMetricError, spanners
-from tspindex.spanners import Spanner, build_spanner
+from tspindex import Metric, NotAMetricError, spanners
+from tspindex.spanners import DynamicSpanner, Spanner, build_spanner
 
 POINTS = np.random.default_rng(0).random((25, 2))[[*range(25), 3, 3]]
 
@@ -111,3 +111,11 @@ def test_missing_networkx_is_explained(spanner, monkeypatch):
 def test_every_public_name_loads():
     assert [getattr(spanners, name).__name__ for name in dir(spanners)] == sorted(spanners.__all__)
     assert not hasattr(spanners, "join")
+
+
+def test_a_function_with_no_triangle_inequality_is_refused():
+    squared = Metric(lambda a, b: (a - b) ** 2, triangle=False)
+    with pytest.raises(NotAMetricError, match="build_spanner rests on the triangle inequality"):
+        build_spanner([0, 1], squared, 2)
+    with pytest.raises(NotAMetricError, match="DynamicSpanner rests on the triangle inequality"):
+        DynamicSpanner(squared, 2)

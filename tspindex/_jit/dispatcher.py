@@ -4,25 +4,55 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
+from numba import types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from tspindex._jit.boxing import SignalSafeCompiler
 from tspindex._jit.cache import KernelCache
+from tspindex._jit.compilers import CalleeCompiler, KernelCompiler
 
 _WAKE_SECONDS = 0.1  # not every platform interrupts a wait for a lock
 
 
-class Kernel(CPUDispatcher):
+class Callee(CPUDispatcher):
+    """A function as kernels call it. It is compiled, and cached, as a part of them."""
+
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        super().__init__(function, {}, options | {"nopython": True}, SignalSafeCompiler)
+        super().__init__(function, {}, options | {"nopython": True}, CalleeCompiler)
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise TypeError(f"only a kernel can call {self.py_func.__name__}")
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """numba would compile it anew for each constant argument and each width of integer."""
+        plain = map(types.unliteral, args)
+        wide = (types.int64 if kind == types.int32 else kind for kind in plain)
+        return super().get_call_template(tuple(wide), kws)
+
+
+class Kernel(CPUDispatcher):
+    """A function as Python calls it. Kernels get its `Callee`."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        super().__init__(function, {}, options | {"nopython": True}, KernelCompiler)
         with suppress(RuntimeError):  # numba found nowhere to put its cache
             self._cache = KernelCache(function)
 
     def __reduce__(self) -> str:  # type: ignore[override]
         return self.py_func.__qualname__  # by name, as a function is
+
+    @cached_property
+    def _callee(self) -> Any:
+        return Callee(self.py_func, **self.targetoptions)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return self._callee.get_call_template(args, kws)
+
+    def get_overload(self, sig: Any) -> Any:
+        return self._callee.get_overload(sig)
 
     def compile(self, sig: Any) -> Any:
         """Compile or load, but not in the main thread, which is the one that handles signals.

@@ -22,7 +22,7 @@ _spare: deque[tuple[Any, ProcessPoolExecutor]] = deque(maxlen=1)
 
 class OwnProcesses(LokyBackend):
     def __init__(self, shared: LokyBackend) -> None:
-        vars(self).update(vars(shared))
+        self.__dict__ = vars(shared).copy()
 
     def configure(self, n_jobs: int = 1, parallel: Any = None, **options: Any) -> int:
         if (n_jobs := self.effective_n_jobs(n_jobs)) == 1:

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import kernel
-from tspindex.graph.edges import Edges
+from tspindex._jit import borrowing, kernel
+from tspindex.graph.edges import Edges, taken
 
 Vertex = int | np.integer
 
@@ -65,18 +65,28 @@ def side_by_side(a: Graph, b: Graph) -> Graph:
     )
 
 
-@kernel
-def to_edges(graph: Graph) -> Edges:
-    """The edges, each with u < v."""
-    count = graph.degree.sum() // 2
-    edges = Edges(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count))
-    e = 0
+def to_lists(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """The targets and weights of all the adjacency lists, back to back."""
+    count = graph.degree.sum()
+    target, weight = np.empty(count, np.int32), np.empty(count)
+    _copy_lists(graph, target, weight)
+    return target, weight
+
+
+@borrowing
+def _copy_lists(graph: Graph, target: np.ndarray, weight: np.ndarray) -> None:
+    at = 0
     for u in range(len(graph.start)):
         for arc in range(graph.start[u], graph.start[u] + graph.degree[u]):
-            if u < graph.target[arc]:
-                edges.u[e], edges.v[e], edges.weight[e] = u, graph.target[arc], graph.weight[arc]
-                e += 1
-    return edges
+            target[at], weight[at] = graph.target[arc], graph.weight[arc]
+            at += 1
+
+
+def to_edges(graph: Graph) -> Edges:
+    """The edges, each with u < v."""
+    source = np.arange(len(graph.degree), dtype=np.int32).repeat(graph.degree)
+    arcs = Edges(source, *to_lists(graph))
+    return taken(arcs, arcs.u < arcs.v)
 
 
 @kernel
@@ -85,14 +95,14 @@ def add_edge(graph: Graph, u: Vertex, v: Vertex, weight: float) -> Graph:
     return _add_arc(_add_arc(graph, u, v, weight), v, u, weight)
 
 
-@kernel
+@borrowing
 def remove_edge(graph: Graph, u: Vertex, v: Vertex) -> float:
     """Remove an edge and return its weight, or infinity if there is none."""
     _remove_arc(graph, v, u)
     return _remove_arc(graph, u, v)
 
 
-@kernel
+@borrowing
 def _remove_arc(graph: Graph, u: Vertex, v: Vertex) -> float:
     first, last = graph.start[u], graph.start[u] + graph.degree[u] - 1
     for arc in range(last, first - 1, -1):
@@ -124,15 +134,18 @@ def _with_more_room(graph: Graph, u: Vertex) -> Graph:
     if graph.used[0] + graph.room[u] <= len(graph.target):
         _move_list(graph, graph, u)
         return graph
-    size = 2 * graph.room.sum()
+    size = 0
+    for room in graph.room:  # `sum` takes numba longer to compile than all the rest
+        size += 2 * room
     target, weight = np.empty(size, np.int32), np.empty(size, np.float64)
-    larger = Graph(graph.start, graph.degree, graph.room, target, weight, np.zeros(1, np.int64))
+    larger = Graph(graph.start, graph.degree, graph.room, target, weight, graph.used)
+    larger.used[0] = 0
     for v in range(len(graph.start)):
         _move_list(graph, larger, v)
     return larger
 
 
-@kernel
+@borrowing
 def _move_list(old: Graph, new: Graph, u: Vertex) -> None:
     source, end = old.start[u], new.used[0]
     for i in range(old.degree[u]):

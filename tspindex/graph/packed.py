@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel
-from tspindex.graph.adjacency import Graph, from_lists
+from tspindex._jit import borrowing, inlined, kernel
+from tspindex.graph.adjacency import Graph, from_lists, to_lists
 from tspindex.graph.codes import LOSSLESS, Coding, decode, encode
 
 MAX_VERTICES = 2**16 - 1
-_BUCKETS = 64
+_BUCKETS = 64  # more repeat less work, and take longer to go through
 
 
 class PackedGraph(NamedTuple):
@@ -36,21 +36,11 @@ class PackedGraph(NamedTuple):
 
 
 def pack(graph: Graph, earlier: Coding = LOSSLESS) -> PackedGraph:
-    arcs, weights = _back_to_back(graph)
+    targets, weights = to_lists(graph)
     codes, coding = encode(weights, earlier)
+    arcs = targets.view(np.uint32)
     arcs |= codes.astype(np.uint32) << 16
     return PackedGraph(np.append(0, np.cumsum(graph.degree)).astype(np.uint32), arcs, coding)
-
-
-@kernel
-def _back_to_back(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    count, at = graph.degree.sum(), 0
-    targets, weights = np.empty(count, np.uint32), np.empty(count)
-    for u in range(len(graph.start)):
-        for arc in range(graph.start[u], graph.start[u] + graph.degree[u]):
-            targets[at], weights[at] = graph.target[arc], graph.weight[arc]
-            at += 1
-    return targets, weights
 
 
 @kernel
@@ -80,8 +70,9 @@ def path_lengths(
     n = len(offsets) - 1
     length, hops = np.full(n, np.inf), np.zeros(n, np.int32)
     # Each bucket is a ring through the extra node n + bucket; an idle vertex is a ring of its own.
-    after = np.arange(n + _BUCKETS + 1).astype(np.uint32)
-    before = after.copy()
+    after, before = np.empty(n + _BUCKETS + 1, np.uint32), np.empty(n + _BUCKETS + 1, np.uint32)
+    for v in range(len(after)):
+        after[v] = before[v] = v
     width = max(horizon / _BUCKETS, 1e-300)
     length[source] = 0.0
     _move_before(after, before, source, n)
@@ -103,7 +94,7 @@ def path_lengths(
     return length, hops
 
 
-@inlined
+@borrowing
 def _longest(length: np.ndarray, wanted: np.ndarray) -> float:
     longest = 0.0
     for v in wanted:

@@ -5,7 +5,7 @@ from typing import Any
 from tspindex._arguments import number
 from tspindex._progress import progress_bar
 from tspindex.graph.adjacency import from_edges
-from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.axioms import require_triangle, spot_check
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.named.registry import resolve
 from tspindex.objects import unpack
@@ -47,7 +47,7 @@ def build_spanner(
     Raises
     ------
     NotAMetricError
-        If the build meets distances that no metric could give.
+        If the build meets distances that no metric could give, or the metric has triangle=False.
     MemoryError
         Before any pair is measured, if the method needs more memory than there is.
 
@@ -58,6 +58,7 @@ def build_spanner(
     """
     t, builder = number("t", t, 1), method_named(method)
     encoder, _, points = fit_and_encode(resolve(metric), unpack(objects)[0])
+    require_triangle(encoder.distance, "build_spanner")
     spot_check(encoder.distance, points)
     n = len(points)
     with progress_bar("Building", n * (n - 1) // 2, progress) as advance:

@@ -4,7 +4,7 @@ t-Spanners". Points join one at a time, each with the edges that it needs, cheap
 
 import numpy as np
 
-from tspindex._jit import kernel
+from tspindex._jit import borrowing, kernel
 from tspindex.graph.adjacency import Graph, add_edge, empty_graph, to_edges
 from tspindex.graph.edges import Edges
 from tspindex.metrics.axioms import allowance
@@ -15,13 +15,18 @@ def incremental(distances: Pairwise, t: float) -> Edges:
     """Evaluates each pair once and keeps only a few rows of distances at a time."""
     graph = empty_graph(len(distances))
     for first, rows in distances.lower_triangle():
-        forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
+        forgiven = forgiven_excess(distances)
         rows[:, first:][np.triu_indices(len(rows))] = np.inf  # so that later points sort last
         orders = np.argsort(rows, kind="stable")
         graph, new, u, v = _join_all(graph, first, rows, orders, t, forgiven)
         if u >= 0:
             raise distances.triangle_error(new, u, v)
     return to_edges(graph)
+
+
+def forgiven_excess(distances: Pairwise) -> float:
+    """By how much the distances seen so far may seem to break a triangle."""
+    return allowance(distances.distance.traits.tolerance, distances.longest)
 
 
 @kernel
@@ -51,7 +56,7 @@ def join(
     """
     label, target, weight = np.full(len(row), np.inf), graph.target, graph.weight
     farthest = len(nearest_first) - 1  # of the vertices that still lack a short path
-    needed, count = np.empty(len(nearest_first), np.int64), 0
+    needed, count = np.empty(len(nearest_first), np.int32), 0
     for v in nearest_first:
         # Unsigned, which spares every access a test for a negative index.
         first, end = np.uint64(graph.start[v]), np.uint64(graph.start[v] + graph.degree[v])
@@ -80,7 +85,7 @@ def join(
     return graph, u, v
 
 
-@kernel
+@borrowing
 def broken_triangle(
     graph: Graph, row: np.ndarray, label: np.ndarray, forgiven: float
 ) -> tuple[int, int]:

@@ -15,10 +15,9 @@ from tspindex._jit import kernel
 from tspindex.graph.adjacency import Graph, add_edge, empty_graph, remove_edge, to_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_paths
 from tspindex.graph.edges import Edges
-from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 from tspindex.spanners.builders.greedy.cached import greedy_cached
-from tspindex.spanners.builders.incremental import broken_triangle, join
+from tspindex.spanners.builders.incremental import broken_triangle, forgiven_excess, join
 from tspindex.spanners.builders.trees import successive_trees
 
 _PENDING_PER_EDGE = 1.2  # the paper's H2
@@ -120,7 +119,7 @@ def _join_copies(distances: Pairwise, t: float, graph: Graph, points: np.ndarray
     for copy in np.setdiff1d(np.arange(len(distances)), points):
         row = np.full(len(distances), np.nan)
         row[points] = distances.row(copy, points)
-        forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
+        forgiven = forgiven_excess(distances)
         graph, a, b = join(graph, copy, row, row.argsort(kind="stable")[: len(points)], t, forgiven)
         if a >= 0:
             raise distances.triangle_error(copy, a, b)
@@ -132,7 +131,7 @@ def _check_triangles(
     distances: Pairwise, graph: Graph, u: int, row: np.ndarray, label: np.ndarray
 ) -> None:
     """Raise if an edge makes no triangle with `u`, whose `row` has NaN for pairs not evaluated."""
-    forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
+    forgiven = forgiven_excess(distances)
     if (label < row - forgiven).any():  # a shortcut, and the culprit may be any point on it
         row[:u] = distances.row(u, np.arange(u))
     a, b = broken_triangle(graph, row, label, forgiven)
@@ -150,7 +149,7 @@ def _cheapest(pending: Graph, u: int, count: int) -> Edges:
 def _insert(graph: Graph, pending: Graph, edges: Edges) -> Graph:
     """Add the edges, which are then no longer pending. Of two for one pair, the lighter stays."""
     for e in range(len(edges.u)):
-        u, v = np.int64(edges.u[e]), np.int64(edges.v[e])
+        u, v = edges.u[e], edges.v[e]
         weight = min(edges.weight[e], remove_edge(pending, u, v), remove_edge(graph, u, v))
         graph = add_edge(graph, u, v, weight)
     return graph
@@ -159,7 +158,7 @@ def _insert(graph: Graph, pending: Graph, edges: Edges) -> Graph:
 @kernel
 def _drop_satisfied(pending: Graph, u: int, t: float, label: np.ndarray) -> None:
     for arc in range(pending.start[u] + pending.degree[u] - 1, pending.start[u] - 1, -1):
-        v = np.int64(pending.target[arc])
+        v = pending.target[arc]
         if label[v] <= t * pending.weight[arc]:
             remove_edge(pending, u, v)
 

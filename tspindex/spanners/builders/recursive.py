@@ -11,9 +11,8 @@ from tspindex._jit import kernel
 from tspindex.graph.adjacency import Graph, add_edge, empty_graph, side_by_side, to_edges
 from tspindex.graph.dijkstra import improve, new_frontier, pop_nearest, relax_arcs
 from tspindex.graph.edges import Edges
-from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise, row_blocks
-from tspindex.spanners.builders.incremental import broken_triangle
+from tspindex.spanners.builders.incremental import broken_triangle, forgiven_excess
 
 # No part gets less than this share of its set. So on any data the depth is logarithmic, and the
 # rows that wait for their merges add up to O(n).
@@ -101,7 +100,7 @@ def _merge(
         rows[np.ix_(new_rows, new_columns)] = distances.block(
             small.points[joining[new_rows]], large.points[new_columns]
         )
-        forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
+        forgiven = forgiven_excess(distances)
         orders = np.argsort(rows, kind="stable")
         for new, row, order in zip(joining + len(large.points), rows, orders, strict=True):
             graph, u, v = _join_across(graph, new, row, order, t, forgiven)

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel
-from tspindex.graph.edges import Edges
+from tspindex.graph.components import singletons, unite_in_first
+from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 
-_EDGES_PER_CALL = 250_000
+_EDGES_PER_CALL = 250_000  # between two chances for Ctrl-C
 _SAMPLING = 100  # one weight in this many shows where to cut a sort into calls
 
 
@@ -25,7 +25,7 @@ def successive_trees(distances: Pairwise, points: np.ndarray, expected: int) -> 
         for number in range(done, count):
             if number > tree.max(initial=-1):
                 return
-            yield _subset(edges, tree == number)
+            yield taken(edges, tree == number)
         done, count = count, 2 * count
 
 
@@ -35,15 +35,15 @@ def _first_trees(distances: Pairwise, points: np.ndarray, count: int) -> tuple[E
     An edge that is in none of the trees of some pairs is in none of the trees of all, so the
     candidates can be thinned whenever they pile up.
     """
-    piles, tree = [Edges(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))], np.empty(0)
+    piles, tree = [NO_PAIRS], np.empty(0)
     for block in row_blocks(len(points), len(points)):
         for r, row in enumerate(distances.block(points[block], points[: block.stop]), block.start):
             piles.append(Edges(points[:r], np.full(r, points[r], np.int32), row[:r]))
         if block.stop == len(points) or sum(len(p.u) for p in piles) > 2 * count * len(points):
-            edges = Edges(*map(np.concatenate, zip(*piles, strict=True)))
-            edges = _subset(edges, _lightest_first(edges.weight))
+            edges = together(*piles)
+            edges = taken(edges, _lightest_first(edges.weight))
             tree = _kruskal(edges, len(distances), count)
-            piles, tree = [_subset(edges, tree < count)], tree[tree < count]
+            piles, tree = [taken(edges, tree < count)], tree[tree < count]
     return piles[0], tree
 
 
@@ -57,41 +57,8 @@ def _lightest_first(weight: np.ndarray) -> np.ndarray:
     return np.concatenate(order)
 
 
-def _subset(edges: Edges, which: np.ndarray) -> Edges:
-    return Edges(edges.u[which], edges.v[which], edges.weight[which])
-
-
 def _kruskal(edges: Edges, n: int, count: int) -> np.ndarray:
     """For each of the sorted edges, the first of `count` forests where it closes no cycle."""
-    parents = np.full((count, n), -1, np.int32)
-    chunks = np.array_split(np.arange(len(edges.u)), len(edges.u) // _EDGES_PER_CALL + 1)
-    return np.concatenate([_place(_subset(edges, chunk), parents) for chunk in chunks])
-
-
-@kernel
-def _place(edges: Edges, parents: np.ndarray) -> np.ndarray:
-    """Ends that are connected in one forest are so in all earlier ones, which allows bisection."""
-    count = len(parents)
-    tree = np.empty(len(edges.u), np.int32)
-    for e in range(len(tree)):
-        u, v, low, high = edges.u[e], edges.v[e], 0, count
-        while low < high:
-            middle = (low + high) // 2
-            if _root(parents, middle, u) == _root(parents, middle, v):
-                low = middle + 1
-            else:
-                high = middle
-        tree[e] = low
-        if low < count:
-            parents[low, _root(parents, low, u)] = _root(parents, low, v)
-    return tree
-
-
-@inlined
-def _root(parents: np.ndarray, forest: int, v: int) -> int:
-    while parents[forest, v] >= 0:
-        above = parents[forest, v]
-        if parents[forest, above] >= 0:
-            parents[forest, v] = above = parents[forest, above]
-        v = above
-    return v
+    forests, calls = np.tile(singletons(n), (count, 1)), len(edges.u) // _EDGES_PER_CALL + 1
+    chunks = zip(np.array_split(edges.u, calls), np.array_split(edges.v, calls), strict=True)
+    return np.concatenate([unite_in_first(forests, u, v) for u, v in chunks])

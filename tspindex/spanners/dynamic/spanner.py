@@ -9,7 +9,7 @@ import numpy as np
 
 from tspindex._arguments import number
 from tspindex.graph.adjacency import Graph, from_edges
-from tspindex.metrics.axioms import spot_check
+from tspindex.metrics.axioms import require_triangle, spot_check
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.named.registry import resolve
 from tspindex.objects.encoding import fit_and_encode, kept_query
@@ -48,6 +48,7 @@ class DynamicSpanner(SpannerReader):
 
     def __init__(self, metric: Any, t: float) -> None:
         self._encoder = resolve(metric)
+        require_triangle(self._encoder.distance, "DynamicSpanner")
         self._t = number("t", t, 1)
         self._net = NetSpanner(self._t, self._encoder.distance.traits.tolerance)
         self._points = np.empty(0, object)  # by the numbers that the net gives them

@@ -6,7 +6,7 @@ import numpy as np
 
 from tspindex._jit import kernel
 from tspindex.graph.adjacency import Graph, add_edge, empty_graph, to_edges
-from tspindex.graph.edges import Edges
+from tspindex.graph.edges import Edges, taken
 from tspindex.graph.routes import Trail, has_path, new_trail
 from tspindex.spanners.graphs.foreign import ForeignGraph
 
@@ -17,7 +17,7 @@ def greedy(read: ForeignGraph, t: float) -> tuple[np.ndarray, np.ndarray]:
     """The ends of the edges to keep."""
     n, edges = len(read.nodes), read.edges()
     lightest_first = np.argsort(edges.weight, kind="stable")
-    edges = Edges(*(column[lightest_first] for column in edges))
+    edges = taken(edges, lightest_first)
     spanner, forth, back, done = empty_graph(n), new_trail(n), new_trail(n), 0
     while done < len(edges.u):
         spanner, done = _keep_needed(spanner, edges, done, t, forth, back)

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from tspindex._arguments import number
 from tspindex._errors import brief
+from tspindex.graph.components import roots, singletons, unite
 from tspindex.graph.edges import Edges
+from tspindex.metrics.distance import Distance
 from tspindex.metrics.layouts import DenseRows
 from tspindex.named.registry import resolve
 from tspindex.named.vectors import VectorEncoder
@@ -72,7 +72,7 @@ def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None 
     points = points[_rows_of_vertices(graph, read.nodes, len(points), labels)]
     edges = read.edges()
     if not isinstance(graph, SpannerReader) and (edges.weight == 1).all():
-        edges = _measured(edges, encoder, points)
+        edges = _measured(edges, encoder.distance, points)
     worst = _unconnected(len(points), edges)
     if not worst and len(points) > 1:
         worst = (
@@ -127,18 +127,18 @@ def _rows_of_vertices(
     return list(range(n))
 
 
-def _measured(edges: Edges, encoder: Encoder, points: np.ndarray) -> Edges:
+def _measured(edges: Edges, distance: Distance, points: np.ndarray) -> Edges:
     """`edges.u` is ascending."""
     weight = np.empty(len(edges.u))
     sources, firsts, counts = np.unique(edges.u, return_index=True, return_counts=True)
     for u, first, end in zip(sources, firsts, firsts + counts, strict=True):
-        weight[first:end] = encoder.distance.to_many(points[u], points[edges.v[first:end]])
+        weight[first:end] = distance.to_many(points[u], points[edges.v[first:end]])
     return edges._replace(weight=weight)
 
 
 def _components(n: int, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-    matrix = coo_array((np.ones(len(u)), (u, v)), shape=(n, n))
-    return np.asarray(connected_components(matrix, directed=False)[1])
+    unite(parents := singletons(n), u, v)
+    return roots(parents)
 
 
 def _unconnected(n: int, edges: Edges) -> _Worst:

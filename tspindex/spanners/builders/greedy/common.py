@@ -16,9 +16,8 @@ from tspindex._memory import require_memory
 from tspindex.graph.adjacency import Graph, empty_graph, to_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_path
 from tspindex.graph.edges import Edges
-from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise
-from tspindex.spanners.builders.incremental import broken_triangle
+from tspindex.spanners.builders.incremental import broken_triangle, forgiven_excess
 
 WORK_PER_CALL = 10_000_000  # array reads, roughly, after which a scan lets Python see a Ctrl-C
 _BATCHES = 32
@@ -74,7 +73,7 @@ def run_greedy(distances: Pairwise, t: float, scan: Scan, state: Any, lengths: n
         while first < len(order):
             graph, first = scan(graph, state, pairs, first)
             distances.heartbeat()
-    forgiven = allowance(distances.distance.traits.tolerance, distances.longest)
+    forgiven = forgiven_excess(distances)
     for apex in range(n):
         a, b = broken_triangle(graph, matrix[apex], lengths[apex], forgiven)
         if a >= 0:
