@@ -191,6 +191,8 @@ def test_a_batch_goes_to_the_scan_if_that_is_quicker(
     monkeypatch.setattr(slow, method, clock.charging(1.0, getattr(slow, method)))
     answers = index.knn_many(texts[1100:], 3)
     assert sum(answer.calls == 1100 for answer in answers) in scanned
+    index.knn_many(texts[-4:], 3)  # too few to split, but the next such batch gains
+    assert (index.knn_many(texts[-4:], 3)[0].calls == 1100) == (slow is LetterSketch)
     index.remove(removed := answers[0].ids[0])
     del live[removed]
     for query, answer in zip(

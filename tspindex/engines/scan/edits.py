@@ -1,4 +1,4 @@
-"""Brute force, by rapidfuzz."""
+"""Brute force on strings, by rapidfuzz."""
 
 import math
 from itertools import pairwise

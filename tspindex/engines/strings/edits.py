@@ -10,9 +10,9 @@ import numpy as np
 from tspindex._jit import borrowing, inlined
 from tspindex.engines.strings.lanes import LANES, Lanes, load, look_up, nonzero, splat, store
 
-LONGEST_QUERY = 255
-QUERY_WORDS = 4
-_FAR = 2**60
+LONGEST_QUERY = 255  # so that its counts fit in nine planes; a longer one gets only bounds
+QUERY_WORDS = LONGEST_QUERY // 64 + 1
+_FAR = 2**60  # above any distance, with room to add to it
 
 # The layout of `scratch`: where each string starts, its length, its result, and room to work in.
 STARTS, LENGTHS, RESULTS, _WORK = range(0, 4 * LANES, LANES)

@@ -1,7 +1,8 @@
-"""The choice of a sketch for some strings."""
+"""The choice of a sketch for some strings, or of a scan where no sketch helps."""
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -27,10 +28,14 @@ _FEWEST_TO_SKETCH = 256  # fewer are scanned sooner than the kernels are loaded
 
 # A scan measures a batch's queries side by side, so it can beat a sketch that rules out little.
 # Both are then timed on a sample. Larger samples would judge better, and cost more.
-_FEWEST_QUERIES, _FEWEST_STRINGS = 8, 1024  # that repay the timing
-_SAMPLED_SHARE = 1 / 32  # of the queries for the sketch, and of the strings for the scan
+_FEWEST_TO_TIME = 1024  # strings; among fewer, a query is mostly Python's work either way
+_FEWEST_TO_SPLIT = 8  # queries; a smaller batch is all sample, and informs only later ones
+_VERDICT_QUERIES = (
+    512  # then both are timed again: more saves timing, fewer follows a change sooner
+)
+_SKETCH_SHARE, _SCAN_SHARE = 1 / 32, 1 / 64  # of a batch's work, to time each on
 _MOST_SKETCH_TRIALS, _MOST_SCAN_TRIALS = 8, 64  # queries; the latter fill a vector of bytes
-_SAMPLE_ROOTS = 4  # at least this times the root of their number, as each query has a fixed cost
+_FEWEST_SAMPLED, _MOST_SAMPLED = 256, 4096  # strings for the scan
 _HOPELESS_SCAN = 16  # it is not even timed if it would measure this many times as many strings
 
 
@@ -40,6 +45,7 @@ class Sketches(PackedEngine):
     def __init__(self) -> None:
         super().__init__()
         self._scan = NativeScan()
+        self._verdicts: dict[object, tuple[bool, int]] = {}  # whether to scan, and for how long
 
     def accepts(self, snapshot: Snapshot, request: Request) -> bool:
         return isinstance(snapshot.distance, EditDistance)
@@ -54,18 +60,28 @@ class Sketches(PackedEngine):
         if snapshot.size < _FEWEST_TO_SKETCH and not snapshot.stats.cells and not request.max_calls:
             threads = worker_count(workers)
             return scan_wanted(snapshot.distance, snapshot.members, queries, request, threads)
-        if len(queries) < _FEWEST_QUERIES or snapshot.size < _FEWEST_STRINGS or request.max_calls:
-            return super().search(snapshot, queries, request, workers)
-        tried = np.zeros(len(queries), np.bool_)
-        tried[_spread(len(queries), min(len(queries) * _SAMPLED_SHARE, _MOST_SKETCH_TRIALS))] = True
+        sketch = partial(super().search, snapshot)
+        if len(queries) == 1 or snapshot.size < _FEWEST_TO_TIME or request.max_calls:
+            return sketch(queries, request, workers)
+        scan = partial(self._scan.search, snapshot)
+        length = sum(map(len, queries)) // len(queries)
+        kind = request.kind, len(queries).bit_length(), length.bit_length()
+        scans, left = self._verdicts.get(kind, (False, 0))
+        if left >= len(queries):
+            self._verdicts[kind] = scans, left - len(queries)
+            return (scan if scans else sketch)(queries, request, workers)
+
+        tried = np.full(len(queries), len(queries) < _FEWEST_TO_SPLIT)
+        tried[_spread(len(queries), min(len(queries) * _SKETCH_SHARE, _MOST_SKETCH_TRIALS))] = True
         self.prepare(snapshot)
         started = _clock.now()
-        trials = super().search(snapshot, queries[tried], request, 1)
-        seconds = (_clock.now() - started) / len(trials)
-        is_slow = _HOPELESS_SCAN * sum(t.calls for t in trials) > len(trials) * snapshot.size
-        scans = is_slow and _scan_seconds(snapshot, queries, request) < seconds
-        search = self._scan.search if scans else super().search
-        return interleaved(tried, trials, search(snapshot, queries[~tried], request, workers))
+        trials = sketch(queries[tried], request, workers if tried.all() else 1)
+        seconds, scans = (_clock.now() - started) / len(trials), False
+        if _HOPELESS_SCAN * sum(trial.calls for trial in trials) > len(trials) * snapshot.size:
+            scans = _scan_seconds(snapshot, queries, request) < seconds
+            self._verdicts[kind] = scans, _VERDICT_QUERIES
+        others = (scan if scans else sketch)(queries[~tried], request, workers)
+        return interleaved(tried, trials, others)
 
     def is_unbeatable(self, snapshot: Snapshot) -> bool:
         return isinstance(self.packing(snapshot).packed, LetterSketch)
@@ -83,13 +99,17 @@ class Sketches(PackedEngine):
 
 def _scan_seconds(snapshot: Snapshot, queries: np.ndarray, request: Request) -> float:
     """What a scan would take for each of a batch of queries."""
-    points = snapshot.members.points
-    count = max(len(points) * _SAMPLED_SHARE, _SAMPLE_ROOTS * math.sqrt(len(points)))
-    points = points[_spread(len(points), count)]
-    share, queries = len(points) / snapshot.size, queries[_spread(len(queries), _MOST_SCAN_TRIALS)]
-    scan, started = scanner_of(snapshot.distance, points), _clock.now()
-    scan(queries, request.k and math.ceil(request.k * share), request.radius, 1)
-    return (_clock.now() - started) / len(queries) / share
+    tried = queries[_spread(len(queries), _MOST_SCAN_TRIALS)]
+    count = _SCAN_SHARE * snapshot.size * len(queries) / len(tried)
+    count = min(max(count, _FEWEST_SAMPLED), _MOST_SAMPLED)
+    points = snapshot.members.points[_spread(snapshot.size, count)]
+    share = len(points) / snapshot.size
+    seconds = []
+    for sample in (points[:1], points):  # the first shows what does not grow with the strings
+        scan, started = scanner_of(snapshot.distance, sample), _clock.now()
+        scan(tried, request.k and math.ceil(request.k * share), request.radius, 1)
+        seconds.append((_clock.now() - started) / len(tried))
+    return seconds[0] + (seconds[1] - seconds[0]) / share
 
 
 def _spread(size: int, count: float) -> np.ndarray:

@@ -21,10 +21,10 @@ from tspindex.metrics.edits import lengths_of, relative
 # How many times a given q-gram may be expected in a sequence by chance. A longer q-gram is rarer,
 # but fewer of them fit side by side.
 _CHANCE = 1.0
-_LONGEST_GRAM = 12
+_LONGEST_GRAM = 12  # for sequences of nearly one letter, where no q-gram is rare
 _BITS_PER_LETTER = 8  # fewer make more q-grams seem present
-_MOST_PLANE_BITS = 18
-_LETTERS_AT_ONCE = 2**22
+_MOST_PLANE_BITS = 18  # so at most 32 kB a sequence
+_LETTERS_AT_ONCE = 2**22  # in one call of a kernel, which Ctrl-C must wait for
 _MIXER = np.int64(0x5851F42D4C957F2D)  # Knuth's 64-bit multiplier
 
 

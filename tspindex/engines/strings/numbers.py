@@ -7,7 +7,7 @@ import numpy as np
 
 from tspindex.metrics.edits import lengths_of
 
-_SAMPLE = 256
+_SAMPLE = 256  # strings, and letters of each: enough to tell DNA from text
 
 
 def flatten(points: list[Any]) -> tuple[np.ndarray, np.ndarray]:
