@@ -23,8 +23,8 @@ def report(quick: bool) -> dict[str, str]:
     bits = families(rng, n + QUERIES, 2048, 0.025)
     words = np.packbits(bits, axis=1).view(np.uint64)
     rows += race("tanimoto", bits, tanimoto_scan(words[:n]), words[n:], 0.3)
-    header = ["metric", "objects", "build, s", "query", "NumPy, ms", "index, ms", "speed-up"]
-    return {"bits": table([*header, f"in batches of {QUERIES}"], rows)}
+    header = ["metric", "objects", "build, s", "query", "NumPy, ms", "index, ms", "ratio"]
+    return {"bits": table([*header, f"ratio in batches of {QUERIES}"], rows)}
 
 
 def families(rng: np.random.Generator, n: int, width: int, density: float) -> np.ndarray:
@@ -80,7 +80,7 @@ def race(
         found, alone = best(lambda one=one: list(map(one, queries)))
         _, together = best(partial(many, queries, k or radius))
         assert all(map(np.array_equal, expected, (answer.distances for answer in found)))
-        ratios = f"{peer / alone:.1f}x", f"{peer / together:.1f}x"
+        ratios = alone / peer, together / peer
         yield [f"`{name}`", len(index), build, kind, peer, alone, *ratios]
 
 

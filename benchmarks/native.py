@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks.common import KINDS, figure, seconds_each, show, table, timed
+from benchmarks.common import KINDS, seconds_each, show, table, timed
 from benchmarks.peers import NativeScan
 from datasets import LOADERS
 from tspindex import Index
@@ -21,12 +21,12 @@ def _asking(index: Any, k: int | None, radius: float, size: int) -> Callable[[An
     return partial(index.knn_many, k=k) if k else partial(index.within_many, radius=radius)
 
 
-def _beside(ours: float, theirs: float) -> str:
-    return f"{figure(ours)} / {figure(theirs)} (**{figure(theirs / ours)}**)"
-
-
-def _compare(ours: Callable[[Any], Any], theirs: Callable[[Any], Any], batches: list[Any]) -> str:
-    """Alternate rounds, after one for the planner to learn from. All the later ones count."""
+def _compare(
+    ours: Callable[[Any], Any], theirs: Callable[[Any], Any], batches: list[Any]
+) -> tuple[float, float]:
+    """Our milliseconds a query, and their ratio to the peer's, in alternate rounds after one for
+    the planner to learn from.
+    """
     seconds_each(ours, batches)
     our_total = their_total = 0.0
     for rounds in range(1, _MOST_ROUNDS + 1):  # noqa: B007
@@ -34,8 +34,7 @@ def _compare(ours: Callable[[Any], Any], theirs: Callable[[Any], Any], batches: 
         their_total += seconds_each(theirs, batches)
         if their_total * len(batches) > _ROUND_SECONDS:
             break
-    milliseconds = 1e3 / rounds / len(batches[0])
-    return _beside(our_total * milliseconds, their_total * milliseconds)
+    return 1e3 * our_total / rounds / len(batches[0]), our_total / their_total
 
 
 def _build(objects: list[str]) -> Index:
@@ -59,9 +58,11 @@ def _queries(quick: bool) -> dict[str, str]:
             for k in KINDS.values():
                 ours, theirs = (_asking(one, k, radius, size) for one in (index, matcher))
                 results.append(_compare(ours, theirs, batches))
-            rows.append([name, size, index.workers, *results])
+            milliseconds, ratios = zip(*results, strict=True)
+            rows.append([name, size, index.workers, *milliseconds, *ratios])
+    columns = [f"{kind}, {unit}" for unit in ("ms", "ratio") for kind in KINDS]
     return {
-        "native": table(["Set", "Queries at once", "Cores", *KINDS], rows),
+        "native": table(["Set", "Queries at once", "Cores", *columns], rows),
         "string-builds": table(["Set", "Strings", "Seconds", "Bytes a string"], builds),
     }
 
@@ -82,8 +83,10 @@ def _joins(quick: bool) -> str:
         ours, our_seconds = timed(graph, texts, radius)
         theirs, their_seconds = timed(get_neighbors_within, texts, radius)
         assert ours.nnz == 2 * len(theirs[0])
-        rows.append([name, len(texts), radius, ours.nnz // 2, _beside(our_seconds, their_seconds)])
-    return table(["Set", "Strings", "Radius", "Pairs", "Seconds"], rows)
+        rows.append(
+            [name, len(texts), radius, ours.nnz // 2, our_seconds, our_seconds / their_seconds]
+        )
+    return table(["Set", "Strings", "Radius", "Pairs", "Seconds", "Ratio"], rows)
 
 
 def report(quick: bool) -> dict[str, str]:

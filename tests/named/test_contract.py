@@ -136,7 +136,7 @@ class TestEveryMetric:
             encoder.encode(list(map(encoder.plain, objects_for(case)))).tolist() == points.tolist()
         )
 
-    def test_an_unfitted_space_takes_queries(self, case):
+    def test_an_unfitted_encoder_takes_queries(self, case):
         encoder = resolve(case.split()[0])
         assert encoder.fit([]) is encoder
         assert len(encoder.restore(encoder.learnt()).encode(objects_for(case)[:1])) == 1

@@ -8,7 +8,7 @@ from tspindex.named.registry import NAMES, resolve
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_space_knows_its_name(name):
+def test_an_encoder_knows_its_name(name):
     assert resolve(name).name == name
 
 
@@ -25,8 +25,11 @@ def test_a_space_knows_its_name(name):
     ],
 )
 def test_non_metrics_are_refused_with_a_reason_and_a_substitute(name, reason, instead):
-    with pytest.raises(NotAMetricError, match=f"'{name}' is not a metric.*{reason}.*{instead}"):
+    with pytest.raises(
+        NotAMetricError, match=f"'{name}' is not a metric.*{reason}.*{instead}"
+    ) as caught:
         resolve(name)
+    assert ("triangle=False" in str(caught.value)) == (reason != "symmetric")
 
 
 def test_an_unknown_name_lists_the_known_ones():

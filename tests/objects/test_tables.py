@@ -11,7 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from tspindex import Index, check_metric
+from tspindex import Index, Metric, check_metric
 from tspindex.baselines import Scan
 from tspindex.objects import unpack
 
@@ -196,3 +196,9 @@ def test_several_text_columns_under_an_edit_distance_bring_a_warning():
 def test_a_function_that_asks_for_a_column_by_name_is_told_how(table, metric):
     with pytest.raises((IndexError, AttributeError), match="to_dict"):
         Index(table({"age": [30, 41], "town": ["Oslo", "Bern"]}), metric)
+
+
+def test_without_the_triangle_a_row_with_a_gap_need_not_be_0_from_itself():
+    frame = pd.DataFrame({"x": [1.0, 2.0], "y": [3.0, math.nan]})
+    index = Index(frame, Metric(differing, triangle=False))
+    assert index.knn([2.0, 5.0], 2).distances.tolist() == [1, 2]

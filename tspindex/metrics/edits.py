@@ -19,8 +19,8 @@ SCORERS: dict[str, Any] = {
 # rapidfuzz fills only a band of its table, as wide as the cutoff. That saves little once it is more
 # than one part in this many, unless the band starts narrow and doubles as needed.
 _WIDE_BAND = 18
-_FIRST_BAND = 31
-_LONGEST_CUTOFF = 2**31 - 1
+_FIRST_BAND = 31  # the widest that fits in one word
+_LONGEST_CUTOFF = 2**31 - 1  # that rapidfuzz takes on every platform
 
 
 class EditDistance(Distance):

@@ -1,4 +1,4 @@
-"""Metrics on raw text. scikit-learn fits them; encoding needs only what it learnt."""
+"""Metrics on the words of documents. Only fitting needs scikit-learn."""
 
 import re
 from collections import Counter
@@ -21,8 +21,8 @@ from tspindex.objects.values import letters_of
 _TERM = re.compile(r"\w\w+")  # what scikit-learn counts by default
 _WORD = re.compile(r"\w+")
 _NO_WORDS = sparse_point(np.array([-1]), 1.0)  # on an axis of its own
-_TOPICS = 64
-_SHINGLE_WORDS = 3
+_TOPICS = 64  # more tell documents apart better, and let a search skip fewer
+_SHINGLE_WORDS = 3  # longer runs meet less by chance, and an edit breaks more of them
 LARGEST_IDF = 64  # above 1 + log(n) for any number of documents
 
 

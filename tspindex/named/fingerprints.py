@@ -7,6 +7,7 @@ import numpy as np
 
 from tspindex._errors import brief
 from tspindex.metrics.bits import BitDistance, holds_bits, number_of
+from tspindex.metrics.distance import Distance
 from tspindex.metrics.formulas import JACCARD
 from tspindex.metrics.layouts import sparse_point
 from tspindex.metrics.rows import RowDistance
@@ -23,7 +24,8 @@ class FingerprintEncoder(Encoder):
     Libraries pack bits into a byte in opposite orders, so the two forms do not mix.
     """
 
-    kind, distance = "fingerprint", BitDistance(relative=True)
+    kind = "fingerprint"
+    distance: Distance = BitDistance(relative=True)
 
     def __init__(self, name: str, width: int | None = None, packed: bool | None = None) -> None:
         self.name, self.width, self.packed = name, width, packed
@@ -49,60 +51,49 @@ class FingerprintEncoder(Encoder):
         known = type(form) is str and form in ("bits", "packed", "sparse")
         if len(learnt) != 2 or not known or type(width) is not int or width < 1:
             raise ValueError(f"metric {self.name!r} cannot have learnt {brief(learnt)}")
-        if form == "sparse":
-            return _UnfoldedEncoder(str(self.name), width)
-        return FingerprintEncoder(str(self.name), width, form == "packed")
+        cls = _UnfoldedEncoder if form == "sparse" else FingerprintEncoder
+        return cls(str(self.name), width, form == "packed")
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
         return object_array([self._point(obj) for obj in objects])
 
     def plain(self, obj: Any) -> Any:
-        return _plain(obj)
+        bits = _unwrap(obj)
+        return bits if isinstance(bits, str | bytes) else as_array(bits)
 
-    def _point(self, obj: Any) -> int:
-        bits = _matching(self.name, obj, self.width, self.packed)
+    def _point(self, obj: Any) -> Any:
+        bits = self._like_the_first(obj)
         if isinstance(bits, bytes):
             return int.from_bytes(bits)
         return number_of(bits if isinstance(bits, np.ndarray) else bits.toarray())
 
+    def _like_the_first(self, obj: Any) -> Any:
+        bits = _read(self.name, obj, bool(self.packed))
+        if type(bits) is np.bytes_:  # which loses its trailing zeros
+            bits = bits.ljust((self.width or 0) // 8, b"\0")
+        if self.packed not in (None, isinstance(bits, bytes)):
+            raise ValueError(
+                f"the first fingerprints came {_PACKED[bool(self.packed)]}, and so must "
+                f"{brief(obj)}: libraries differ in the order of the bits in a byte"
+            )
+        if self.width not in (None, _width(bits)):
+            raise ValueError(
+                f"the fingerprints have {self.width} bits each, got {_width(bits)} in {brief(obj)}"
+            )
+        return bits
 
-class _UnfoldedEncoder(Encoder):
+
+class _UnfoldedEncoder(FingerprintEncoder):
     """Fingerprints of up to billions of bits, few of them set, which are kept as positions."""
 
-    kind, distance = "fingerprint", RowDistance(JACCARD, sparse=True)
-
-    def __init__(self, name: str, width: int) -> None:
-        self.name, self.width = name, width
+    distance = RowDistance(JACCARD, sparse=True)
 
     def learnt(self) -> dict[str, Any]:
         return {"width": self.width, "form": "sparse"}
 
-    def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array([self._point(obj) for obj in objects])
-
-    def plain(self, obj: Any) -> Any:
-        return _plain(obj)
-
-    def _point(self, obj: Any) -> bytes:
-        bits = _matching(self.name, obj, self.width, packed=False)
+    def _point(self, obj: Any) -> Any:
+        bits = self._like_the_first(obj)
         return sparse_point(bits.nonzero()[1] if is_sparse(bits) else np.flatnonzero(bits), 1.0)
-
-
-def _matching(name: str | None, obj: Any, width: int | None, packed: bool | None) -> Any:
-    """`_read`, for a fingerprint that has to be like the first ones."""
-    bits = _read(name, obj, bool(packed))
-    if type(bits) is np.bytes_:  # which loses its trailing zeros
-        bits = bits.ljust((width or 0) // 8, b"\0")
-    if packed not in (None, isinstance(bits, bytes)):
-        raise ValueError(
-            f"the first fingerprints came {_PACKED[bool(packed)]}, and so must {brief(obj)}: "
-            "libraries differ in the order of the bits in a byte"
-        )
-    if width not in (None, _width(bits)):
-        raise ValueError(
-            f"the fingerprints have {width} bits each, got {_width(bits)} in {brief(obj)}"
-        )
-    return bits
 
 
 def _read(name: str | None, obj: Any, hexadecimal: bool) -> Any:
@@ -152,11 +143,6 @@ def _is_not_bit_string(text: str) -> bool:
 def _unwrap(obj: Any) -> Any:
     obj = obj.as_py() if hasattr(obj, "as_py") else obj
     return bytes(obj) if isinstance(obj, bytearray | memoryview) else obj
-
-
-def _plain(obj: Any) -> Any:
-    bits = _unwrap(obj)
-    return bits if isinstance(bits, str | bytes) else as_array(bits)
 
 
 def _width(bits: Any) -> int:

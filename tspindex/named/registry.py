@@ -41,12 +41,14 @@ _SYNONYMS = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
 
 _TRIANGLE = "it breaks the triangle inequality"
 _SIMILARITY = "it is a similarity, and 1 minus it breaks the triangle inequality"
+# What `Metric(function, triangle=False)` can take in its place. Other reasons leave it nothing.
+_DECLARABLE = {_TRIANGLE: "a function for it", _SIMILARITY: "a function for 1 minus it"}
 # Spellings, why they name no metric, and what to use in their place.
 _NOT_METRICS = [
     ("osa optimal_string_alignment", _TRIANGLE, "'damerau_levenshtein'"),
     ("jaro jaro_winkler jarowinkler", _SIMILARITY, "'damerau_levenshtein'"),
     ("ratio fuzz.ratio partial_ratio wratio", _SIMILARITY, "'relative_levenshtein'"),
-    ("token_sort_ratio token_set_ratio", _SIMILARITY, "'jaccard' on sets of words"),
+    ("token_sort_ratio token_set_ratio", _SIMILARITY, "'trigrams'"),
     ("normalized_levenshtein", _TRIANGLE, "'relative_levenshtein'"),
     ("normalized_indel", _TRIANGLE, "'relative_levenshtein' or 'indel'"),
     (
@@ -98,6 +100,8 @@ def _named(name: str) -> Encoder:
     spelling = name.lower().replace("-", "_").replace(" ", "_")
     for spellings, reason, instead in _NOT_METRICS:
         if spelling in spellings.split():
+            if reason in _DECLARABLE:
+                instead += f". Or pass {_DECLARABLE[reason]} as Metric(function, triangle=False)"
             raise NotAMetricError(
                 f"{name!r} is not a metric: {reason}, so a search could lose answers. Use {instead}"
             )
