@@ -50,11 +50,13 @@ def distance_matrix(name: str, n: int | None = None) -> np.ndarray:
 
 def looked_up(name: str, n: int | None = None) -> DataSet:
     """A set as integers whose metric reads a cached matrix: the real calls in no time."""
-    matrix = distance_matrix(name, n)
-    metric = Metric(matrix.item, one_to_many=lambda a, others: matrix[a, others])
+    data, matrix = LOADERS[name](), distance_matrix(name, n)
+    metric = Metric(
+        matrix.item, one_to_many=lambda a, others: matrix[a, others], triangle=data.triangle
+    )
     numbers = list(range(len(matrix)))
     objects, queries = numbers[:-N_QUERIES], numbers[-N_QUERIES:]
-    return DataSet(name, objects, queries, metric, LOADERS[name]().radius)
+    return DataSet(name, objects, queries, metric, data.radius, data.triangle)
 
 
 class Switchable:
@@ -71,7 +73,7 @@ class Switchable:
         self.objects, self.queries = numbers[:-N_QUERIES], numbers[-N_QUERIES:]
         self.radius = data.radius
         self.function = plain_function(data.metric)
-        self.metric = Metric(self.distance, one_to_many=self._to_many)
+        self.metric = Metric(self.distance, one_to_many=self._to_many, triangle=data.triangle)
         self.real = False
         self.calls = 0
 

@@ -15,20 +15,25 @@ from tspindex._errors import brief, warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import checked_workers
 from tspindex.cells.build import Checkpoint, build
+from tspindex.cells.calibration import Calibration
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot, Stats
 from tspindex.cells.updates.strategies import build_is_due, inserted, removed
 from tspindex.clusters.methods import Clusters
 from tspindex.engines.engine import Found, Request
-from tspindex.engines.pivots.explore import explore
+from tspindex.engines.odds.calibration import Goal
+from tspindex.engines.odds.engine import explore
 from tspindex.joins.self_join import SelfJoin, self_join
 from tspindex.named.registry import resolve
+from tspindex.objects import unpack
 from tspindex.objects.encoder import Encoder
+from tspindex.objects.encoding import encode_queries
 from tspindex.objects.intake import admit, labelled
 from tspindex.objects.members import Collection, Members
 from tspindex.search.nearest import nearest_first
 from tspindex.search.planner import Planner
-from tspindex.search.queries import Queries
+from tspindex.search.queries import Queries, checked_recall
+from tspindex.search.recall import Calibrations, Expected, Means
 from tspindex.search.results import Neighbor
 from tspindex.storage.checkpoint import FolderCheckpoint
 
@@ -80,6 +85,7 @@ class Index(Queries, Clusters):
     """
 
     _optimize: str
+    _calibrations: Calibrations
     _writing: Lock
 
     def __init__(
@@ -114,6 +120,32 @@ class Index(Queries, Clusters):
         """All the objects, nearest first, found only as they are asked for."""
         return nearest_first(lambda: self._snapshot, query, self._planner, self._for_time)
 
+    def calibrate(
+        self, k: int = 1, recall: float = 0.95, queries: Iterable[Any] | None = None
+    ) -> Expected:
+        """Find how soon a search for the `k` nearest may stop, at this `recall` or any lower.
+
+        It costs some hundred exact searches, which `stats.build_calls` counts, and is saved with
+        the index. With too few objects or queries for the recall, answers will be exact.
+
+        Parameters
+        ----------
+        queries : iterable, optional
+            A sample of the queries to come. Without it, the index's own objects stand in.
+
+        Returns
+        -------
+        recall, calls : float
+            What such a query can expect.
+        """
+        snapshot, k, recall = self._snapshot, whole_number("k", k, 1), checked_recall(recall)
+        sample = None if queries is None else unpack(queries, "queries")[0]
+        if not snapshot.size:
+            return Expected(1.0, 0.0)
+        points = None if sample is None else encode_queries(snapshot.encoder, sample)
+        goal = Goal(k, recall, self._for_time)
+        return self._calibrations.calibrate(snapshot, goal, points, self._means)
+
     def knn_graph(
         self,
         k: int,
@@ -138,13 +170,12 @@ class Index(Queries, Clusters):
             Make the graph symmetric, and add the minimum spanning tree that HDBSCAN looks for.
         """
         k = whole_number("k", k, 1)
-        if recall is not None and not 0 < number("recall", recall, 0) <= 1:
-            raise ValueError(f"recall must be above 0 and at most 1, got recall={recall}")
+        share = None if recall is None else checked_recall(recall)
         limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
         if connected not in (True, False):
             raise TypeError(f"connected must be True or False, got connected={brief(connected)}")
         with self._self_join() as join:
-            return join.knn_graph(k, None if recall is None else float(recall), limit, connected)
+            return join.knn_graph(k, share, limit, connected)
 
     def radius_graph(self, radius: float) -> Any:
         """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`."""
@@ -161,7 +192,10 @@ class Index(Queries, Clusters):
     def stats(self) -> Stats:
         """`edges`, `nbytes`, `build_calls` and `cells`."""
         stats = self._snapshot.stats
-        return stats._replace(nbytes=stats.nbytes + self._planner.nbytes)
+        return stats._replace(
+            nbytes=stats.nbytes + self._planner.nbytes,
+            build_calls=stats.build_calls + self._calibrations.calls,
+        )
 
     @property
     def ids(self) -> np.ndarray:
@@ -237,7 +271,7 @@ class Index(Queries, Clusters):
 
         Objects and labels of types that the format does not know need `allow_pickle`.
         """
-        storage.save(path, self._snapshot, self.optimize, allow_pickle)
+        storage.save(path, *self._lasting(), self.optimize, allow_pickle)
 
     @classmethod
     def load(
@@ -248,12 +282,13 @@ class Index(Queries, Clusters):
         No code from the file is run, unless `allow_pickle` is true.
         """
         index = cls.__new__(cls)
-        index._snapshot, optimize = storage.load(path, metric, allow_pickle)
-        index._start(optimize, workers=1, progress=None, from_file=True)
+        index._snapshot, calibrations, optimize = storage.load(path, metric, allow_pickle)
+        index._start(optimize, 1, None, calibrations, from_file=True)
         return index
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._snapshot, self.optimize, self.workers, self._progress
+        snapshot, calibrations = self._lasting()
+        return snapshot, self.optimize, self.workers, self._progress, calibrations
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._snapshot, *options = state
@@ -306,7 +341,12 @@ class Index(Queries, Clusters):
         return self._snapshot.settings.seed
 
     def _start(
-        self, optimize: str, workers: int, progress: bool | None, from_file: bool = False
+        self,
+        optimize: str,
+        workers: int,
+        progress: bool | None,
+        calibrations: Iterable[Calibration] = (),
+        from_file: bool = False,
     ) -> None:
         self._optimize = one_of("optimize", optimize, _GOALS)
         self.workers = workers
@@ -314,12 +354,25 @@ class Index(Queries, Clusters):
             raise TypeError(f"progress must be True, False or None, got progress={brief(progress)}")
         self._progress = progress if progress is None else bool(progress)
         self._planner = Planner(from_file)
+        self._calibrations = Calibrations(calibrations)
         self._writing = Lock()
         self._warned = False
 
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]:
         request = request._replace(for_time=self._for_time)
+        if request.recall and not self._planner.exact_is_as_quick(snapshot, points, request):
+            return self._calibrations.answer(snapshot, points, request, self._means)
         return self._planner.answer(snapshot, points, request, self._workers)
+
+    def _lasting(self) -> tuple[Snapshot, tuple[Calibration, ...]]:
+        """What a file or a pickle keeps."""
+        snapshot, calibrations = self._snapshot, self._calibrations
+        calls = snapshot.build_calls + calibrations.calls
+        return replace(snapshot, build_calls=calls), calibrations.current(snapshot)
+
+    @property
+    def _means(self) -> Means:
+        return Means(self._planner, self._workers, self._progress)
 
     @property
     def _for_time(self) -> bool:
@@ -349,6 +402,7 @@ class Index(Queries, Clusters):
             checkpoint=checkpoint,
             objects_only=may_skip and not self._planner.needs_build(encoder.distance, points),
         )
+        self._calibrations = self._calibrations.emptied()
 
     def _warn_once(self, message: str) -> None:
         if not self._warned:

@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.snapshot import Snapshot
 from tspindex.metrics.distance import Distance
 
+Result = TypeVar("Result")
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # two positions and a distance each
 
 
@@ -21,6 +22,8 @@ class Request(NamedTuple):
     radius: float = math.inf
     where: Callable[[int], bool] | None = None
     max_calls: int | None = None
+    recall: float | None = None  # an exact answer meets any
+    in_batch: bool = False  # the user gave the queries together, so they can serve as a sample
     for_time: bool = False  # or else for the fewest calls, with no look at the clock
     scan_seconds: float = math.inf  # a search may give up once it would take longer than a scan
 
@@ -40,6 +43,10 @@ class Found(NamedTuple):
     distances: np.ndarray
     calls: int
     exact: bool = True
+
+    def within(self, radius: float) -> "Found":
+        end = self.distances.searchsorted(radius, side="right")
+        return self._replace(ids=self.ids[:end], distances=self.distances[:end])
 
 
 class Engine(ABC):
@@ -88,24 +95,31 @@ class Engine(ABC):
 
 
 def one_by_one(
-    search: Callable[[Any], Found], queries: np.ndarray, distance: Distance, workers: int
-) -> list[Found]:
-    """`search` for each query, shared among the workers."""
+    search: Callable[[Any], Result],
+    queries: np.ndarray | Sequence[Any],
+    distance: Distance,
+    workers: int,
+    advance: Callable[[int], None] = lambda queries: None,
+) -> list[Result]:
+    """`search` for each query. Each worker gets one share, as the index travels with each task."""
     if len(queries) < 2 or (count := min(worker_count(workers), len(queries))) == 1:
-        return [search(query) for query in queries]
-    reporter, answers = Reporter(), list[Any](queries)
-    tasks = [(search, queries[i::count], reporter) for i in range(count)]
+        return _search_each(search, queries, advance)
+    shares, answers = [queries[i::count] for i in range(count)], list[Any](queries)
+    reporters = [Reporter(advance, len(share)) for share in shares]
+    tasks = [(search, *task) for task in zip(shares, reporters, strict=True)]
     try:
         for i, part in run_tasks(_search_each, tasks, workers, distance.traits.releases_gil):
             answers[i::count] = part
+            reporters[i].finish()
     finally:
-        reporter.cancel()
+        for reporter in reporters:
+            reporter.cancel()
     return answers
 
 
 def _search_each(
-    search: Callable[[Any], Found], queries: np.ndarray, advance: Reporter
-) -> list[Found]:
+    search: Callable[[Any], Result], queries: Iterable[Any], advance: Callable[[int], None]
+) -> list[Result]:
     answers = []
     for query in queries:
         answers.append(search(query))

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Engine, Found, Pairs, Request
 from tspindex.engines.hashes.engine import Bits
+from tspindex.engines.odds.engine import Odds
 from tspindex.engines.pivots.engine import Pivots
 from tspindex.engines.scan.bounded import BoundedScan
 from tspindex.engines.scan.engine import NativeScan
@@ -23,13 +25,18 @@ from tspindex.metrics.distance import Distance
 from tspindex.search.race import Race
 
 # Of two that could answer a query, and are not timed against each other, the earlier does.
-ENGINES: tuple[type[Engine], ...] = (Sketches, Pivots, Bits, NativeScan, BoundedScan)
+ENGINES: tuple[type[Engine], ...] = (Sketches, Odds, Pivots, Bits, NativeScan, BoundedScan)
 
 _LARGEST_BATCH = 256  # queries between two looks at a race
 _KERNEL_LOADING_SECONDS = 0.5
 # The length of a batch from which workers repay their start: joblib's, and plain threads.
 _WORKERS_PAY_SECONDS, _THREADS_PAY_SECONDS = 0.1, 0.005
 _LEAST_BUDGET = 8  # a smaller one saves little, and fewer queries than this do not repay it
+
+# A search by the odds spends about this long on itself: for each call, and in all.
+_ODDS_CALL_SECONDS, _ODDS_SECONDS = 20e-6, 0.003
+_TIMED_CALLS = 16
+_TIMINGS = 3  # of which the least counts, as the first may load a kernel
 
 _FEWEST_TO_SAVE = 500  # objects, among which a search to a recall saves most of a scan
 _LONG_SCAN = 20_000  # pairs, in all the exact searches of one index together
@@ -47,6 +54,7 @@ class Planner:
         self._times: dict[tuple[object, Engine], Mean] = defaultdict(Mean)
         self._scanned, self._has_warned = 0, False
         self._races: dict[tuple[object, int], Race] = {}
+        self._quick: dict[tuple[object, int], bool] = {}
 
     @property
     def nbytes(self) -> int:
@@ -62,7 +70,7 @@ class Planner:
             return answers
         engines = self.contenders(snapshot, request)
         _loaded.update(map(type, engines))
-        if request.k and isinstance(engines[0], BoundedScan):
+        if request.k and not request.recall and isinstance(engines[0], BoundedScan):
             self.expect_scan(snapshot, len(queries) * snapshot.size)
         if len(engines) == 1:
             return answers + engines[0].search(snapshot, queries, request, workers)
@@ -86,6 +94,23 @@ class Planner:
         if request.where or not has_scanner(snapshot.distance):
             return frugal
         return able
+
+    def exact_is_as_quick(self, snapshot: Snapshot, queries: np.ndarray, request: Request) -> bool:
+        """Whether a recall would save no time. Under a user's function, it is calls that count."""
+        if not snapshot.stored:
+            return True
+        if not request.for_time or not has_scanner(distance := snapshot.distance):
+            return False
+        if (key := (request.kind, snapshot.size.bit_length())) not in self._quick:
+            exact, some = Request(request.k, for_time=True), snapshot.members.points[:_TIMED_CALLS]
+            measure = partial(distance.to_many, queries[0], some)
+            searches = (
+                partial(engine.search, snapshot, queries[:1], exact, 1)
+                for engine in reversed(self.contenders(snapshot, exact))
+            )
+            is_cheap = _takes_under(_ODDS_CALL_SECONDS * len(some), measure)
+            self._quick[key] = is_cheap and any(_takes_under(_ODDS_SECONDS, s) for s in searches)
+        return self._quick[key]
 
     def expect_scan(self, snapshot: Snapshot, pairs: int) -> None:
         """Warn once, and beforehand, when such searches for the nearest have become long."""
@@ -174,6 +199,15 @@ def budget_for(queries: int, distance: Distance, workers: int) -> int | None:
         return 0
     # A query's calls fall about as 1 / budget, so the total is least near the root of their number.
     return min(max(math.isqrt(queries), _LEAST_BUDGET), DEFAULT_BUDGET)
+
+
+def _takes_under(seconds: float, work: Callable[[], object]) -> bool:
+    for _ in range(_TIMINGS):
+        started = _clock.now()
+        work()
+        if _clock.now() - started < seconds:
+            return True
+    return False
 
 
 def _finished_by(

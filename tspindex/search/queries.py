@@ -27,6 +27,7 @@ class Queries(ABC):
         radius: float | None = None,
         where: Callable[[int], bool] | None = None,
         max_calls: int | None = None,
+        recall: float | None = None,
     ) -> Neighbors:
         """The `k` objects nearest to `query`, or all if there are fewer. Ties go to the lower id.
 
@@ -38,8 +39,12 @@ class Queries(ABC):
             Consider only the objects that it accepts.
         max_calls : int, optional
             Stop after this many distance calls with the best found, and `exact` false.
+        recall : float, optional
+            Stop as soon as queries like those of the calibration find this share of their true
+            `k` nearest, on average. The first such query makes a calibration if there is none:
+            see `Index.calibrate`. A baseline meets any recall by an exact answer.
         """
-        return self._ask([query], _knn(k, radius, where, max_calls))[0]
+        return self._ask([query], _knn(k, radius, where, max_calls, recall))[0]
 
     def within(
         self, query: Any, radius: float, *, where: Callable[[int], bool] | None = None
@@ -55,9 +60,13 @@ class Queries(ABC):
         radius: float | None = None,
         where: Callable[[int], bool] | None = None,
         max_calls: int | None = None,
+        recall: float | None = None,
     ) -> list[Neighbors]:
-        """`knn` for each query, often faster than a loop. `max_calls` is per query."""
-        request = _knn(k, radius, where, max_calls)
+        """`knn` for each query, often faster than a loop. `max_calls` is per query.
+
+        If `recall` needs a calibration, some of the queries are its trials, and get exact answers.
+        """
+        request = _knn(k, radius, where, max_calls, recall)._replace(in_batch=True)
         return self._ask(unpack(queries, "queries")[0], request)
 
     def within_many(
@@ -86,10 +95,17 @@ class Queries(ABC):
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]: ...
 
 
-def _knn(k: Any, radius: Any, where: Any, max_calls: Any) -> Request:
+def _knn(k: Any, radius: Any, where: Any, max_calls: Any, recall: Any) -> Request:
     request = _within(math.inf if radius is None else radius, where)
     limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
-    return Request(whole_number("k", k, 1), request.radius, where, limit)
+    share = None if recall is None or checked_recall(recall) == 1 else float(recall)
+    return Request(whole_number("k", k, 1), request.radius, where, limit, share)
+
+
+def checked_recall(recall: Any) -> float:
+    if not 0 < number("recall", recall, 0) <= 1:
+        raise ValueError(f"recall must be above 0 and at most 1, got recall={recall}")
+    return float(recall)
 
 
 def _within(radius: Any, where: Any) -> Request:

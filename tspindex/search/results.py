@@ -31,7 +31,7 @@ class Neighbors:
     calls : int
         Distance evaluations of this query, batched and cut-off ones included.
     exact : bool
-        False only if `max_calls` cut the search short.
+        False only if `recall` or `max_calls` ended the search before it had proved its answer.
     """
 
     __slots__ = ("calls", "distances", "exact", "ids", "labels", "objects")

@@ -1,6 +1,7 @@
 """A snapshot as the sections of a file, and back."""
 
 import os
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, replace
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from tspindex._arguments import one_of
 from tspindex._errors import IndexFileError
+from tspindex.cells.calibration import Calibration
 from tspindex.cells.snapshot import Snapshot
 from tspindex.named.function import FunctionEncoder
 from tspindex.named.registry import resolve, usual_name
@@ -18,14 +20,20 @@ from tspindex.objects.folding import Folding
 from tspindex.objects.intake import as_arrays
 from tspindex.objects.prepared import preparation, prepared
 from tspindex.objects.tables import Names
-from tspindex.storage import codec, container, layout
+from tspindex.storage import calibrations, codec, container, layout
 from tspindex.storage.records import Record, blaming, bounded, field, read_section, require
 from tspindex.storage.witnesses import check_metric_agrees, witnesses_of
 
 Path = str | os.PathLike[str]
 
 
-def save(path: Path, snapshot: Snapshot, optimize: str, allow_pickle: bool) -> None:
+def save(
+    path: Path,
+    snapshot: Snapshot,
+    calibrated: Sequence[Calibration],
+    optimize: str,
+    allow_pickle: bool,
+) -> None:
     encoder, members = snapshot.encoder, snapshot.members
     inner, folding, columns = preparation(encoder)
     header = {
@@ -42,6 +50,7 @@ def save(path: Path, snapshot: Snapshot, optimize: str, allow_pickle: bool) -> N
         "header": codec.encode(header),
         "learnt": codec.encode(encoder.learnt()),
         **layout.sections(snapshot),
+        **calibrations.sections(calibrated),
         "objects": _encode_objects(encoder, members.objects.tolist(), allow_pickle),
         "labels": codec.encode(members.labels.tolist(), allow_pickle=allow_pickle),
     }
@@ -61,11 +70,12 @@ def describe(path: Path) -> dict[str, Any]:
             "objects": bounded(header, "objects", int),
             **layout.read_stats(header),
             **_read_folding(header)._asdict(),
+            "calibrations": "; ".join(map(_summary, calibrations.read(sections))) or None,
         }
 
 
-def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
-    """The snapshot in a file, and its `optimize` option."""
+def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, list[Calibration], str]:
+    """The snapshot in a file, its calibrations, and its `optimize` option."""
     _, sections = container.read(path)
     with blaming(path):
         header, learnt = (read_section(sections, name, dict) for name in ("header", "learnt"))
@@ -77,6 +87,7 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
         tolerance = bounded(header, "tolerance", float, most=np.inf)
         folding, columns = _read_folding(header), _read_columns(header)
         triangle = layout.read_settings(header).triangle
+        calibrated = calibrations.read(sections)
     chosen = _choose_encoder(path, saved, metric, header.get("function"), tolerance, triangle)
     if (chosen.distance.traits.triangle != "absent") != triangle:
         raise IndexFileError(
@@ -90,7 +101,12 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, str]:
         snapshot = layout.assemble(encoder, header, sections, *as_arrays(objects, points, labels))
     if not is_saved:
         check_metric_agrees(encoder, witnesses_of(snapshot), path)
-    return snapshot, optimize
+    return snapshot, calibrated, optimize
+
+
+def _summary(calibration: Calibration) -> str:
+    _, calls = calibration.expected(calibration.recall)
+    return f"k={calibration.k} recall={calibration.recall:g} calls={calls:.0f}"
 
 
 def _encode_objects(encoder: Encoder, objects: list[Any], allow_pickle: bool) -> bytes:

@@ -1,0 +1,58 @@
+"""The searches that need no calibration: within a limit on calls, and for an insert's links."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tspindex.cells.snapshot import Snapshot
+from tspindex.engines.engine import Engine, Found, Request, one_by_one
+from tspindex.engines.odds.model import shipped_model
+from tspindex.engines.odds.search import LANDMARKS, Search
+
+_FOLLOWED = 16  # the nearest of an insert's known distances; the rest would tell little more
+
+
+class Odds(Engine):
+    saves_calls = True
+
+    def accepts(self, snapshot: Snapshot, request: Request) -> bool:
+        """Without links, or with every pair, the triangle bounds are the better guide."""
+        if not snapshot.stored or not request.max_calls or request.max_calls >= snapshot.size:
+            return False
+        has_links = snapshot.stored.links.size > 0 and snapshot.matrix is None
+        return has_links or not snapshot.settings.triangle
+
+    def search(
+        self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
+    ) -> list[Found]:
+        return one_by_one(partial(_search, snapshot, request), queries, snapshot.distance, workers)
+
+
+def _search(snapshot: Snapshot, request: Request, query: Any) -> Found:
+    search, calls = Search(snapshot, query, request, shipped_model(snapshot)), request.max_calls
+    assert calls
+    # Landmarks take at most a third of the calls, and more than usual where there are many.
+    search.start(min(max(LANDMARKS, calls // 10), calls // 3))
+    return search.run()
+
+
+def explore(
+    snapshot: Snapshot, id: int, known: tuple[np.ndarray, np.ndarray], k: int, calls: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ids and distances that a search for the `k` nearest to a member measures in `calls`.
+
+    It measures none of the landmarks, nor of the ids whose distances are `known`.
+    """
+    stored, (ids, lengths) = snapshot.built, known
+    number, slot = stored.shards.locate(id)
+    point, request = snapshot.objects.point_of(id), Request(k, max_calls=calls)
+    search = Search(snapshot, point, request, shipped_model(snapshot))
+    search.start_from(stored.shards[number].table[:, slot])
+    search.skip(np.concatenate([[id], ids, stored.landmarks.ids]))
+    nearest = np.lexsort((ids, lengths))[: max(k, _FOLLOWED)]
+    for other, length in zip(ids[nearest].tolist(), lengths[nearest].tolist(), strict=True):
+        search.learn(other, length)
+    search.run()
+    new = search.answer.matches[len(nearest) :]
+    return np.array([m.id for m in new], np.int64), np.array([m.distance for m in new], np.float64)

@@ -1,0 +1,357 @@
+"""The candidates of one search: only the objects that it has come across, never all of them.
+
+A candidate comes by a link from a measured object, or by its fit to the landmarks. Its `score` is
+its own part of its log-odds. Those with partners are in one heap and the rest in another, as the
+other part, the search's `Progress`, weighs differently on the two kinds.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tspindex._jit import borrowing, inlined, kernel, record_dtype
+from tspindex._least import least
+from tspindex._sorted import position_of
+from tspindex.cells.directory import Entry, alive_of, ids_of, landmark_row
+from tspindex.cells.roster import Roster, shard_of
+from tspindex.cells.snapshot import Snapshot
+from tspindex.engines.odds.heap import OUTSIDE, put, take
+from tspindex.engines.odds.model import FEATURES, Clues, Model, Progress
+from tspindex.engines.pivots.bounds import Scale, safe_bound, scale_of, table_bound
+from tspindex.engines.pivots.candidates import limits_of
+from tspindex.links.store import Links, links_of
+from tspindex.metrics.distance import ROUNDING
+
+NOBODY = -1
+
+_SHORTEST = 0.03  # of a typical link. It is added to every length, so that 0 has a logarithm
+_LONGEST = 1e20  # typical links, whose powers are still finite
+_MOST_BUCKETS = 2**14  # more take longer to clear, and fewer make long searches slower
+_FADING = 0.15  # the weight of the latest call in `overshoot`
+_CENTRING = 0.8  # how far the choice of candidates by landmarks forgives an offset
+_TIE = -1e9  # the score of a candidate that can at best tie
+
+# From `distances` on, the fields are sums over its partners. `lower` is a bound that never exceeds
+# its distance, and stays 0 without the triangle inequality. Candidate 0 stands for none.
+CANDIDATE = record_dtype(
+    [("id", "i8"), ("score", "f8"), ("lower", "f8")]
+    + [("next_in_bucket", "i4"), ("place", "i4"), ("partners", "i4"), ("done", "?")]
+    + [(name, "f8") for name in ("misfit", "centred_misfit", "offset", "widest_gap", "nearest")]
+    + [
+        (name, "f8")
+        for name in (
+            "distances",
+            "misfits",
+            "lengths",
+            "squared_gaps",
+            "routes",
+            "routes2",
+            "votes",
+            "shortest",
+        )
+    ],
+    align=True,
+)
+
+# `frontier` is the score to expect of the objects that `admit` has yet to bring.
+STATE = record_dtype(
+    [(name, "f8") for name in ("unit", "tolerance", "typical_link", "k", "frontier")]
+    + [(name, "f8") for name in ("radius", "nearest", "nearness", "best_misfits", "overshoot")]
+    + [(name, "i8") for name in ("candidates", "calls", "fruitless_calls")]
+    + [("triangle", "?")],
+    align=True,
+)
+
+
+class Pool(NamedTuple):
+    directory: np.ndarray
+    to_landmarks: np.ndarray  # the query's distances to the first few, in the table's units
+    weights: np.ndarray
+    candidates: np.ndarray
+    buckets: np.ndarray  # of a hash table from ids to candidates
+    heaps: np.ndarray
+    features: np.ndarray  # of the candidate that was chosen last
+    state: np.ndarray
+
+
+def new_pool(snapshot: Snapshot, model: Model, k: int, to_landmarks: np.ndarray) -> Pool:
+    shards, (unit, _, tolerance) = snapshot.built.shards, scale_of(snapshot)
+    search = (unit, tolerance, model.typical_link, k, np.inf, 0.0, _LONGEST, _LONGEST**-6, 0.0, 0.0)
+    heaps = np.empty((2, shards.slots + 1), np.int32)
+    heaps[:, 0] = 0
+    return Pool(
+        shards.directory,
+        to_landmarks.astype(np.float64),
+        model.weights,
+        np.empty(shards.slots + 1, CANDIDATE),  # pages that stay untouched cost nothing
+        np.zeros(min(2 ** shards.slots.bit_length(), _MOST_BUCKETS), np.int32),
+        heaps,
+        np.empty(len(FEATURES)),
+        np.array([(*search, 0, 0, 0, snapshot.settings.triangle)], STATE),
+    )
+
+
+@kernel
+def follow(
+    pool: Pool, links: Links, roster: Roster, id: int, distance: float, radius: float
+) -> None:
+    """Take in the query's `distance` to an object, after which the k-th least is `radius`."""
+    state, candidates = pool.state[0], pool.candidates
+    unlinked, linked, weights = pool.heaps[0], pool.heaps[1], pool.weights[1]
+    measured = candidates[dismiss(pool, roster, np.full(1, id))]
+    leg = _in_links(distance, state)
+    _note_call(state, leg, radius)
+    ids, lengths = links_of(links, id)
+    log_leg = _log(leg)
+    for arc, number in enumerate(_numbers_of(pool, roster, ids)):
+        u = candidates[number]
+        if not number or u.done:
+            continue
+        if state.triangle:
+            bound = safe_bound(abs(distance - lengths[arc]), distance, state.tolerance)
+            u.lower = max(u.lower, bound)
+        if u.lower > radius * (1 + ROUNDING):
+            continue  # it will be dropped if it ever comes to the top
+        if not u.partners:
+            take(unlinked, candidates, number)
+        link = _in_links(lengths[arc], state)
+        u.partners += 1
+        u.nearest, u.widest_gap = min(u.nearest, log_leg), max(u.widest_gap, abs(leg - link))
+        u.distances += log_leg
+        u.misfits += measured.centred_misfit
+        u.lengths += _log(link)
+        u.squared_gaps += (leg - link) ** 2
+        u.routes += 1 / (leg**2 + link**2 + _SHORTEST**2) ** 3
+        u.routes2 += 1 / (leg + link + _SHORTEST) ** 12
+        u.votes += 1 / (leg + _SHORTEST) ** 6
+        u.shortest = min(u.shortest, _log(link))
+        u.score = _score(u, weights)
+        put(linked, candidates, number)
+
+
+@kernel
+def dismiss(pool: Pool, roster: Roster, ids: np.ndarray) -> int:
+    """See that some objects of the index are never chosen. Returns the last one's number."""
+    number = 0
+    for number in _numbers_of(pool, roster, ids):
+        u = pool.candidates[number]
+        u.done = True
+        take(pool.heaps[min(u.partners, 1)], pool.candidates, number)
+    return number
+
+
+@kernel
+def admit(pool: Pool, roster: Roster, shards: np.ndarray, count: int, widest: float) -> bool:
+    """Make candidates of the `count` objects in some shards that fit the landmarks best, of those
+    with no gap above `widest`. Returns whether that left any out.
+    """
+    state, size, found = pool.state[0], 0, 0
+    for s in shards:
+        size += pool.directory[s].size
+    misfits, ids = np.empty(size), np.empty(size, np.int64)
+    for s in shards:
+        found += _fits(pool.directory[s], pool.to_landmarks, widest, misfits[found:], ids[found:])
+    numbers = _numbers_of(pool, roster, least(misfits[:found], ids[:found], count))
+    is_first, total = state.frontier == np.inf, 0.0
+    for number in numbers:
+        u = pool.candidates[number]
+        total += 0.0 if u.done else u.centred_misfit
+        if not u.done and not u.partners and u.place == OUTSIDE:
+            u.score = _score(u, pool.weights[0])
+            state.frontier = min(state.frontier, u.score)
+            put(pool.heaps[0], pool.candidates, number)
+    if is_first and len(numbers):
+        state.best_misfits = total / len(numbers)
+    return found > count
+
+
+@kernel
+def choose(pool: Pool, radius: float, last_id: int, whole: bool, more: bool) -> tuple[int, float]:
+    """The id and log-odds of the best candidate that may come before (`radius`, `last_id`).
+
+    The id is `NOBODY` if there is none, or if there are `more` objects to admit and it is their
+    turn.
+    """
+    state, candidates, progress = pool.state[0], pool.candidates, _progress(pool.state[0])
+    best, best_odds = 0, -np.inf
+    for kind in range(2):
+        number = _top(pool.heaps[kind], candidates, limits_of(radius, whole), last_id)
+        odds = candidates[number].score if number else -np.inf
+        if kind == 0 and more and odds <= _TIE:
+            number, odds = 0, state.frontier
+        for i, value in enumerate(progress):
+            odds += pool.weights[kind, i - len(progress)] * value
+        if odds > best_odds:
+            best, best_odds = number, odds
+    if not best:
+        return NOBODY, best_odds
+    for i, value in enumerate(_clues(candidates[best])):
+        pool.features[i] = value
+    for i, value in enumerate(progress):
+        pool.features[i - len(progress)] = value
+    return candidates[best].id, best_odds
+
+
+@borrowing
+def _top(
+    heap: np.ndarray, candidates: np.ndarray, limits: tuple[float, float], last_id: int
+) -> int:
+    """The best of a heap, once those that cannot win are dropped and those that can only tie have
+    been put last.
+    """
+    while heap[0]:
+        number = np.int64(heap[1]).item()
+        u = candidates[number]
+        if u.lower > limits[1] and (u.lower > limits[0] or u.id > last_id):
+            u.done = True
+            take(heap, candidates, number)
+        elif u.lower > limits[1] and u.score > _TIE:
+            u.score = _TIE
+            put(heap, candidates, number)
+        else:
+            return number
+    return 0
+
+
+# Finding and making candidates
+
+
+@kernel
+def _numbers_of(pool: Pool, roster: Roster, ids: np.ndarray) -> np.ndarray:
+    """The candidates with these ids, made if need be, and 0 for objects that have been removed."""
+    state, candidates, buckets = pool.state[0], pool.candidates, pool.buckets
+    numbers = np.empty(len(ids), np.int64)
+    for i, id in enumerate(ids):
+        bucket = id & (len(buckets) - 1)
+        number = np.int64(buckets[bucket])
+        while number and candidates[number].id != id:
+            number = np.int64(candidates[number].next_in_bucket)
+        s = -1 if number else shard_of(roster, id)
+        if 0 <= s < len(pool.directory):
+            shard = pool.directory[s]
+            slot = position_of(ids_of(shard), id)
+            if slot >= 0 and alive_of(shard)[slot]:
+                state.candidates += 1
+                number = state.candidates
+                u = candidates[number]
+                u.id, u.next_in_bucket, buckets[bucket] = id, buckets[bucket], number
+                _describe(u, shard, slot, pool.to_landmarks, state)
+        numbers[i] = number
+    return numbers
+
+
+@kernel
+def _describe(u: Any, shard: Entry, slot: int, to_landmarks: np.ndarray, state: Any) -> None:
+    """Start a candidate with what the landmarks say."""
+    mean = square = widest = sure = 0.0
+    for landmark in range(len(to_landmarks)):
+        gap = landmark_row(shard, landmark)[slot] - to_landmarks[landmark]
+        mean, square, widest = mean + gap, square + gap * gap, max(widest, abs(gap))
+        sure = max(sure, abs(gap) - 2 * ROUNDING * to_landmarks[landmark])
+    mean, square = mean / max(len(to_landmarks), 1), square / max(len(to_landmarks), 1)
+    misfit = _in_links(np.sqrt(square) * state.unit, state)
+    u.misfit, u.widest_gap = _log(misfit), _in_links(widest * state.unit, state)
+    u.centred_misfit = _log(_in_links(np.sqrt(max(square - mean**2, 0.0)) * state.unit, state))
+    u.offset = np.sign(mean) * _in_links(abs(mean) * state.unit, state) / (misfit + _SHORTEST)
+    scale = Scale(state.unit, 1.0, state.tolerance)
+    u.lower = max(table_bound(sure, 0.0, scale), 0.0) if state.triangle else 0.0
+    u.place, u.partners, u.done, u.nearest = OUTSIDE, 0, False, _LONGEST
+    u.distances = u.misfits = u.lengths = u.squared_gaps = u.routes = 0.0
+    u.routes2 = u.votes = 0.0
+    u.shortest = _LONGEST
+
+
+@kernel
+def _fits(
+    shard: Entry, to_landmarks: np.ndarray, widest: float, misfits: np.ndarray, ids: np.ndarray
+) -> int:
+    """Write out the members with no gap above `widest`, and how ill they fit. Returns how many."""
+    sums = np.zeros((3, shard.size), np.float32)
+    totals, squares, gaps = sums[0], sums[1], sums[2]
+    for landmark in range(len(to_landmarks)):
+        row, distance = landmark_row(shard, landmark), np.float32(to_landmarks[landmark])
+        for u in range(shard.size):
+            gap = row[u] - distance
+            totals[u] += gap
+            squares[u] += gap * gap
+            sure = abs(gap) - np.float32(2 * ROUNDING) * distance
+            gaps[u] = sure if sure > gaps[u] else gaps[u]
+    members, alive, count = ids_of(shard), alive_of(shard), 0
+    centring = _CENTRING / max(len(to_landmarks), 1)
+    for u in range(shard.size):
+        misfits[count], ids[count] = squares[u] - centring * totals[u] * totals[u], members[u]
+        count += alive[u] & (gaps[u] <= widest)
+    return count
+
+
+# Features
+
+
+@borrowing
+def _clues(u: Any) -> Clues:
+    centred, widest, count = u.centred_misfit, u.widest_gap, max(u.partners, 1)
+    linked, alone = u.partners > 0, u.partners == 0
+    return Clues(
+        misfit=u.misfit,
+        centred_misfit=centred,
+        centred_misfit_squared=centred**2,
+        offset=u.offset,
+        widest_gap=_log(widest),
+        plain_widest_gap=min(widest, 3.0),
+        partners=np.log(count),
+        inverse_partners=linked / count,
+        nearest_partner=linked * u.nearest,
+        partner_distance=u.distances / count,
+        partner_misfit=u.misfits / count,
+        link_length=u.lengths / count,
+        link_misfit=linked * _log(np.sqrt(u.squared_gaps / count)),
+        route=-np.log(u.routes + alone) / 6,
+        route2=-np.log(u.routes2 + alone) / 12,
+        votes=-np.log(u.votes + alone) / 6,
+        shortest=linked * u.shortest,
+    )
+
+
+@borrowing
+def _score(u: Any, weights: np.ndarray) -> float:
+    score = 0.0
+    for i, value in enumerate(_clues(u)):
+        score += weights[i] * value
+    return score
+
+
+@inlined
+def _note_call(state: Any, leg: float, radius: float) -> None:
+    """While there are fewer than k objects, the farthest stands for the k-th."""
+    reach = _in_links(radius, state) if radius < np.inf else max(state.radius, leg)
+    state.calls += 1
+    state.fruitless_calls = state.fruitless_calls + 1 if reach == state.radius else 0
+    state.radius, state.nearest = reach, min(state.nearest, leg)
+    state.nearness += 1 / (leg + _SHORTEST) ** 6
+    state.overshoot += _FADING * (_log(leg) - _log(reach) - state.overshoot)
+
+
+@inlined
+def _progress(state: Any) -> Progress:
+    return Progress(
+        constant=1.0,
+        k=np.log(state.k),
+        radius=_log(state.radius),
+        radius_squared=_log(state.radius) ** 2,
+        nearest=_log(state.nearest),
+        soft_nearest=-np.log(state.nearness) / 6,
+        best_misfits=state.best_misfits,
+        calls=np.log(state.calls + 1.0),
+        fruitless_calls=np.log(state.fruitless_calls + 1.0),
+        overshoot=state.overshoot,
+    )
+
+
+@borrowing
+def _in_links(length: float, state: Any) -> float:
+    return min(length / state.typical_link, _LONGEST)
+
+
+@borrowing
+def _log(length: float) -> float:
+    return np.log(length + _SHORTEST)

@@ -1,0 +1,32 @@
+"""Written by benchmarks/odds_weights.py."""
+
+# For a candidate without partners, and for one with.
+WEIGHTS = {
+    "misfit": (-0.590, -0.147),
+    "centred_misfit": (-1.385, -1.113),
+    "centred_misfit_squared": (1.040, 0.146),
+    "offset": (0.277, -0.065),
+    "widest_gap": (-1.223, -0.339),
+    "plain_widest_gap": (-0.317, -0.367),
+    "partners": (0.000, -0.526),
+    "inverse_partners": (0.000, -1.124),
+    "nearest_partner": (0.000, -0.229),
+    "partner_distance": (0.000, -1.058),
+    "partner_misfit": (0.000, 1.113),
+    "link_length": (0.000, 0.626),
+    "link_misfit": (0.000, -0.556),
+    "route": (0.000, -0.932),
+    "route2": (0.000, -7.273),
+    "votes": (0.000, 0.795),
+    "shortest": (0.000, 0.508),
+    "constant": (-1.244, 4.363),
+    "k": (-0.415, 0.111),
+    "radius": (2.349, 8.547),
+    "radius_squared": (-0.102, 0.008),
+    "nearest": (1.482, -0.141),
+    "soft_nearest": (0.808, 0.555),
+    "best_misfits": (4.639, 0.800),
+    "calls": (-1.227, -0.126),
+    "fruitless_calls": (0.369, -0.505),
+    "overshoot": (1.371, 0.105),
+}
