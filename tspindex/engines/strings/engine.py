@@ -19,7 +19,7 @@ from tspindex.engines.strings.grams import GramSketch
 from tspindex.engines.strings.letters import LetterSketch
 from tspindex.engines.strings.numbers import profile
 from tspindex.metrics.distance import Distance
-from tspindex.metrics.edits import EditDistance
+from tspindex.metrics.edits import EditDistance, lengths_of
 
 # Counts of letters tell strings apart only while a typical letter comes a few times in each.
 _LONGEST_MEAN = 160
@@ -119,5 +119,8 @@ def _spread(size: int, count: float) -> np.ndarray:
 
 
 def _are_short(points: np.ndarray) -> bool:
+    def suits(length: float) -> bool:
+        return length <= _LONGEST_MEAN and length * agreement <= _MOST_REPEATS
+
     length, agreement = profile(points) if len(points) else (0, 0)
-    return length <= _LONGEST_MEAN and length * agreement <= _MOST_REPEATS
+    return suits(length) or suits(float(lengths_of(points).mean()))  # one string can sway a sample

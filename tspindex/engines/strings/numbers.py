@@ -26,7 +26,7 @@ def flatten(points: list[Any]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def profile(points: np.ndarray) -> tuple[float, float]:
-    """The mean length, and from a sample the chance that two items drawn at random are equal."""
+    """From a sample: the mean length, and the chance that two items drawn at random are equal."""
     sample = points[:: 1 + len(points) // _SAMPLE]
     counts = np.unique(flatten([point[:_SAMPLE] for point in sample])[0], return_counts=True)[1]
-    return float(lengths_of(points).mean()), float(((counts / max(counts.sum(), 1)) ** 2).sum())
+    return float(lengths_of(sample).mean()), float(((counts / max(counts.sum(), 1)) ** 2).sum())
