@@ -141,3 +141,19 @@ def test_the_demo_metric_is_the_earth_movers_distance():
     places = [np.column_stack(np.divmod(grains, 8)).astype(float) for grains in (a, b)]
     expected = ot.emd2([], [], ot.dist(*places, metric="euclidean"))
     assert digits.earth_movers(a, b) == pytest.approx(expected)
+
+
+def test_a_function_that_is_no_metric_is_compared_at_a_recall(run, points, user_module):
+    user_module("def f(a, b):\n    return (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2\n")
+    command = "compare points.npy -m mine:f --budget 24 -f jsonl"
+    assert "--no-triangle" in run(command).error
+    outcome = run(f"{command} --no-triangle -k 1 --plot plot.svg")
+    scan, _, index = outcome.rows
+    assert (scan["recall"], scan["calls"]) == (1, 270)
+    assert index["recall"] > 0.8
+    assert index["calls"] < 100
+    assert index["build_calls"] > 270 * 50  # which only the calibration's scans can make it
+    assert all(words in outcome.err for words in ("--budget 24 --optimize", "--recall 0.95"))
+    outcome = run(f"{command} --no-triangle -r 0.01")
+    assert [row["calls"] for row in outcome.rows] == [270] * 3
+    assert "A scan is best" in outcome.err

@@ -1,11 +1,14 @@
 """`--metric`: which code runs, what becomes of its errors, and the inputs of each kind of name."""
 
 import math
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import jensenshannon
+
+from tspindex import Index
 
 BY_LENGTH = "def dist(a, b):\n    return abs(len(a) - len(b))\n"
 BIG = 2**64 - 1
@@ -161,3 +164,28 @@ def test_only_a_function_can_be_declared_no_metric(run, animals):
 
 def test_degrees_are_refused_as_such(run):
     assert "degrees" in run("build - -o x -m haversine", stdin=b"52.5,13.4\n").error
+
+
+@pytest.mark.parametrize("command", ["query x --queries q.npy", "match q.npy t.npy --no-triangle"])
+def test_a_recall_saves_calls_and_finds_its_share(run, user_module, command):
+    user_module(
+        "calls = [0]\ndef f(a, b):\n    calls[0] += 1\n    return float((a - b) @ (a - b))\n"
+    )
+    objects, queries = np.random.default_rng(0).uniform(size=(2, 500, 2))
+    np.save("t.npy", objects)
+    np.save("q.npy", queries := queries[queries[:, 0].argsort()])
+    run("build t.npy -o x -m mine:f --no-triangle --budget 20")
+    (calls := sys.modules["mine"].calls)[0] = 0
+    outcome = run(f"{command} -m mine:f -k 1 --recall 0.9 -f jsonl")
+    nearest = ((queries[:, None] - objects) ** 2).sum(axis=2).min(axis=1)
+    assert np.isclose([row["distance"] for row in outcome.rows], nearest).mean() > 0.85
+    assert calls[0] < 500 * 500 / 2
+    assert "warning" not in outcome.err
+    assert "recall=2" in run(f"{command} -m mine:f --recall 2").error
+
+
+def test_info_shows_a_saved_calibration(run):
+    index = Index(range(300), lambda a, b: abs(a - b))
+    index.calibrate(k=3, recall=0.9)
+    index.save("x")
+    assert "0.9" in run("info x -f jsonl").rows[0]["calibrations"]

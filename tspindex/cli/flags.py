@@ -57,6 +57,13 @@ K = Annotated[int | None, Option("--k", "-k", help="Matches per query: 5, or all
 Radius = Annotated[
     float | None, Option("--radius", "-r", help="Only matches at most this far away.")
 ]
+Recall = Annotated[
+    float | None,
+    Option(
+        metavar="SHARE",
+        help="Save distance calls by finding only this share of the true nearest, such as 0.95.",
+    ),
+]
 IgnoreCase = Annotated[bool, Option("--ignore-case", help="Compare text as if in lower case.")]
 IgnoreAccents = Annotated[
     bool, Option("--ignore-accents", help="Compare text without its accents.")

@@ -14,7 +14,7 @@ _PLACE = re.compile(r'File "(.+)", line (\d+)')
 _FLAGS = {
     r"Metric\(\w+, triangle=False\)": "--metric module:function --no-triangle",
     r"triangle=False": "--no-triangle",
-    r"\brecall=(?=0\.\d+ would)": "--recall ",
+    r"(?<!got )\b(recall|budget)=(?=\d)": r"--\1 ",
 }
 _LESS = "try a smaller --radius or -k, which give fewer pairs, or a smaller input"
 

@@ -1,6 +1,9 @@
 """What is asked about each query, and asking it of many."""
 
-from collections.abc import Iterator
+import math
+import random
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +12,8 @@ from tspindex._arguments import number, whole_number
 from tspindex._progress import progress_bar
 from tspindex._workers import worker_count
 from tspindex.cli.messages import say
+from tspindex.engines.odds.calibration import TEACHERS, wanted_trials
+from tspindex.search.queries import checked_recall
 
 _DEFAULT_K = 5
 _BATCH_SECONDS = 2.0
@@ -16,11 +21,15 @@ _BATCH_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class Question:
-    """What is asked about each query: its `k` nearest, all within `radius`, or both."""
+    """What is asked about each query: its `k` nearest, all within `radius`, or both.
+
+    A `recall` is the share of the true nearest that is enough.
+    """
 
     k: int | None = None
     radius: float | None = None
     max_calls: int | None = None
+    recall: float | None = None
     suggests_radius: bool = False  # in its progress bar
 
     def __post_init__(self) -> None:
@@ -28,44 +37,75 @@ class Question:
             whole_number("k", self.k, 1)
         if self.radius is not None:
             number("radius", self.radius, 0, finite=False)
+        if self.recall is not None:
+            checked_recall(self.recall)
+            if not self.nearest:
+                say("note", "--recall is for the -k nearest; all within --radius are found exactly")
 
     def __str__(self) -> str:
-        nearest = f"the {self.k or _DEFAULT_K} nearest" if self._is_knn else "all"
-        return nearest if self.radius is None else f"{nearest} within {self.radius:g}"
+        nearest = f"the {self.nearest} nearest" if self.nearest else "all"
+        within = "" if self.radius is None else f" within {self.radius:g}"
+        return nearest + within + (f", at a recall of {self.recall:g}" if self.is_rough else "")
+
+    @property
+    def nearest(self) -> int | None:
+        """How many are asked for; None for all within the radius."""
+        return self.k or (_DEFAULT_K if self.radius is None else None)
+
+    @property
+    def is_rough(self) -> bool:
+        return self.nearest is not None and self.recall not in (None, 1)
+
+    @property
+    def trials(self) -> int:
+        """The queries that a calibration takes, and answers exactly."""
+        return wanted_trials(self.recall or 1) + TEACHERS if self.is_rough else 0
 
     def fewest_matches(self, objects: int) -> int:
         """Of one query among so many objects."""
         is_sure = self.radius is None and self.max_calls is None
-        return min(self.k or _DEFAULT_K, objects) if is_sure else 0
+        return min(self.nearest or 0, objects) if is_sure else 0
 
     def ask(self, index: Any, queries: list[Any]) -> list[Neighbors]:
         """The answers of an `Index` or a baseline."""
-        if not self._is_knn and self.max_calls is None:
+        if not self.nearest and self.max_calls is None:
             return index.within_many(queries, self.radius)
-        k = (self.k or _DEFAULT_K) if self._is_knn else max(len(index), 1)
-        return index.knn_many(queries, k, radius=self.radius, max_calls=self.max_calls)
+        k, recall = self.nearest or max(len(index), 1), self.recall if self.is_rough else None
+        return index.knn_many(
+            queries, k, radius=self.radius, max_calls=self.max_calls, recall=recall
+        )
 
     def ask_one(self, index: Any, query: Any) -> Neighbors:
-        if self._is_knn:
-            return index.knn(query, self.k or _DEFAULT_K, radius=self.radius)
+        if self.nearest:
+            return index.knn(query, self.nearest, radius=self.radius, recall=self.recall)
         return index.within(query, self.radius)
 
     def answers(self, index: Any, queries: list[Any], progress: bool | None) -> Iterator[Neighbors]:
-        """Answers in batches: large ones are faster, small ones print sooner and hold less."""
-        done, size, inexact = 0, 16 * worker_count(getattr(index, "workers", 1)), 0
+        """In the order of the queries, as they are found."""
+        # A first batch makes the calibration, so it must be a fair sample, not the top of the file.
+        drawn = random.Random(0).sample(range(len(queries)), min(self.trials, len(queries)))
+        early = dict(zip(drawn, self.ask(index, [queries[i] for i in drawn]), strict=True))
+        later = self._batches(index, [q for i, q in enumerate(queries) if i not in early], progress)
+        cut_short = 0
+        with closing(later):
+            for i in range(len(queries)):
+                answer = early.pop(i) if i in early else next(later)
+                cut_short += not answer.exact and answer.calls >= (self.max_calls or math.inf)
+                yield answer
+        if cut_short:
+            say("warning", f"--max-calls cut short {cut_short:,} of {len(queries):,} searches")
+
+    def _batches(
+        self, index: Any, queries: list[Any], progress: bool | None
+    ) -> Generator[Neighbors, None, None]:
+        """Large batches are faster, and small ones print sooner and hold less."""
+        done, size = 0, 16 * worker_count(getattr(index, "workers", 1))
         title = "Searching" + " (quicker with a --radius)" * self.suggests_radius
         with progress_bar(title, len(queries), progress) as advance:
             while batch := queries[done : done + size]:
                 started = _clock.now()
                 answers = self.ask(index, batch)
                 advance(len(batch))
-                inexact += sum(not answer.exact for answer in answers)
                 yield from answers
                 done += size
                 size *= 2 if _clock.now() - started < _BATCH_SECONDS else 1
-        if inexact:
-            say("warning", f"--max-calls cut short {inexact:,} of {len(queries):,} searches")
-
-    @property
-    def _is_knn(self) -> bool:
-        return self.k is not None or self.radius is None

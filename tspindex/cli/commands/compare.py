@@ -1,5 +1,6 @@
 """`tspindex compare`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,8 @@ from typer import Option
 
 from tspindex.cli import flags
 from tspindex.cli.layout import Layout
+
+_USUAL_RECALL = 0.95
 
 
 def compare(
@@ -18,6 +21,7 @@ def compare(
     queries: flags.Queries = None,
     k: flags.K = None,
     radius: flags.Radius = None,
+    recall: flags.Recall = None,
     budget: Annotated[
         list[int] | None,
         Option(metavar="N", help="A budget to try, in place of 10, 24, 64 and 200. Repeatable."),
@@ -47,13 +51,17 @@ def compare(
     from tspindex.cli.comparison.sample import draw_sample
     from tspindex.cli.question import Question
 
-    question = Question(k, radius)
+    question = Question(k, radius, recall=recall)
     settings = inputs.index_settings(builder=builder, cell_size=cell_size, seed=seed)
     builds = methods.builds_to_try(budget, t, settings)
     if plot:
         check_drawable(plot, source)
     ignored = ignore_case, ignore_accents
     data = draw_sample(source, queries, layout, metric, ignored, sample, seed, no_triangle)
+    if not data.has_triangle and question.nearest and recall is None:
+        question = replace(question, recall=_USUAL_RECALL)  # an exact answer would be a scan
+    if not data.has_triangle and not question.is_rough and not budget:
+        builds = methods.builds_to_try([1], t, settings)  # no stored distance can help
     trials = methods.compare(data, question, builds, form, progress)
     if plot:
         draw(trials, plot)

@@ -19,6 +19,7 @@ def match(
     right: Annotated[str, Argument(metavar="RIGHT", help="The records to choose from.")],
     k: Annotated[int, Option("--k", "-k", help="Matches for each LEFT record.")] = 1,
     radius: flags.Radius = None,
+    recall: flags.Recall = None,
     one_to_one: Annotated[
         bool, Option("--one-to-one", help="Use no RIGHT record twice. The nearest pairs go first.")
     ] = False,
@@ -55,7 +56,7 @@ def match(
     from tspindex.cli.writers import Destination
     from tspindex.cli.writers.selections import NONE, Selection
 
-    question = Question(k, radius, suggests_radius=radius is None)
+    question = Question(k, radius, recall=recall, suggests_radius=radius is None)
     if one_to_one and k != 1:
         raise InputError(f"--one-to-one gives each record one match, so -k {k} does not apply")
     if right_same:

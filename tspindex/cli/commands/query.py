@@ -16,6 +16,7 @@ def query(
     queries: flags.Queries = None,
     k: flags.K = None,
     radius: flags.Radius = None,
+    recall: flags.Recall = None,
     output: flags.Output = None,
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
@@ -35,7 +36,7 @@ def query(
     from tspindex.cli.question import Question
     from tspindex.cli.writers import Destination
 
-    question = Question(k, radius, max_calls)
+    question = Question(k, radius, max_calls, recall)
     destination = Destination(output, form, str(file), queries)
     asked = inputs.Newcomers(texts, queries, layout, "--queries")
     index = files.load(file, parse_metric(metric, no_triangle))

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 from tspindex.cli.comparison.trials import SKETCHES, Sample, Trial
+from tspindex.cli.question import Question
 
 Cost = Callable[[Trial, int], float]  # of a build and so many queries
 
 _QUERY_COUNTS = (100, 1000, 10_000)
 _CLEAR_GAIN = 1.5  # anything less may be timing noise, and is not worth keeping an index for
+_FEWEST_FOR_RECALL = 500  # objects
 _NEAR_BEST = 1.15  # settings this close to the cheapest tie, and the smallest index wins
 
 
@@ -28,6 +30,24 @@ def recommend(trials: list[Trial], sample: Sample) -> list[str]:
     if any(trial is not scan for trial in best.values()):
         advice.append("If calls are what you pay for, the fewest in all, build included:")
         advice += _choices(best, scan, Trial.total_calls)
+    return advice
+
+
+def how_to_ask(sample: Sample, question: Question) -> list[str]:
+    """What else it takes to get these figures, or better ones."""
+    advice = []
+    if not sample.has_triangle:
+        advice.append(
+            "Build with --no-triangle. An exact answer then takes a scan: only a search for the "
+            "-k nearest with a --recall can save most of its calls."
+        )
+    if question.is_rough:
+        advice.append(
+            f"Query with --recall {question.recall:g}, and through one --queries: the first "
+            f"{question.trials:,} or so are answered exactly, to calibrate the rest."
+        )
+        if len(sample.objects) < min(_FEWEST_FOR_RECALL, sample.total / 2):
+            advice.append(f"A recall saves little among so few: try --sample {_FEWEST_FOR_RECALL}.")
     return advice
 
 

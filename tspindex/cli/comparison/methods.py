@@ -8,13 +8,15 @@ from typing import Any
 from tspindex._arguments import number
 from tspindex._progress import progress_bar
 from tspindex.baselines import AESA, LAESA
-from tspindex.cli.comparison.advice import recommend
+from tspindex.cli.comparison.advice import how_to_ask, recommend
 from tspindex.cli.comparison.trials import Race, Sample, Trial, rounded
 from tspindex.cli.output import Format, write
 from tspindex.cli.question import Question
 
 _BUDGETS = (10, 24, 64, 200)
 _STRETCHES = (1.2, 1.5, 2.0)
+_EXACT = "Every answer equals the scan's."
+_ROUGH = "A build includes its calibration."
 
 _COLUMNS = [
     "method", "t", "optimize", "calls", "bytes", "ms", "build_calls", "build_seconds",
@@ -49,21 +51,21 @@ def compare(
         for settings in builds:  # before the baselines, so that a bad setting fails early
             indexes += race.spanner(**settings)
             advance(1)
-        baselines = [race.baseline(kind) for kind in (AESA, LAESA)]
+        baselines = [race.baseline(kind) for kind in (AESA, LAESA) if sample.has_triangle]
         trials = [race.scan, *baselines, *race.sketches(), *indexes]
     form = form or Format.default()
     prose = sys.stdout if form is Format.table else sys.stderr
     print(
         f"{len(sample.objects):,} of {sample.total:,} objects, {len(sample.queries)} queries for "
-        f"{question}. Every answer equals the scan's.\n",
+        f"{question}. {_ROUGH if question.is_rough else _EXACT}\n",
         file=prose,
     )
-    _write_trials(trials, form)
-    print("", *recommend(trials, sample), sep="\n", file=prose)
+    _write_trials(trials, form, question.is_rough)
+    print("", *recommend(trials, sample), *how_to_ask(sample, question), sep="\n", file=prose)
     return trials
 
 
-def _write_trials(trials: list[Trial], form: Format) -> None:
+def _write_trials(trials: list[Trial], form: Format, with_recall: bool) -> None:
     scan, rows = trials[0], list[Sequence[Any]]()
     for trial in trials:
         calls, ms = rounded(trial.calls), rounded(1000 * trial.seconds)
@@ -76,4 +78,8 @@ def _write_trials(trials: list[Trial], form: Format) -> None:
             build = trial.build_calls, rounded(trial.build_seconds)
             method = trial.method, trial.t, trial.optimize
             rows.append((*method, calls, trial.nbytes, ms, *build, *even, trial.budget))
-    write(_HEADINGS if form is Format.table else _COLUMNS, rows, form)
+    columns = _HEADINGS if form is Format.table else _COLUMNS
+    if with_recall:
+        columns = [*columns, "recall"]
+        rows = [(*row, round(trial.recall, 3)) for row, trial in zip(rows, trials, strict=True)]
+    write(columns, rows, form)

@@ -33,6 +33,10 @@ class Sample:
     metric: Any
     total: int  # the size of the collection that it was drawn from
 
+    @property
+    def has_triangle(self) -> bool:
+        return bool(getattr(self.metric, "triangle", True))
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -48,6 +52,7 @@ class Trial:
     optimize: str | None = None
     budget: int | None = None
     t_is_chosen: bool = False
+    recall: float = 1.0  # the share of the true answers that it found
 
     @property
     def setting(self) -> str:
@@ -107,8 +112,12 @@ class Race:
 
     def spanner(self, **settings: Any) -> Iterator[Trial]:
         """A trial for each value of `optimize`, from one build."""
-        load_build_kernels()
+        load_build_kernels(self._question.is_rough)
         index, seconds = self._build(Index, optimize="calls", progress=False, **settings)
+        if self._question.is_rough:
+            seconds += self._timed(index.calibrate, self._question.nearest, self._question.recall)[
+                1
+            ]
         built = {"t": index.t, "budget": index.budget, "t_is_chosen": "t" in settings}
         for optimize in ("time", "calls"):
             index.optimize = optimize
@@ -122,14 +131,20 @@ class Race:
                 yield self._measure(SKETCHES, index, seconds, optimize="time")
 
     def _build(self, kind: Callable[..., Any], **settings: Any) -> tuple[Any, float]:
-        objects, metric, replay = self._sample.objects, self._metric, self._replay
+        objects, metric = self._sample.objects, self._metric
         with warnings.catch_warnings(action="ignore"):
             # Compiles the kernels off the clock, and spot-checks the function with no replay.
             kind(objects[:_WARM_UP_OBJECTS], metric, **settings)
-        clock = replay.clock if replay else perf_counter
-        with replay.building() if replay else nullcontext():
+        return self._timed(kind, objects, metric, **settings)
+
+    def _timed(
+        self, work: Callable[..., Any], *arguments: Any, **settings: Any
+    ) -> tuple[Any, float]:
+        """For work that measures only the objects, and so can reuse what others have measured."""
+        clock = self._replay.clock if self._replay else perf_counter
+        with self._replay.building() if self._replay else nullcontext():
             started = clock()
-            return kind(objects, metric, **settings), clock() - started
+            return work(*arguments, **settings), clock() - started
 
     def _measure(self, method: str, index: Any, build_seconds: float, **settings: Any) -> Trial:
         queries = self._sample.queries
@@ -141,7 +156,10 @@ class Race:
             answers = self._ask(index)
             timings.append(perf_counter() - started)
         self.answers = self.answers or answers  # the scan goes first
-        self._check(method, answers)
+        if self._question.is_rough and isinstance(index, Index):
+            settings["recall"] = self._recall(answers)
+        else:
+            self._check(method, answers)
         calls = float(np.mean([answer.calls for answer in answers]))
         seconds, stats = min(timings) / len(queries), index.stats
         return Trial(
@@ -151,20 +169,31 @@ class Race:
     def _ask(self, index: Any) -> list[Neighbors]:
         return [self._question.ask_one(index, query) for query in self._sample.queries]
 
+    def _recall(self, answers: Sequence[Neighbors]) -> float:
+        """One that ties with the last of the true nearest is as good."""
+        shares = [
+            np.sum(found.distances <= right.distances[-1]) / len(right)
+            for found, right in zip(answers, self.answers, strict=True)
+            if len(right)
+        ]
+        return float(np.mean(shares or 1))
+
     def _check(self, method: str, answers: Sequence[Neighbors]) -> None:
         for query, found, right in zip(self._sample.queries, answers, self.answers, strict=True):
             if not np.array_equal(found.ids, right.ids):
                 raise NotAMetricError(
                     f"{method} and the scan disagree on {brief(query)}, so the distance is "
-                    "probably not a metric: test it with tspindex.check_metric"
+                    "probably not a metric: test it with tspindex.check_metric, or pass "
+                    "--no-triangle"
                 )
 
 
 @cache
-def load_build_kernels() -> None:
+def load_build_kernels(to_a_recall: bool = False) -> None:
     """By a build under a trivial metric, so that timing a real one does not time the compiler."""
     numbers = np.random.default_rng(0).uniform(size=_LINKED_OBJECTS).tolist()
-    Index(numbers, lambda a, b: abs(a - b), optimize="calls", progress=False).knn(0.5)
+    index = Index(numbers, lambda a, b: abs(a - b), optimize="calls", progress=False)
+    index.knn(0.5, recall=0.5 if to_a_recall else None)
 
 
 def rounded(value: float) -> float:

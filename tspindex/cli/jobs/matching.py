@@ -30,7 +30,7 @@ def find_matches(
     for pairs in blocks.small_pairs(math.inf if question.radius is None else question.radius):
         found.append(one_to_one.of_pairs(pairs) if is_one_to_one else _nearest(pairs, question.k))
     for lefts, rights, show in blocks.large():
-        search = partial(_cheapest_search, left.distance, workers=workers, progress=show)
+        search = partial(_cheapest_search, left.distance, question, workers, show)
         find = one_to_one.by_search if is_one_to_one else _by_search
         u, v, distances = find(left.points[lefts], right.points[rights], search, question, show)
         found.append(Edges(lefts[u], rights[v], distances))
@@ -51,11 +51,18 @@ def _by_search(
 
 
 def _cheapest_search(
-    distance: Distance, points: np.ndarray, queries: int, workers: int, progress: bool | None
+    distance: Distance,
+    question: Question,
+    workers: int,
+    progress: bool | None,
+    points: np.ndarray,
+    queries: int,
 ) -> Any:
     """An index, or a scan, that costs about the least together with that many queries."""
     if (budget := budget_for(queries, distance, workers)) == 0:
         return Scan(points, Ready(distance))
+    if distance.traits.triangle == "absent" and not 0 < question.trials < queries:
+        budget = 1  # every answer will be exact, and so have no use for stored distances
     return Index(points, Ready(distance), budget=budget, workers=workers, progress=progress)
 
 
