@@ -44,6 +44,14 @@ def records(run, name):
     return run(f"dedupe {name} --column name -r 0 --unique -f jsonl").rows
 
 
+def rows_without_pandas():
+    code = (
+        "import sys; sys.modules['pandas'] = None; from tspindex.cli.readers import Input, Layout;"
+        "print(list(Input('t.parquet', Layout(['name'])).read().rows()))"
+    )
+    return subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
 @pytest.fixture
 def typed():
     columns = {
@@ -59,12 +67,21 @@ def test_every_type_comes_back_with_its_meaning(run, typed):
     assert empty == [None] * len(CELLS)
 
 
+def test_periods_are_spelled_as_pandas_does_with_or_without_it(run):
+    periods = {unit: pd.period_range("1969-12-31", periods=2, freq=unit) for unit in "YQMD"}
+    pd.DataFrame({"name": ["a", "b"], **periods}).to_parquet("t.parquet")
+    rows = [[name, *(str(column[i]) for column in periods.values())] for i, name in enumerate("ab")]
+    assert [list(row.values()) for row in records(run, "t.parquet")] == rows
+    assert rows_without_pandas() == f"{rows}\n"
+
+
+def test_columns_of_bytes_are_packed_bits(run):
+    save("t.parquet", a=pa.array([255, 0], pa.uint8()), b=pa.array([3, 0], pa.uint8()))
+    assert run("match t.parquet t.parquet -m bit_hamming -k 2 -f jsonl").rows[1]["distance"] == 10
+
+
 def test_no_type_needs_pandas(typed):
-    code = (
-        "import sys; sys.modules['pandas'] = None; from tspindex.cli.readers import Input, Layout;"
-        "Input('t.parquet', Layout(['name'])).read()"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
+    assert TINY in rows_without_pandas()
 
 
 def test_a_date_equals_its_midnight(run):

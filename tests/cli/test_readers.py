@@ -156,6 +156,7 @@ def test_json_values_choose_the_metric(read_saved, text, metric):
         ("t.txt", "café\n".encode("cp1252"), {}, "Windows-1252 ('café')"),
         ("t.csv", 'v\n"1,5"\n', {"shape": "vector"}, "read '1,5' as several numbers"),
         ("t.csv", "2019,2020\n1,2\n", {"shape": "vector"}, "line 1 holds numbers"),
+        ("t.json", '{"names": ["Ann", "Bo"]}', {}, "it is one record"),
         ("t.csv", "cat\nbat\n", {}, "took line 1 ('cat') for the header"),
         ("t.csv", "a,b\n1,\n2,x\n", {"column": "b"}, "1 record with no value, starting at line 2"),
         ("t.jsonl", '{"a": "x"}\n\n{"a": null}', {}, "1 record with no value, starting at line 3"),

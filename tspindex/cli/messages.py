@@ -14,7 +14,8 @@ _PLACE = re.compile(r'File "(.+)", line (\d+)')
 _FLAGS = {
     r"Metric\(\w+, triangle=False\)": "--metric module:function --no-triangle",
     r"triangle=False": "--no-triangle",
-    r"(?<!got )\b(recall|budget)=(?=\d)": r"--\1 ",
+    r"(?<!got )\brecall=(?=\d)": "--recall ",
+    r"such as budget=": "as from build --budget ",
 }
 _LESS = "try a smaller --radius or -k, which give fewer pairs, or a smaller input"
 

@@ -43,8 +43,8 @@ def how_to_ask(sample: Sample, question: Question) -> list[str]:
         )
     if question.is_rough:
         advice.append(
-            f"Query with --recall {question.recall:g}, and through one --queries: the first "
-            f"{question.trials:,} or so are answered exactly, to calibrate the rest."
+            f"Query with --recall {question.recall:g}, and through one --queries: "
+            f"{question.trials:,} of them are answered exactly, to calibrate the rest."
         )
         if len(sample.objects) < min(_FEWEST_FOR_RECALL, sample.total / 2):
             advice.append(f"A recall saves little among so few: try --sample {_FEWEST_FOR_RECALL}.")

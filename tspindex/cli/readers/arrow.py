@@ -1,6 +1,7 @@
 """Arrow's columns as Python's values: the same whatever their units, and with no need of pandas."""
 
 import datetime
+import json
 import re
 from itertools import islice, pairwise
 from typing import Any
@@ -13,14 +14,17 @@ from tspindex.cli.readers.cells import BITS
 from tspindex.cli.readers.records import Shape
 
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_PERIOD_UNITS = {"Y-DEC": "Y", "A-DEC": "Y", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}
 _IDLE_ZEROS = re.compile(r"(\.\d+?)0+(?!\d)")
 _NO_FRACTION = re.compile(r"\.0(?!\d)")
 _PAST_MICROSECONDS = re.compile(r"\.\d{7}")
 
 
-def cells_of(column: pa.Array, shape: Shape) -> list[Any]:
+def cells_of(column: pa.Array, field: pa.Field, shape: Shape) -> list[Any]:
     """A column's values, in which narrow numbers keep what their width means to such a metric."""
     kind, values = column.type, _values(column)
+    if frequency := _frequency(field):
+        return [None if count is None else _period(count, frequency) for count in values]
     if shape in BITS and _is_list(kind) and types.is_integer(kind.value_type):
         dtype = _numpy_type(kind.value_type)  # packed bits, unless all are 0 or 1
         return [np.array(row, dtype) if row and None not in row else row for row in values]
@@ -30,6 +34,14 @@ def cells_of(column: pa.Array, shape: Shape) -> list[Any]:
         narrow = _numpy_type(kind)
         return [number and float(str(narrow(number))) for number in values]  # 0.1, as it was typed
     return values
+
+
+def packed_type(kinds: list[pa.DataType]) -> Any:
+    """NumPy's type for columns of one narrow integer type, which may hold packed bits."""
+    kind, *others = set(kinds)
+    return (
+        _numpy_type(kind) if types.is_integer(kind) and kind.bit_width < 64 and not others else None
+    )
 
 
 def _values(column: pa.Array) -> list[Any]:
@@ -106,6 +118,22 @@ def _duration(nanoseconds: int) -> datetime.timedelta | str:
     return _trimmed(
         f"{sign}{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}.{fraction:09}"
     )
+
+
+def _frequency(field: pa.Field) -> str | None:
+    """Of a column of pandas' periods, whose type pyarrow knows only once pandas is imported."""
+    notes = field.metadata or {}
+    if notes.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(notes[b"ARROW:extension:metadata"])["freq"])
+    return field.type.freq if getattr(field.type, "extension_name", "") == "pandas.period" else None
+
+
+def _period(count: int, frequency: str) -> str:
+    """The period that is so many after the one in which 1970 began."""
+    if frequency == "Q-DEC":
+        return f"{1970 + count // 4}Q{count % 4 + 1}"
+    unit: Any = _PERIOD_UNITS.get(frequency)
+    return str(np.datetime64(count, unit)) if unit else f"period {count} of {frequency}"
 
 
 def _holds_times(kind: pa.DataType) -> bool:

@@ -179,6 +179,8 @@ def _check_is_record(cells: list[Any], reading: Reading) -> None:
             'give each a record of its own, as in [{"name": ..., "value": ...}, ...]; '
             "if not, choose its fields with --column"
         )
+    if shape in (None, "string", "text") and any(isinstance(cell, list) for cell in cells):
+        reading.note("this is a single JSON object, so it is one record, whatever its lists hold")
 
 
 def _objects(picked: Rows, width: int, reading: Reading) -> Iterable[Any]:

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from tspindex.cli.messages import InputError, counted, how_to_install
 from tspindex.cli.readers import source
+from tspindex.cli.readers.cells import BITS
 from tspindex.cli.readers.columns import listed
 from tspindex.cli.readers.records import Reading, Records, Row
 from tspindex.cli.readers.tables import Table, read_table
@@ -29,7 +31,7 @@ def read_parquet(content: bytes | Path, reading: Reading) -> Records:
         import pyarrow as pa
     except ImportError:
         raise InputError(f"Parquet needs pyarrow: {how_to_install('parquet')}") from None
-    from tspindex.cli.readers.arrow import cells_of
+    from tspindex.cli.readers.arrow import cells_of, packed_type
 
     def batches() -> Iterator[Any]:
         size = 0
@@ -42,7 +44,7 @@ def read_parquet(content: bytes | Path, reading: Reading) -> Records:
     def rows() -> Iterator[Row]:
         first = 1
         for batch in batches():
-            columns = (cells_of(column, reading.shape) for column in batch.columns)
+            columns = map(cells_of, batch.columns, schema, repeat(reading.shape))
             yield from enumerate(map(list, zip(*columns, strict=True)), first)
             first += batch.num_rows
 
@@ -55,6 +57,10 @@ def read_parquet(content: bytes | Path, reading: Reading) -> Records:
         records = read_table(table, replace(reading, unit="row"))
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"this is not a Parquet file, or it is damaged ({error})") from None
+    kinds = [field.type for field in schema if field.name in records.chosen]
+    if reading.shape in BITS and len(kinds) > 1 and (dtype := packed_type(kinds)):
+        packed = [row if row is None else row.astype(dtype) for row in records.objects]
+        records = replace(records, objects=packed)
     if len(records.columns) < len(schema):  # one with neither a name nor a value is left out
         return records
     return replace(records, arrow=lambda: pa.Table.from_batches(batches(), schema))
