@@ -108,9 +108,7 @@ def with_layout_flags(command: Callable[..., None]) -> Callable[..., None]:
     if own.pop("layout", None) is None:
         return command
     has_right = own.pop("right_flags", None) is not None
-    fields = [
-        f for f in signature(Layout).parameters.values() if get_origin(f.annotation) is Annotated
-    ]
+    fields = [field for field in signature(Layout).parameters.values() if field.name != "same"]
 
     def values(given: dict[str, Any], prefix: str) -> dict[str, Any]:
         taken = {f.name: _value(f, prefix, given.pop(prefix + f.name), has_right) for f in fields}

@@ -44,8 +44,6 @@ def match(
     Prints each LEFT record, the columns of its match, and their distance. For names and titles of
     several words, pass --metric trigrams. The default, relative_levenshtein, suits typing slips.
     """
-    import numpy as np
-
     from tspindex.cli.inputs import folding_for
     from tspindex.cli.jobs.compared import encoded, left_out
     from tspindex.cli.jobs.matching import find_matches
@@ -54,7 +52,8 @@ def match(
     from tspindex.cli.question import Question
     from tspindex.cli.words import suggest_trigrams
     from tspindex.cli.writers import Destination
-    from tspindex.cli.writers.selections import NONE, Selection
+    from tspindex.cli.writers.selections import side_by_side
+    from tspindex.graph.edges import Edges
 
     question = Question(k, radius, recall=recall, suggests_radius=radius is None)
     if one_to_one and k != 1:
@@ -77,16 +76,10 @@ def match(
     choices, queries = encoded(rights, _related(lefts, rights))
     question = replace(question, radius=within_reach(radius, rights, lefts))
     u, v, distances = find_matches(queries, choices, question, one_to_one, workers, progress)
-    unmatched = np.setdiff1d(np.arange(len(lefts)), queries.positions[u])
-    ours = np.append(queries.positions[u], unmatched)
-    theirs = np.append(choices.positions[v], np.full(len(unmatched), NONE))
-    order = ours.argsort(kind="stable")
-    destination.give_back(
-        [Selection(lefts.records, ours[order]), Selection(rights.records, theirs[order], "match_")],
-        {"distance": np.append(distances, np.full(len(unmatched), np.nan))[order]},
-    )
+    matches = Edges(queries.positions[u], choices.positions[v], distances)
+    destination.give_back(*side_by_side(lefts.records, rights.records, matches))
     report(
-        f"matched {len(lefts) - len(unmatched):,} of {counted(len(lefts), 'record')} "
+        f"matched {len(set(u.tolist())):,} of {counted(len(lefts), 'record')} "
         f"against {counted(len(rights), 'record')}"
         + (", one to one, nearest pairs first" if one_to_one else "")
         + left_out(lefts, queries)
@@ -151,8 +144,6 @@ def _related(lefts: "Compared", rights: "Compared") -> "Compared":
     """Topics can put a text near one with other words, but not if RIGHT has none of its words."""
     from tspindex.cli.words import sharing_a_word
 
-    return (
-        lefts.only(sharing_a_word(lefts.objects, rights.objects))
-        if lefts.metric == "lsa"
-        else lefts
-    )
+    if lefts.metric != "lsa":
+        return lefts
+    return lefts.only(sharing_a_word(lefts.objects, rights.objects))

@@ -10,6 +10,7 @@ import numpy as np
 from tspindex.cli.formats import ABSENT, free_name, shortest
 from tspindex.cli.messages import say
 from tspindex.cli.readers.records import Records
+from tspindex.graph.edges import Edges, taken, together
 
 NONE = -1  # in place of the position of a record
 
@@ -37,6 +38,16 @@ class Selection(NamedTuple):
         """From an entry for each record, with none held in memory. The positions must ascend."""
         counts = np.bincount(self.positions, minlength=len(self.records.objects))
         return chain.from_iterable(map(repeat, entries, counts.tolist()))
+
+
+def side_by_side(
+    left: Records, right: Records, matches: Edges
+) -> tuple[list[Selection], dict[str, np.ndarray]]:
+    """A row for each match, and one for each LEFT record that has none."""
+    alone = np.setdiff1d(np.arange(len(left.objects)), matches.u)
+    rows = together(matches, Edges(alone, np.full(len(alone), NONE), np.full(len(alone), np.nan)))
+    u, v, distances = taken(rows, rows.u.argsort(kind="stable"))
+    return [Selection(left, u), Selection(right, v, "match_")], {"distance": distances}
 
 
 def names_of(selections: Sequence[Selection], added: Iterable[str]) -> list[str]:
