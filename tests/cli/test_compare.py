@@ -154,6 +154,6 @@ def test_a_function_that_is_no_metric_is_compared_at_a_recall(run, points, user_
     assert index["calls"] < 100
     assert index["build_calls"] > 270 * 50  # which only the calibration's scans can make it
     assert all(words in outcome.err for words in ("--budget 24 --optimize", "--recall 0.95"))
-    outcome = run(f"{command} --no-triangle -r 0.01")
+    outcome = run("compare points.npy -m mine:f --no-triangle -r 0.01 -f jsonl")
     assert [row["calls"] for row in outcome.rows] == [270] * 3
     assert "A scan is best" in outcome.err

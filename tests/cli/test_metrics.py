@@ -160,6 +160,7 @@ def test_a_function_that_is_no_metric_is_declared_once(run, user_module):
 
 def test_only_a_function_can_be_declared_no_metric(run, animals):
     assert "module:function" in run("dedupe animals.txt -r 1 --no-triangle").error
+    assert "--no-triangle" in run("dedupe animals.txt -r 1 -m jaro_winkler").error
 
 
 def test_degrees_are_refused_as_such(run):

@@ -61,7 +61,7 @@ def compare(
     if not data.has_triangle and question.nearest and recall is None:
         question = replace(question, recall=_USUAL_RECALL)  # an exact answer would be a scan
     if not data.has_triangle and not question.is_rough and not budget:
-        builds = methods.builds_to_try([1], t, settings)  # no stored distance can help
+        builds = methods.builds_to_try([inputs.SMALLEST_BUDGET], t, settings)  # none can help
     trials = methods.compare(data, question, builds, form, progress)
     if plot:
         draw(trials, plot)

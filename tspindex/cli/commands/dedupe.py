@@ -102,7 +102,7 @@ def dedupe(
     if unique:
         destination.give_back([Selection(data.records, np.flatnonzero(sizes))], {})
     else:
-        added = {"group": groups, "group_size": sizes[groups]}
+        added: dict[str, np.ndarray] = {"group": groups, "group_size": sizes[groups]}
         added |= {"distance": distances} if no_chains else {}
         destination.give_back([Selection(data.records, np.arange(len(data)))], added)
     report(_summary(sizes) + left_out(data, points))

@@ -8,6 +8,7 @@ import numpy as np
 
 from tspindex import Index
 from tspindex.baselines import Scan
+from tspindex.cli.inputs import SMALLEST_BUDGET
 from tspindex.cli.jobs import one_to_one
 from tspindex.cli.jobs.blocks import Blocks
 from tspindex.cli.jobs.compared import Points, Ready
@@ -62,7 +63,7 @@ def _cheapest_search(
     if (budget := budget_for(queries, distance, workers)) == 0:
         return Scan(points, Ready(distance))
     if distance.traits.triangle == "absent" and not 0 < question.trials < queries:
-        budget = 1  # every answer will be exact, and so have no use for stored distances
+        budget = SMALLEST_BUDGET  # every answer will be exact, and so a scan
     return Index(points, Ready(distance), budget=budget, workers=workers, progress=progress)
 
 
