@@ -1,0 +1,152 @@
+"""One whole job at full size: 220,000 16S sequences under a Python function, on a Dask cluster.
+
+It builds with a checkpoint, is killed once and resumes, makes a checked neighbour graph, saves,
+loads, and queries to a recall. Times are processor seconds, which a busy machine changes little.
+"""
+
+import os
+import resource
+import signal
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+from distributed import Client, LocalCluster
+from rapidfuzz.distance import Levenshtein
+from rapidfuzz.process import cdist
+
+import datasets
+from benchmarks.common import show, table
+from tspindex import Index
+
+ON_REQUEST = True  # it takes most of an hour
+
+_K, _RECALL = 10, 0.95
+_CHECKED_ROWS = 10  # of the graph, and as many queries
+_STEPS_BEFORE_THE_KILL = 3  # rounds of links
+
+_spent = [0, 0.0]  # the calls of `edits` in this process, and their seconds
+
+
+def edits(a: str, b: str) -> int:
+    started = time.thread_time()
+    distance = Levenshtein.distance(a, b, score_hint=31)  # exact, and quicker for near pairs
+    _spent[0] += 1
+    _spent[1] += time.thread_time() - started
+    return distance
+
+
+def _usage() -> list[float]:
+    """This process's calls, their seconds, all its seconds, and its peak memory in GiB."""
+    return [
+        *_spent,
+        time.process_time(),
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+    ]
+
+
+@contextmanager
+def _cluster() -> Iterator[Client]:
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"n_workers": 2, "threads_per_worker": 1, "scheduler_kwargs": quiet}
+    cluster = LocalCluster(host="127.0.0.1", **options)
+    with cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        yield client
+
+
+def _build(sequences: list[str], folder: Path) -> Index:
+    return Index(sequences, edits, workers=-1, checkpoint=folder / "steps")
+
+
+def _doomed_build(n: int, folder: Path) -> None:
+    os.setsid()  # so that its cluster dies with it
+    with _cluster():
+        _build(datasets.LOADERS["16s"](n).objects, folder)
+
+
+def _kill_a_build(n: int, folder: Path) -> None:
+    process = get_context("spawn").Process(target=_doomed_build, args=(n, folder))
+    process.start()
+    while not (folder / "steps" / f"links-{_STEPS_BEFORE_THE_KILL}.checkpoint").exists():
+        process.join(0.2)
+        if process.exitcode is not None:
+            raise RuntimeError("the build ended before it could be killed")
+    assert process.pid
+    os.killpg(process.pid, signal.SIGKILL)
+    process.join()
+
+
+def _recall(found: list[np.ndarray], rows: np.ndarray) -> float:
+    """An object as near as the true k-th counts."""
+    return float(
+        np.mean(
+            [(f <= np.sort(row)[_K - 1]).sum() / _K for f, row in zip(found, rows, strict=True)]
+        )
+    )
+
+
+def _scan(queries: list[str], sequences: list[str]) -> np.ndarray:
+    return cdist(queries, sequences, scorer=Levenshtein.distance, dtype=np.float64, workers=2)
+
+
+def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
+    data, stages = datasets.LOADERS["16s"](n), []
+
+    def stage(name: str, work: Callable[[], Any]) -> Any:
+        before = np.array([_usage(), *client.run(_usage).values()])
+        result, after = work(), np.array([_usage(), *client.run(_usage).values()])
+        calls, measuring, everything, _ = (after - before).sum(axis=0)
+        serial = (after - before)[0, 2] - (after - before)[0, 1]
+        ours = f"{1 - measuring / everything:.0%}"
+        stages.append([name, int(calls), measuring, serial, ours, after[0, 3], after[1:, 3].max()])
+        print(*stages[-1], flush=True)
+        return result
+
+    index = stage("Resume the build", lambda: _build(data.objects, folder))
+    built = index.stats.build_calls
+    graph = stage(f"{_K}-NN graph at {_RECALL}", lambda: index.knn_graph(_K, recall=_RECALL))
+    stage("Calibrate", lambda: index.calibrate(_K, _RECALL))  # type: ignore[attr-defined]
+    stage("Save", lambda: index.save(folder / "index.tsp"))
+    loaded = stage("Load", lambda: Index.load(folder / "index.tsp", edits))
+    answers = stage("100 queries", lambda: loaded.knn_many(data.queries, _K, recall=_RECALL))
+
+    ids = np.random.default_rng(0).choice(n, _CHECKED_ROWS, replace=False)
+    rows = _scan([data.objects[id] for id in ids], data.objects)
+    rows[np.arange(len(ids)), ids] = np.inf
+    asked = _scan(data.queries[:_CHECKED_ROWS], data.objects)
+    found = [(graph[id].indices, graph[id].data) for id in ids]
+    found += [(answer.ids, answer.distances) for answer in answers[:_CHECKED_ROWS]]
+    for (others, distances), row in zip(found, [*rows, *asked], strict=True):
+        if not np.array_equal(row[others], distances):
+            raise AssertionError("a distance differs from the scan's")
+    distances = [each for _, each in found]
+    results = [
+        ["Sequences", n],
+        ["Calls of the whole build", built],
+        ["MiB of the file", (folder / "index.tsp").stat().st_size / 2**20],
+        [f"Recall of {len(ids)} rows of the graph", _recall(distances[: len(ids)], rows)],
+        [f"Recall of {len(ids)} queries", _recall(distances[len(ids) :], asked)],
+    ]
+    header = ["Stage", "Calls", "In the function, s", "Ours in the main process, s", "Our share"]
+    header += ["Peak GiB, main", "Peak GiB, worker"]
+    return {"large-job": table(header, stages), "large-job-results": table(["", ""], results)}
+
+
+def report(quick: bool) -> dict[str, str]:
+    n = 5_000 if quick else 220_143
+    with tempfile.TemporaryDirectory() as folder:
+        _kill_a_build(n, Path(folder))
+        with _cluster() as client:
+            return _job(n, Path(folder), client)
+
+
+if __name__ == "__main__":
+    from benchmarks import large_job  # so that the workers find `edits` and its counts by name
+
+    show(large_job.report)
