@@ -18,9 +18,6 @@ _LEAST_GAIN = 8
 class Policy:
     """The fewest calls, whatever the CPU cost. It reads no clock, so it is repeatable."""
 
-    # Under `max_calls`, how much a link from a near object counts beside the fit to the landmarks.
-    pull = 2.0
-
     def __init__(self) -> None:
         self._live = 0
         self._radius = math.inf
@@ -45,6 +42,11 @@ class Policy:
     @property
     def radius_is_settled(self) -> bool:
         return self._settled >= _SETTLING_STEPS
+
+    @property
+    def follows_every_link(self) -> bool:
+        """Even into a closed shard, which then admits all that the present radius takes in."""
+        return True
 
     @property
     def weighs_landmarks(self) -> bool:
@@ -100,11 +102,15 @@ class TimePolicy(Policy):
     def first_landmarks(self, snapshot: Snapshot) -> int:
         """Where candidates are cheap to check, choosing landmarks one by one is not worth it."""
         fewest, check = super().first_landmarks(snapshot), self._check
-        if not check or check > 2 * _TURN_SECONDS:
+        if not self._checks_are_cheap:
             return fewest
         self._landmarks_spent = True
         affordable = _LANDMARK_SHARE * snapshot.size * check / (self._costs.landmark.value or check)
         return min(max(fewest, int(affordable)), len(snapshot.built.landmarks.ids))
+
+    @property
+    def follows_every_link(self) -> bool:
+        return self.radius_is_settled or not self._checks_are_cheap
 
     def next_step(self, live: int, radius: float, k: int | None) -> int:
         super().next_step(live, radius, k)
@@ -149,6 +155,10 @@ class TimePolicy(Policy):
         """Seconds to verify one candidate, or 0 if nothing has been timed yet."""
         costs = self._costs
         return costs.check.value or costs.landmark.value or costs.call.value
+
+    @property
+    def _checks_are_cheap(self) -> bool:
+        return 0 < self._check <= 2 * _TURN_SECONDS
 
     def _pivot_pays(self, live: int, turn: float) -> bool:
         costs, check = self._costs, self._check

@@ -26,7 +26,7 @@ from tspindex.engines.pivots.candidates import (
 )
 from tspindex.links.store import Links, links_of
 
-CANDIDATE = record_dtype([*FIELDS, ("pull", "f8")])  # which grows with each link from a near pivot
+CANDIDATE = record_dtype(FIELDS)
 
 # A shard's candidates are `held` records from `start`, of which so many are `live`: able to win.
 # While the shard is closed, `lower` and `misfit` speak for all its members.
@@ -39,7 +39,7 @@ SHARD = record_dtype(
 # The answer takes no object past (`radius`, `last_id`). With `retain`, those past it are set aside
 # rather than dropped. So many `marks` and candidates are in use, and so many shards `opened`.
 STATE = record_dtype(
-    [(name, "f8") for name in ("radius", "pull")]
+    [("radius", "f8")]
     + [(name, "i8") for name in ("next_id", "last_id", "marks", "used", "opened")]
     + [("whole", "?"), ("retain", "?")],
     align=True,
@@ -56,7 +56,7 @@ class Pool(NamedTuple):
     state: np.ndarray  # one record
 
 
-def new_pool(snapshot: Snapshot, retain: bool, pull: float) -> Pool:
+def new_pool(snapshot: Snapshot, retain: bool) -> Pool:
     shards, next_id = snapshot.built.shards, snapshot.next_id
     return Pool(
         shards.directory,
@@ -65,7 +65,7 @@ def new_pool(snapshot: Snapshot, retain: bool, pull: float) -> Pool:
         np.empty(shards.slots + 1, CANDIDATE),  # pages that stay untouched cost nothing
         np.zeros(len(shards), SHARD),
         np.empty(shards.ranges.shape[2], MARK),
-        np.array([(np.inf, pull, next_id, next_id, 0, 0, 0, False, retain)], STATE),
+        np.array([(np.inf, next_id, next_id, 0, 0, 0, False, retain)], STATE),
     )
 
 
@@ -86,8 +86,6 @@ def open_shard(pool: Pool, s: int) -> None:
     marks, room = pool.marks[: state.marks], pool.candidates[state.used :]
     limit = _admission_limit(state)
     admitted = admit(pool.directory[s], marks, pool.ranges[s, 2], limit, pool.scale, room)
-    for candidate in admitted:
-        candidate.pull = 0.0
     for mark in marks:
         _drop(admitted, mark.id)
     shard.start, shard.held, shard.opened, shard.stale = state.used, len(admitted), True, True
@@ -96,7 +94,7 @@ def open_shard(pool: Pool, s: int) -> None:
 
 @kernel
 def add_landmarks(pool: Pool, numbers: np.ndarray, distances: np.ndarray, ids: np.ndarray) -> None:
-    """Apply the query's distances to some landmarks, and take these `ids` from the pool."""
+    """Apply the query's distances to some landmarks, and take their `ids` from the pool."""
     state, scale = pool.state[0], pool.scale
     for i, number in enumerate(numbers):
         mark, d = pool.marks[state.marks], min(distances[i] / scale.unit, CLAMP)
@@ -119,11 +117,11 @@ def add_landmarks(pool: Pool, numbers: np.ndarray, distances: np.ndarray, ids: n
 
 @kernel
 def add_pivot(
-    pool: Pool, roster: Roster, links: Links, id: int, d: float, horizon: float, near: float
+    pool: Pool, roster: Roster, links: Links, id: int, d: float, horizon: float, may_open: bool
 ) -> None:
     """Take out an object at distance `d`, and bound its cell mates and its partners by it.
 
-    A partner is pulled forward by as much as the way to it is short beside `near`.
+    Partners in closed shards are passed over, unless it `may_open` those.
     """
     state, s = pool.state[0], discard(pool, roster, id)
     held, entry = held_by(pool, pool.shards[s]), pool.directory[s]
@@ -134,16 +132,13 @@ def add_pivot(
         if not 0 <= s < len(pool.shards):
             continue
         shard = pool.shards[s]
-        if not shard.opened and shard.lower <= _admission_limit(state):
+        if may_open and not shard.opened and shard.lower <= _admission_limit(state):
             open_shard(pool, s)
         held = held_by(pool, shard)
         i = position_of(held["id"], partners[arc])
         if i >= 0:
             shard.stale = True
             tighten(held[i], d, lengths[arc], lengths[arc], pool.scale)
-            if state.pull and near > 0:
-                way = (d / near) ** 2 + (lengths[arc] / near) ** 2
-                held[i].pull += state.pull * min(2 / way, 2.0) ** 2
 
 
 @kernel

@@ -19,7 +19,6 @@ from tspindex.engines.pivots.pool import add_landmarks, add_pivot, discard, new_
 from tspindex.engines.pivots.selection import best_landmark, refresh, take_best
 
 _FIRST_SHARDS = 8  # that a k-NN search opens; more admit candidates that a smaller radius would not
-_HURRIED_LANDMARKS = 12
 _loaded = Event()
 
 
@@ -27,9 +26,11 @@ def load_kernels(snapshot: Snapshot) -> None:
     """Run every kernel once, so that no timed step is charged for loading or compiling one."""
     if _loaded.is_set():
         return
-    pool, stored, nothing = new_pool(snapshot, False, 0.0), snapshot.built, np.empty(0, np.int64)
+    pool, stored, nothing = new_pool(snapshot, False), snapshot.built, np.empty(0, np.int64)
     add_landmarks(pool, nothing, np.empty(0), nothing)
-    add_pivot(pool, stored.shards.roster, stored.links, stored.shards[0].ids.item(0), 0.0, 0.0, 0.0)
+    add_pivot(
+        pool, stored.shards.roster, stored.links, stored.shards[0].ids.item(0), 0.0, 0.0, False
+    )
     refresh(pool, 0.0, 0, False, 0)
     take_best(pool, 0)
     best_landmark(pool, 0)
@@ -66,9 +67,7 @@ class Search:
         self._request = request
         self._policy = policy
         self._resumable = resumable
-        # With calls to run out of, finding near objects comes before ruling out far ones.
-        self._hurried = stored.links.size > 0 and request.max_calls is not None
-        self._pool = new_pool(snapshot, resumable, policy.pull if self._hurried else 0.0)
+        self._pool = new_pool(snapshot, resumable)
         self._whole = snapshot.whole and self._distance.whole_is_exact(query)
         self._unmeasured = {id: number for number, id in enumerate(stored.landmarks.ids.tolist())}
         self._typical = math.inf  # the query's mean distance to the first landmarks
@@ -76,28 +75,8 @@ class Search:
 
     def measure_first_landmarks(self) -> None:
         wanted = self._policy.first_landmarks(self._snapshot)
-        if self._hurried:
-            calls = self._calls_left
-            more = min(max(_HURRIED_LANDMARKS, calls // 8), calls // 4, len(self._unmeasured))
-            wanted = max(wanted, int(more))
         if (count := min(wanted, self._calls_left / 2)) >= 1:
             self._measure_landmarks(np.arange(int(count)))
-
-    def know_landmarks(self, distances: np.ndarray) -> None:
-        """Take the query's distances to all the landmarks as bounds. They may be rounded, so the
-        landmarks stay candidates.
-        """
-        count = len(distances)
-        self._apply_landmarks(np.arange(count), distances, np.full(count, -1))
-
-    def know(self, ids: np.ndarray, distances: np.ndarray, pivots: int) -> None:
-        """Take exact distances, which `where` must then reject. The first few serve as pivots."""
-        matches = list(map(Match, distances.tolist(), ids.tolist()))
-        for match in matches:
-            self.answer.offer(match)
-        self._prune(quota=0)  # so that the shards opened below admit only what is within the radius
-        for match in matches[:pivots]:
-            self._propagate(match)
 
     def run(self) -> bool:
         """Search until the answer is certain, and say whether it is: calls may run out first, or
@@ -120,7 +99,7 @@ class Search:
     # The three kinds of step
 
     def _try_landmark(self, live: int) -> bool:
-        if not self._unmeasured or self._hurried or not self._policy.weighs_landmarks:
+        if not self._unmeasured or not self._policy.weighs_landmarks:
             return False
         number, gain = best_landmark(self._pool, live)
         if not self._policy.landmark_pays(gain):
@@ -178,7 +157,7 @@ class Search:
         self._whole = self._whole and all(map(float.is_integer, values))
         if values and self._typical == math.inf:
             self._typical = sum(values) / len(values)
-        for id in self._stored.landmarks.ids[numbers].tolist():
+        for id in ids.tolist():
             del self._unmeasured[id]
         add_landmarks(self._pool, numbers, distances, ids)
 
@@ -186,28 +165,25 @@ class Search:
         (distance, id), stored, radius = pivot, self._stored, self.answer.radius
         self._whole = self._whole and distance.is_integer()
         horizon = self._policy.horizon(distance, radius, self._typical, self._pool.scale.t)
-        started, near = _clock.now(), radius if radius < math.inf else distance
-        add_pivot(self._pool, stored.shards.roster, stored.links, id, distance, horizon, near)
+        started, may_open = _clock.now(), self._policy.follows_every_link
+        add_pivot(self._pool, stored.shards.roster, stored.links, id, distance, horizon, may_open)
         self._policy.propagated(_clock.now() - started)
 
     def _refresh(self) -> tuple[int, int]:
         """How many candidates are live, none only if no shard is left, and the best one's id."""
         # The wider the radius, the more a shard admits. So beyond the first few, and those that
         # links lead to, shards wait until it has settled or the pool runs dry.
-        is_first = self._quota == _FIRST_SHARDS and self.answer.radius < math.inf
-        is_settled = not self._request.k or (self._policy.radius_is_settled and not self._hurried)
+        radius, last_id = self.answer.radius, self.answer.last_id
+        is_first = self._quota == _FIRST_SHARDS and radius < math.inf
+        is_settled = not self._request.k or self._policy.radius_is_settled
         quota = self._quota if is_first or is_settled else 0
         while True:
-            live, waiting, best = self._prune(quota)
+            live, waiting, best = refresh(self._pool, radius, last_id, self._whole, quota)
             if waiting and quota:
                 self._quota *= 2
             if live or not waiting:
                 return live, best
             quota = self._quota
-
-    def _prune(self, quota: int) -> tuple[int, int, int]:
-        answer = self.answer
-        return refresh(self._pool, answer.radius, answer.last_id, self._whole, quota)
 
     def _any_wanted(self, live: int) -> bool:
         count = 4  # the first is nearly always wanted, and the rest may be the whole index

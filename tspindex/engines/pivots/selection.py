@@ -68,12 +68,12 @@ def _open_shards(pool: Pool, quota: int) -> int:
 def _prune(held: np.ndarray, shard: Any, state: Any, scale: Scale) -> None:
     """Count a shard's live candidates, drop those that are of no more use, and note the best."""
     limits, kept, live = limits_of(state.radius, state.whole), 0, 0
-    may_tie = state.whole and state.last_id < state.next_id and not state.pull
+    may_tie = state.whole and state.last_id < state.next_id
     for i in range(len(held)):
         u = held[i]
         is_live = may_win(u.lower, limits, u.id <= state.last_id)
         if is_live:
-            value = rank(u, scale) / (1 + u.pull)
+            value = rank(u, scale)
             if may_tie and u.lower > limits[0] - _TIE_MARGIN:
                 # Last, by (bound, id): a tie with a low id rules out the rest of the same bound.
                 value = _LAST * (1 + np.ceil(u.lower) + u.id / state.next_id)
@@ -98,7 +98,7 @@ def take_best(pool: Pool, count: int) -> np.ndarray:
         for i in range(shard.start, shard.start + shard.held if shard.live else 0):
             u = pool.candidates[i]
             if may_win(u.lower, limits, u.id <= state.last_id):
-                ranks[live], found[live] = rank(u, pool.scale) / (1 + u.pull), i
+                ranks[live], found[live] = rank(u, pool.scale), i
                 live += 1
     found = least(ranks[:live], found[:live], count)
     for k, i in enumerate(found):
