@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from benchmarks.common import KINDS, SETS, Switchable, by_kind, show, table
+from benchmarks.common import KINDS, SETS, Switchable, show, table
 from tspindex import Index
 
 OPTIONS: list[dict[str, Any]] = [
@@ -16,20 +16,18 @@ OPTIONS: list[dict[str, Any]] = [
 
 
 def report(quick: bool) -> dict[str, str]:
-    names = [" ".join(f"`{k}={v}`" for k, v in each.items()) or "default" for each in OPTIONS]
-    builds: list[list[Any]] = [[name] for name in names]
-    queries: list[list[Any]] = [[name] for name in names]
+    rows = []
     for name in SETS:
         data = Switchable(name, 300 if quick else None)
-        for options, build, row in zip(OPTIONS, builds, queries, strict=True):
+        for options in OPTIONS:
             index = Index(data.objects, data.metric, optimize="calls", **options)
-            calls, nbytes = index.stats.build_calls, index.stats.nbytes
-            build.append(by_kind([round(calls / len(index)), round(nbytes / len(index))]))
-            row.append(by_kind(data.mean_calls(index, k) for k in KINDS.values()))
-    return {
-        "budget-queries": table(["Calls per query", *SETS], queries),
-        "budget-builds": table(["Build calls / bytes, per object", *SETS], builds),
-    }
+            given = " ".join(f"`{key}={value}`" for key, value in options.items()) or "default"
+            build = [
+                round(total / len(index)) for total in (index.stats.build_calls, index.stats.nbytes)
+            ]
+            rows.append([name, given, *build, *(data.mean_calls(index, k) for k in KINDS.values())])
+    header = ["Set", "Options", "Build, per object", "Bytes per object", *KINDS]
+    return {"budget": table(header, rows)}
 
 
 if __name__ == "__main__":

@@ -153,11 +153,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 
 
-def by_kind(values: Iterable[Any]) -> str:
-    """A cell of a table with a figure for each of `KINDS`."""
-    return " / ".join(map(figure, values))
-
-
 def figure(value: Any) -> str:
     """A number to about three significant digits; anything else as it is."""
     if isinstance(value, int | np.integer):

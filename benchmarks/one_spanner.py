@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from benchmarks.common import KINDS, Switchable, by_kind, show, table
+from benchmarks.common import KINDS, Switchable, show, table
 from tspindex import Index
 from tspindex.baselines import AESA
 
@@ -28,12 +28,18 @@ def _row(name: str, quick: bool) -> list[Any]:
     aesa, n = AESA(data.objects, data.metric), len(index)
     calls = np.array([[data.mean_calls(each, k) for k in KINDS.values()] for each in (index, aesa)])
     share, stretch = index.stats.edges / (n * (n - 1) / 2), _stretch(index, data.matrix)
-    ratios = by_kind(f"{ratio:.2f}" for ratio in calls[0] / calls[1])
-    return [name, f"{share:.1%}", f"{stretch:.4f}", by_kind(calls[0]), ratios]
+    ratios = (f"{ratio:.2f}" for ratio in calls[0] / calls[1])
+    return [name, f"{share:.1%}", f"{stretch:.4f}", *calls[0], *ratios]
 
 
 def report(quick: bool) -> dict[str, str]:
-    header = ["Set", "Edges, of all pairs", "Stretch", "Calls per query", "Times AESA's"]
+    header = [
+        "Set",
+        "Edges, of all pairs",
+        "Stretch",
+        *KINDS,
+        *(f"{kind}, over AESA's" for kind in KINDS),
+    ]
     rows = [_row(name, quick) for name in ("rrna", "digits", "gauss")]
     return {"one-spanner": table(header, rows)}
 

@@ -35,7 +35,7 @@ def cheap_metrics(quick: bool) -> str:
         seconds = []
         for size in ("auto", 1024):
             options: dict[str, Any] = {"cell_size": size, "optimize": "calls"}
-            builds = (timed(Index, data.objects, data.metric, **options)[1] for _ in range(4))
+            builds = (timed(Index, data.objects, data.metric, **options)[1] for _ in range(3))
             seconds.append(min(builds))
         rows.append([f"{data.name}, `{data.metric}`", *seconds, seconds[0] / seconds[1]])
     return table(["Build", "Default budget, s", "`cell_size=1024`, s", "Ratio"], rows)

@@ -1,19 +1,23 @@
 """The calls of a build and of the queries after it, for every exact method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks import plots
-from benchmarks.common import KINDS, SETS, Switchable, by_kind, show, table
+from benchmarks.common import KINDS, SETS, Switchable, show, table
 from benchmarks.peers import BK, VP
 from tspindex import Index
 from tspindex.baselines import AESA, LAESA
 
 QUERIES = (100, 1_000, 10_000)
-_PLOTTED = ("rrna", "words", "digits")
+_FEATURED = {
+    "rrna": "RNA sequences, edit distance",
+    "words": "words, edit distance",
+    "digits": "images, earth mover's distance",
+}
 _COLOURS = {
     "scan": plots.GREY,
     "`vptree`": plots.PINK,
@@ -54,31 +58,51 @@ def costs_on(data: Switchable) -> dict[str, Cost]:
     return costs
 
 
+def _thousands(methods: dict[str, Cost], chosen: Iterable[str], queries: int) -> list[str]:
+    """The totals, the least in bold."""
+    calls = [methods[method].total(queries) for method in chosen]
+    cells = [f"{each / 1000:,.0f}" for each in calls]
+    cells[np.argmin(calls)] = f"**{cells[np.argmin(calls)]}**"
+    return cells
+
+
 def totals(costs: dict[str, dict[str, Cost]]) -> str:
-    """In thousands, the least of each row in bold."""
-    rows = []
-    for name, methods in costs.items():
-        for count in QUERIES:
-            calls = [methods[method].total(count) for method in _COLOURS]
-            cells = [f"{each / 1000:,.0f}" for each in calls]
-            cells[np.argmin(calls)] = f"**{cells[np.argmin(calls)]}**"
-            rows.append([name, count, *cells])
+    rows = [
+        [name, count, *_thousands(methods, _COLOURS, count)]
+        for name, methods in costs.items()
+        for count in QUERIES
+    ]
     return table(["Set", "Queries", *_COLOURS], rows)
 
 
+def headline(costs: dict[str, dict[str, Cost]]) -> str:
+    """The README's table."""
+    chosen = ["scan", "`vptree`", "AESA", "tspindex"]
+    rows = [
+        [f"{_size(costs[name]):,} {what}", *_thousands(costs[name], chosen, 1_000)]
+        for name, what in _FEATURED.items()
+    ]
+    return table(["", "Scan", *chosen[1:]], rows)
+
+
 def parts(costs: dict[str, dict[str, Cost]]) -> str:
-    rows = []
-    for method in list(costs[SETS[0]])[1:]:
-        each = [methods.get(method) for methods in costs.values()]
-        build = costs[SETS[0]][method].build / costs[SETS[0]]["scan"].queries[0]
-        rows.append([method, build, *(by_kind(cost.queries) if cost else "-" for cost in each)])
-    return table(["Method", f"Build, per object of {SETS[0]}", *costs], rows)
+    rows = [
+        [name, method, cost.build / _size(methods), *cost.queries]
+        for name, methods in costs.items()
+        for method, cost in methods.items()
+        if method != "scan"
+    ]
+    return table(["Set", "Method", "Build, per object", *KINDS], rows)
+
+
+def _size(methods: dict[str, Cost]) -> int:
+    return methods["scan"].queries[0]
 
 
 def plot(costs: dict[str, dict[str, Cost]], quick: bool) -> str:
-    titles = [f"{name}, {costs[name]['scan'].queries[0]:,} objects" for name in _PLOTTED]
+    titles = [f"{name}, {_size(costs[name]):,} objects" for name in _FEATURED]
     (figure, row), counts = plots.panels(titles), np.geomspace(10, 100_000)
-    for axes, name in zip(row, _PLOTTED, strict=True):
+    for axes, name in zip(row, _FEATURED, strict=True):
         for method, colour in _COLOURS.items():
             style = {"label": method.replace("`", ""), "linewidth": 1.3 + method.startswith("tsp")}
             axes.loglog(counts, costs[name][method].total(counts) / 1000, color=colour, **style)
@@ -91,7 +115,12 @@ def plot(costs: dict[str, dict[str, Cost]], quick: bool) -> str:
 
 def report(quick: bool) -> dict[str, str]:
     costs = {name: costs_on(Switchable(name, 300 if quick else None)) for name in SETS}
-    return {"total-calls": totals(costs), "total-plot": plot(costs, quick), "calls": parts(costs)}
+    return {
+        "readme-calls": headline(costs),
+        "total-calls": totals(costs),
+        "total-plot": plot(costs, quick),
+        "calls": parts(costs),
+    }
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What inserts and deletes cost, and what a long history does to an index."""
+"""The calls of inserts and deletes, and what a long history does to an index."""
 
 import math
 import random
@@ -8,53 +8,44 @@ from typing import Any
 import numpy as np
 
 import datasets
-from benchmarks.common import KINDS, Switchable, by_kind, show, table, timed
+from benchmarks.common import KINDS, Switchable, show, table
 from tspindex import Index
 
 
-def _per_update(index: Index, update: Callable[[Any], Any], items: list[Any]) -> list[float]:
-    """Mean calls and milliseconds."""
+def _calls_each(index: Index, update: Callable[[Any], Any], items: list[Any]) -> float:
     before = index.stats.build_calls
-    _, seconds = timed(lambda: [update(item) for item in items])
-    return [(index.stats.build_calls - before) / len(items), seconds / len(items) * 1e3]
+    for item in items:
+        update(item)
+    return (index.stats.build_calls - before) / len(items)
 
 
 def growth(quick: bool) -> str:
-    """Under a function so cheap that the time is the update's own."""
     rows, count = [], 100 if quick else 1_000
     for n in (500, 2_000) if quick else (10_000, 100_000):
         points = [tuple(point) for point in datasets.gauss(n + count, sigma=0.3).objects.tolist()]
-        index = Index(points[:n], math.dist)
-        index.remove(index.add(points[0]))  # loads the kernels
-        inserts = _per_update(index, index.add, points[n:])
+        index = Index(points[:n], math.dist, optimize="calls")
+        inserts = _calls_each(index, index.add, points[n:])
         doomed = random.Random(0).sample(range(n), count)
-        rows.append([n, *inserts, *_per_update(index, index.remove, doomed)])
-    return table(["Objects", "Calls per insert", "ms", "Calls per delete", "ms"], rows)
+        rows.append([n, inserts, _calls_each(index, index.remove, doomed)])
+    return table(["Objects", "Calls per insert", "Per delete"], rows)
 
 
 def history(name: str, quick: bool) -> list[list[Any]]:
     data = Switchable(name, 300 if quick else None)
     fresh, replaced = (Index(data.objects, data.distance, optimize="calls") for _ in range(2))
-    costs = np.zeros((2, 2))
-    for id in random.Random(0).sample(data.objects, len(data.objects)):
-        costs += (
-            _per_update(replaced, replaced.remove, [id]),
-            _per_update(replaced, replaced.add, [id]),
-        )
-    removing, adding = costs[:, 0] / len(data.objects)
+    costs = [
+        [_calls_each(replaced, update, [id]) for update in (replaced.remove, replaced.add)]
+        for id in random.Random(0).sample(data.objects, len(data.objects))
+    ]
+    removing, adding = np.mean(costs, axis=0)
     histories = [("every object replaced", adding, removing, replaced)]
     outwards = sorted(data.objects, key=data.matrix[0].item)
     for story, order in (("grown from empty", data.objects), ("grown outwards", outwards)):
         grown = Index([], data.distance, optimize="calls")
-        histories.append((story, _per_update(grown, grown.add, order)[0], "-", grown))
+        histories.append((story, _calls_each(grown, grown.add, order), "-", grown))
     base = _query_calls(fresh, data)
     return [
-        [
-            f"{name}, {story}",
-            insert,
-            delete,
-            by_kind(f"{x:.2f}" for x in _query_calls(index, data) / base),
-        ]
+        [name, story, insert, delete, *(f"{x:.2f}" for x in _query_calls(index, data) / base)]
         for story, insert, delete, index in histories
     ]
 
@@ -65,7 +56,7 @@ def _query_calls(index: Index, data: Switchable) -> np.ndarray:
 
 def report(quick: bool) -> dict[str, str]:
     rows = [row for name in ("rrna", "digits") for row in history(name, quick)]
-    header = ["History", "Calls per insert", "Per delete", "Query calls, over a fresh build's"]
+    header = ["Set", "History", "Calls per insert", "Per delete", *KINDS]
     return {"updates": growth(quick), "history": table(header, rows)}
 
 
