@@ -11,16 +11,16 @@ import tspindex
 from tspindex.baselines import Scan
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-SIZES = {"sequences": 100, "images": 50, "functions": 30, "clustering": 150}
+SIZES = {"sequences": 100, "images": 50, "functions": 30, "clustering": 150, "time_series": 400}
 
 
 @pytest.fixture
 def run(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
 
-    def run(name):
+    def run(name, *more):
         script = str(EXAMPLES / f"{name}.py")
-        monkeypatch.setattr(sys, "argv", [script, str(SIZES[name])])
+        monkeypatch.setattr(sys, "argv", [script, str(SIZES[name]), *more])
         runpy.run_path(script, run_name="__main__")
         return capsys.readouterr().out
 
@@ -32,7 +32,8 @@ def answers(output):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({script.stem for script in EXAMPLES.glob("*.py")} - {"clustering"})
+    "name",
+    sorted({script.stem for script in EXAMPLES.glob("*.py")} - {"clustering", "time_series"}),
 )
 def test_prints_the_answers_of_a_scan_for_fewer_calls(name, run, monkeypatch):
     output = run(name)
@@ -58,3 +59,11 @@ def test_the_clusters_are_mostly_of_one_digit_each_and_are_drawn(run, tmp_path):
     assert len(sizes) >= 3
     assert commonest.sum() > 0.7 * sizes.sum()
     assert imread(tmp_path / "digits.png").std() > 0
+
+
+def test_time_series_are_classified_as_by_the_librarys_own_search(run):
+    shares = re.findall(r"(\d+)% of the true nearest, +(\d+)%", run("time_series", "24"))
+    (_, theirs), exact, (found, right) = np.array(shares, int).tolist()
+    assert exact == [100, theirs]
+    assert found >= 85
+    assert right >= theirs - 5 > 60

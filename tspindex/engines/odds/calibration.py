@@ -25,7 +25,7 @@ TEACHERS = 48  # queries whose searches refit the weights: more gain little
 
 _FEWEST_WANTED = 100  # trials: with fewer, the recall varies much from one calibration to the next
 _MISSES_WANTED = 3  # whole answers that the recall allows the trials to miss; 1 goes to the margin
-_FIRMNESS = 4.0  # of the shipped weights against what the teachers show
+_FIRMNESS = 15.0  # of the shipped weights against what the teachers show
 _LESSON_CALLS = 150  # of one teacher, beside a few for each neighbour
 _STEP = 1 / 16  # between cut-offs
 _CERTAIN = 64.0  # log-odds above every cut-off
