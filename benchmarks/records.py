@@ -92,9 +92,11 @@ def _at_size(output: Path, count: int) -> str:
 
 
 def _write_names(file: Path, count: int, blocks: int = 1) -> None:
+    """A line at a time, since a child's peak memory is never reported below its parent's."""
     names = recombined(count, ["given_name", "surname"], seed=0)
-    lines = (f"{i},{i % blocks},{name}\n" for i, name in enumerate(names))
-    file.write_text("id,block,name\n" + "".join(lines), encoding="utf-8")
+    with open(file, "w", encoding="utf-8") as lines:
+        lines.write("id,block,name\n")
+        lines.writelines(f"{i},{i % blocks},{name}\n" for i, name in enumerate(names))
 
 
 def _reading(file: Path) -> Run:

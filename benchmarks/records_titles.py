@@ -55,10 +55,10 @@ def _on_abt_buy(folder: Path, output: Path) -> str:
 def _at_scale(output: Path, count: int) -> str:
     """The first half of LEFT are mistyped copies of the RIGHT records with the same ids."""
     left, right, rng = output.with_stem("left"), output.with_stem("right"), random.Random(0)
-    choices, copies = recombined(count, COLUMNS, seed=1), count // 2
+    choices, copies = list(recombined(count, COLUMNS, seed=1)), count // 2
     _write(right, choices)
     strangers = recombined(count - copies, COLUMNS, seed=2)
-    _write(left, [mistyped(text, SLIPS, rng) for text in choices[:copies]] + strangers)
+    _write(left, [*(mistyped(text, SLIPS, rng) for text in choices[:copies]), *strangers])
     rows, peer_seconds = [], None
     for name, command in _commands(left, right, [*TRIGRAMS, "--radius 0.15"]).items():
         seconds, peak = run_python(command, output)

@@ -3,6 +3,7 @@
 import csv
 import random
 import string
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,13 +31,13 @@ def febrl(name: str = "3", path: str | Path | None = None) -> People:
     return People(file, header[1:], texts, [person(row[0]) for row in rows])
 
 
-def recombined(count: int, columns: list[str], seed: int) -> list[str]:
+def recombined(count: int, columns: list[str], seed: int) -> Iterator[str]:
     """Any number of texts, in which each of these columns has one of its values at random."""
     with open(febrl("4b").file, encoding="utf-8", newline="") as lines:
         rows = list(csv.DictReader(lines, skipinitialspace=True))
     cells = [sorted({row[name] for row in rows} - {""}) for name in columns]
     rng = random.Random(seed)
-    return [" ".join(map(rng.choice, cells)) for _ in range(count)]
+    return (" ".join(map(rng.choice, cells)) for _ in range(count))
 
 
 def mistyped(text: str, slips: int, rng: random.Random) -> str:

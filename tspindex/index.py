@@ -417,6 +417,11 @@ def encoder_of(index: Queries) -> Encoder:
     return index._snapshot.encoder
 
 
+def show_progress(index: Index, progress: bool | None) -> None:
+    """As the argument `progress`, for an index that was loaded."""
+    index._progress = progress
+
+
 def members_of(index: Index, ids: np.ndarray) -> Members:
     """The objects, points and labels of some ids that the index holds."""
     return index._snapshot.members_of(ids)

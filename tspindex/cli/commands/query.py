@@ -35,6 +35,7 @@ def query(
     from tspindex.cli.metrics import parse_metric
     from tspindex.cli.question import Question
     from tspindex.cli.writers import Destination
+    from tspindex.index import show_progress
 
     question = Question(k, radius, max_calls, recall)
     destination = Destination(output, form, str(file), queries)
@@ -47,6 +48,7 @@ def query(
     if inputs.names_a_file(first := records.objects[0]):
         say("note", f"searching for the text {first!r}; to read that input, pass --queries {first}")
     destination.check_rows(len(objects) * question.fewest_matches(len(index)))
+    show_progress(index, progress)  # of a calibration, which comes before any result
     if progress is None and output is None and sys.stdout.isatty():
         progress = False  # a bar would be torn by results that scroll past it
     answers = question.answers(index, objects, progress)
