@@ -25,7 +25,7 @@ import datasets
 from benchmarks.common import show, table
 from tspindex import Index
 
-ON_REQUEST = True  # it takes most of an hour
+BY_NAME_ONLY = True  # it takes most of an hour
 
 _K, _RECALL = 10, 0.95
 _CHECKED_ROWS = 10  # of the graph, and as many queries
@@ -111,7 +111,7 @@ def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
     index = stage("Resume the build", lambda: _build(data.objects, folder))
     built = index.stats.build_calls
     graph = stage(f"{_K}-NN graph at {_RECALL}", lambda: index.knn_graph(_K, recall=_RECALL))
-    stage("Calibrate", lambda: index.calibrate(_K, _RECALL))  # type: ignore[attr-defined]
+    stage("Calibrate", lambda: index.calibrate(_K, _RECALL))
     stage("Save", lambda: index.save(folder / "index.tsp"))
     loaded = stage("Load", lambda: Index.load(folder / "index.tsp", edits))
     answers = stage("100 queries", lambda: loaded.knn_many(data.queries, _K, recall=_RECALL))

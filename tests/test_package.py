@@ -187,7 +187,7 @@ def test_kernels_run_where_no_folder_can_take_a_cache():
     code = """
 import numba.core.caching
 numba.core.caching._CacheLocator.ensure_cache_path = lambda self: open("/")
-from tspindex.graph.adjacency import empty_graph
-print(len(empty_graph(3).degree), empty_graph.stats.cache_path)
+from tspindex.graph.dijkstra import new_frontier
+print(len(new_frontier(3).label), new_frontier.stats.cache_path)
 """
     assert run(code) == "3 None\n"

@@ -43,6 +43,7 @@ class Shard:
     The members are in order of id, and `cell_of` has the number of each one's cell, counted from 0.
     `table[l, slot]` is a member's distance to landmark l.
     A removed member stays as a *junction*: a vertex without an object, which paths may cross.
+    Joining its neighbours to each other instead would take many times the calls and edges.
     """
 
     ids: np.ndarray

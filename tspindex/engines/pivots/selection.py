@@ -1,4 +1,7 @@
-"""Dropping the candidates that cannot win, and choosing what to measure next."""
+"""Dropping the candidates that cannot win, and choosing what to measure next.
+
+Choosing pivots farthest first, or by how many they are predicted to rule out, saves no calls.
+"""
 
 from typing import Any
 
