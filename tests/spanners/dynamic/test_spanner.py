@@ -215,7 +215,7 @@ def test_an_update_whose_metric_raises_changes_nothing():
         assert (spanner.to_scipy() != undisturbed.to_scipy()).nnz == 0
 
 
-@pytest.mark.parametrize("step", ["begin", "refine", "cover", "weigh", "end"])
+@pytest.mark.parametrize("step", ["begin", "split_waiting", "give_paths", "weigh", "end"])
 def test_an_interrupt_after_any_kernel_leaves_a_spanner(step, monkeypatch):
     live = {id: float(id**2) for id in range(20)}
     spanner, kernel = filled(live.values(), gap), getattr(updates, step)

@@ -1,7 +1,13 @@
 """The spanner that follows additions and removals, after Gottlieb and Roditty, "An Optimal Dynamic
-Spanner for Doubling Metric Spaces". docs/dynamic-spanner.md gives the design and the proof.
+Spanner for Doubling Metric Spaces". docs/dynamic-spanner.md gives the proof and defines the words.
 
-`hierarchy` groups the points into nodes, and `pairs` and `edges` store what their names say.
-`changes` finds the pairs that an update calls for, and `covering` gives each a path, with the help
-of `rides` and `deputies`. `updates` drives those kernels, and calls the metric between them.
+Read it from the top down:
+
+    spanner, updates      the public class; an update as a transaction of kernels and metric calls
+    changes, merging      which pairs an addition or a removal calls for
+    paths                 splitting those pairs, and giving each a path...
+    detours, deputies     ...along the edges of other pairs, or else by an edge of its own
+    hierarchy             the tree of nodes
+    pairs, edges, state   how all that is stored, in `tables` that can undo an update
+    memo                  the distances that this update has measured
 """

@@ -3,50 +3,57 @@
 import math
 
 from tspindex._jit.lean import entry_point, subroutine
-from tspindex.spanners.dynamic.covering import reopen
-from tspindex.spanners.dynamic.edges import doubt_edges_at
+from tspindex.spanners.dynamic.edges import mark_edges_at
 from tspindex.spanners.dynamic.hierarchy import heir_of, remove_leaf
+from tspindex.spanners.dynamic.memo import ask, look_up
 from tspindex.spanners.dynamic.merging import (
     gather_forks,
     gather_partners,
     inherit,
     pair_with_gathered,
 )
-from tspindex.spanners.dynamic.pairs import distance_of, doubt_outgrown, partner_of
-from tspindex.spanners.dynamic.ruler import ask, recall
-from tspindex.spanners.dynamic.state import State, at_least, doubt
-from tspindex.spanners.dynamic.tables import Int, length, push, truncate
+from tspindex.spanners.dynamic.pairs import distance_of, mark_outgrown, partner_of
+from tspindex.spanners.dynamic.paths import drop_stale
+from tspindex.spanners.dynamic.state import State, allowance, rounded_down
+from tspindex.spanners.dynamic.tables import Int, n_items, push, truncate
 
-_MOST_ROLES = 6  # nodes whose edges a point keeps as their centre; fewer move more edges about
+# A point keeps the edges of this many nodes whose centre it is. Fewer move more edges about.
+_MOST_CENTRED = 6
 
 
 @entry_point
-def introduce(state: State, point: int) -> None:
-    """Pair a new leaf with the fewest nodes that hold all that its ancestors' pairs leave out."""
+def pair_new_leaf(state: State, point: int) -> None:
+    """Pair a new leaf with a few nodes that hold the other points below its parent.
+
+    The pairs of its ancestors already join it to every point outside its parent.
+    """
     nodes, leaf = state.nodes.rows, state.points.rows[point].leaf
-    _gather_like_a_sibling(state, leaf)
+    _gather_from_a_relative(state, leaf)
     gather_forks(state, 0)
     pair_with_gathered(state, leaf, 0)
-    _relieve(state, nodes[nodes[leaf].parent].centre)
-    reopen(state)
+    _hand_on_edges(state, nodes[nodes[leaf].parent].centre)
+    drop_stale(state)
 
 
 @subroutine
-def _relieve(state: State, centre: Int) -> None:
+def _hand_on_edges(state: State, centre: Int) -> None:
     """A point that has become the centre of one fork too many hands on the edges of the highest.
 
     They were made when it had no neighbours near enough to take them.
     """
     nodes, node = state.nodes.rows, state.points.rows[centre].leaf
-    for _ in range(_MOST_ROLES):
+    for _ in range(_MOST_CENTRED):
         node = nodes[node].parent
     if nodes[node].centre == centre:
-        doubt_edges_at(state, centre, node)
+        mark_edges_at(state, centre, node)
 
 
 @subroutine
-def _gather_like_a_sibling(state: State, leaf: Int) -> None:
-    """Another point below the same parent has needed the same partners, and is one itself."""
+def _gather_from_a_relative(state: State, leaf: Int) -> None:
+    """Gather nodes that hold each other point below the leaf's parent, once.
+
+    Another leaf there is paired with all of them, through its ancestors: take those, and it.
+    """
     nodes = state.nodes.rows
     node = nodes[leaf].parent
     if not node:
@@ -74,27 +81,27 @@ def pair_children(state: State, fork: int) -> None:
 
 
 @entry_point
-def withdraw(state: State, point: int) -> bool:
-    """Take a point out, and reopen the pairs that needed it. False if a distance comes first."""
+def remove_point(state: State, point: int) -> bool:
+    """Take a point out, and drop the pairs that needed it. False while a distance is awaited."""
     nodes, leaf = state.nodes.rows, state.points.rows[point].leaf
     parent, heir = nodes[leaf].parent, heir_of(state, leaf)
     offset, recentred = nodes[parent].offset, nodes[heir].centre != nodes[parent].centre
     if heir and recentred and nodes[parent].parent:
-        offset = ask(state.ruler, nodes[heir].centre, nodes[nodes[parent].parent].centre)
+        offset = ask(state.memo, nodes[heir].centre, nodes[nodes[parent].parent].centre)
         if math.isnan(offset):
             return False
-        offset += doubt(state, offset)
-    doubt_outgrown(state, leaf, math.inf)
+        offset += allowance(state, offset)
+    mark_outgrown(state, leaf, math.inf)
     if heir:
-        doubt_outgrown(state, parent, math.inf)
+        mark_outgrown(state, parent, math.inf)
     above, left = leaf, state.points.rows[point].degree
     while left:
-        left -= doubt_edges_at(state, point, above)
+        left -= mark_edges_at(state, point, above)
         above = nodes[above].parent
-    reopen(state)
+    drop_stale(state)
 
     waiting, kept = state.waiting, 0
-    for i in range(1, length(waiting) + 1):
+    for i in range(1, n_items(waiting) + 1):
         pair = waiting[i]
         if pair.a != leaf and pair.b != leaf:
             kept += 1
@@ -108,17 +115,23 @@ def withdraw(state: State, point: int) -> bool:
 
 @entry_point
 def broken_triangle(state: State, point: int) -> tuple[int, int]:
-    """Two points that make no triangle with this one, or none. Tries its nearest partner's."""
+    """Two points that break the triangle inequality with this one, or none.
+
+    Tries only distances at hand: of its nearest partner's centre, and the partners of that.
+    """
     nodes = state.nodes.rows
     node, gap = _nearest_partner(state, state.points.rows[point].leaf)
-    near, forgiven = nodes[node].centre, 2 * doubt(state, nodes[nodes[0].child].radius)
+    near, forgiven = nodes[node].centre, 2 * allowance(state, nodes[nodes[0].child].radius)
     while node and nodes[node].centre == near:
         block = nodes[node].block
         while block:
             for entry in state.blocks.rows[block].entries:
                 far, beyond = nodes[partner_of(entry)].centre, distance_of(entry)
-                direct = recall(state.ruler, point, far) if entry else math.nan
-                if direct - beyond > gap + forgiven or at_least(beyond) - direct > gap + forgiven:
+                direct = look_up(state.memo, point, far) if entry else math.nan
+                if (
+                    direct - beyond > gap + forgiven
+                    or rounded_down(beyond) - direct > gap + forgiven
+                ):
                     return near, far
             block = state.blocks.rows[block].next
         node = nodes[node].child

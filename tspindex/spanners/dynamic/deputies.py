@@ -7,7 +7,7 @@ import math
 
 from tspindex._jit.lean import subroutine
 from tspindex.spanners.dynamic.state import State
-from tspindex.spanners.dynamic.tables import Int, length, push, truncate
+from tspindex.spanners.dynamic.tables import Int, n_items, push, truncate
 
 _NODES_TRIED = 48  # trades the time to place an edge against how evenly edges are spread
 
@@ -38,7 +38,7 @@ def least_busy(
     nodes, points, queue = state.nodes.rows, state.points.rows, state.scratch
     push(queue, node, 0, 0.0)
     tried = 0
-    while tried < min(length(queue), _NODES_TRIED):
+    while tried < min(n_items(queue), _NODES_TRIED):
         tried += 1
         here, away = nodes[queue[tried].a], queue[tried].distance
         if points[here.centre].leaf and points[here.centre].degree < points[point].degree:

@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from tspindex._jit.lean import entry_point, subroutine
-from tspindex.spanners.dynamic.ruler import ask
-from tspindex.spanners.dynamic.state import State, shortened
-from tspindex.spanners.dynamic.tables import Int, Table, allocate, edit, length, push, release
+from tspindex.spanners.dynamic.memo import ask
+from tspindex.spanners.dynamic.state import State, to_code
+from tspindex.spanners.dynamic.tables import Int, Table, allocate, edit, n_items, push, release
 
 
 @subroutine
@@ -27,7 +27,7 @@ def add_edge(state: State, a: Int, b: Int, x: Int, y: Int, cost: float) -> int:
     nodes, number = state.nodes.rows, allocate(state.edges)
     edge = state.edges.rows[number]
     edge.nodes, edge.point, edge.other_point = a + b, x, y
-    edge.weight, edge.cost = math.inf, shortened(cost)
+    edge.weight, edge.cost = math.inf, to_code(cost)
     edge.next, edge.other_next = nodes[min(a, b)].edge, nodes[max(a, b)].edge
     edit(state.nodes, a).edge = edit(state.nodes, b).edge = number
     edit(state.points, x).degree += 1
@@ -53,10 +53,10 @@ def drop_edge(state: State, a: Int, b: Int) -> int:
 def weigh(state: State) -> bool:
     """Give the new edges their weights. False while some must be measured first."""
     done = True
-    for i in range(1, length(state.unweighed) + 1):
+    for i in range(1, n_items(state.unweighed) + 1):
         number = state.unweighed[i].a
         edge = state.edges.rows[number]
-        weight = ask(state.ruler, edge.point, edge.other_point)
+        weight = ask(state.memo, edge.point, edge.other_point)
         if math.isnan(weight):
             done = False
         elif weight != edge.weight:
@@ -65,13 +65,13 @@ def weigh(state: State) -> bool:
 
 
 @subroutine
-def doubt_edges_at(state: State, point: Int, node: Int) -> int:
-    """Doubt the node's pairs whose edges end at a point, and count them."""
+def mark_edges_at(state: State, point: Int, node: Int) -> int:
+    """Mark as stale the node's pairs whose edges end at a point, and count them."""
     number, count = state.nodes.rows[node].edge, 0
     while number:
         edge = state.edges.rows[number]
         if edge.point == point or edge.other_point == point:
-            push(state.doubtful, node, across(edge, node), math.nan)
+            push(state.stale, node, across(edge, node), math.nan)
             count += 1
         number = following(edge, node)
     return count
@@ -95,15 +95,15 @@ def _unchain(state: State, node: Int, other: Int) -> int:
 
 @subroutine
 def _set_weight(edges: Table, number: Int, weight: float) -> None:
-    """Also replay the tournament that leaves the lightest edge of all in row 1."""
+    """Also renew `lightest` in the rows above it, up to row 1, which knows the lightest of all."""
     rows, above = edges.rows, number
     edit(edges, number).weight = weight
     while above:
-        winner = above
+        lightest = above
         for below in range(2 * above, min(2 * above + 2, len(rows))):
-            if rows[rows[below].lightest].weight < rows[winner].weight:
-                winner = rows[below].lightest
-        if winner == rows[above].lightest != number:
+            if rows[rows[below].lightest].weight < rows[lightest].weight:
+                lightest = rows[below].lightest
+        if lightest == rows[above].lightest != number:
             break
-        edit(edges, above).lightest = winner
+        edit(edges, above).lightest = lightest
         above //= 2

@@ -1,23 +1,29 @@
 """Each node's pairs, in a chain of blocks of which only the first may be partly filled.
 
 A pair is stored at both its nodes, and only while it has a path. These entries are most of the
-memory, so each is one number, or 0 for an empty place:
+memory, so each is one number, or 0 for none:
 
-    distance, 24 bits   between the centres, `shortened`
-    room, 6 bits        the path will do while the radii sum to less than this many 128ths of it
-    ticket, 8 bits      which edge the path takes from this node's centre, if any
+    distance, 24 bits   between the centres, as a code
+    max radii, 6 bits   the path will do while the radii sum to less than this many 128ths of that
+    tag, 8 bits         a hash of the edge that the path takes at this node's centre, if any
     partner, 25 bits    the other node
 """
 
 import math
 
 from tspindex._jit.lean import subroutine
-from tspindex.spanners.dynamic.state import BLOCK, State, restored, shortened
+from tspindex.spanners.dynamic.state import BLOCK, State, from_code, to_code
 from tspindex.spanners.dynamic.tables import Int, allocate, edit, push, release
 
-NO_TICKET = 0
-OWN_EDGE = 1
-MOST_NODES = 1 << 25
+_PARTNER_BITS, _TAG_BITS, _RADII_BITS = 25, 8, 6
+_TAG_AT = _PARTNER_BITS
+_RADII_AT = _TAG_AT + _TAG_BITS
+_DISTANCE_AT = _RADII_AT + _RADII_BITS
+_LAST_TAG, _MOST_UNITS = (1 << _TAG_BITS) - 1, (1 << _RADII_BITS) - 1
+_UNITS = 2 << _RADII_BITS  # in a distance; no path allows radii of more than half of it
+
+MOST_NODES = 1 << _PARTNER_BITS
+NO_EDGE, OWN_EDGE, _FIRST_HASH = 0, 1, 2  # tags
 
 
 @subroutine
@@ -27,24 +33,24 @@ def partner_of(entry: int) -> int:
 
 @subroutine
 def distance_of(entry: int) -> float:
-    return restored(entry >> 39)
+    return from_code(entry >> _DISTANCE_AT)
 
 
 @subroutine
-def ticket_for(edge: Int) -> int:
-    """A few edges at one centre may share a ticket, which only costs their riders a second look."""
-    return 2 + int(edge) % 254 if edge else NO_TICKET
+def tag_for(edge: Int) -> int:
+    """Edges may share a tag. Then the loss of one only makes more pairs stale than it had to."""
+    return _FIRST_HASH + int(edge) % (_LAST_TAG + 1 - _FIRST_HASH) if edge else NO_EDGE
 
 
 @subroutine
 def add_pair(
-    state: State, a: Int, b: Int, distance: float, room: float, a_ticket: int, b_ticket: int
+    state: State, a: Int, b: Int, distance: float, max_radii: float, a_tag: int, b_tag: int
 ) -> None:
-    """`room` is the largest sum of radii for which the path will do."""
-    stored = shortened(distance)
-    units = min(int(room / restored(stored) * 128), 63) if room > 0 else 0
-    _append(state, a, stored << 39 | units << 33 | a_ticket << 25 | int(b))
-    _append(state, b, stored << 39 | units << 33 | b_ticket << 25 | int(a))
+    code = to_code(distance)
+    units = min(int(max_radii / from_code(code) * _UNITS), _MOST_UNITS) if max_radii > 0 else 0
+    shared = code << _DISTANCE_AT | units << _RADII_AT
+    _append(state, a, shared | a_tag << _TAG_AT | int(b))
+    _append(state, b, shared | b_tag << _TAG_AT | int(a))
 
 
 @subroutine
@@ -54,40 +60,43 @@ def drop_pair(state: State, a: Int, b: Int) -> tuple[float, bool]:
     if not entry:
         return math.nan, False
     _take(state, b, a)
-    return distance_of(entry), _ticket_of(entry) == OWN_EDGE
+    return distance_of(entry), _tag_of(entry) == OWN_EDGE
 
 
 @subroutine
-def doubt_outgrown(state: State, node: Int, radius: float) -> None:
-    """Doubt the pairs whose paths may not do, now that `node` has this radius."""
+def mark_outgrown(state: State, node: Int, radius: float) -> None:
+    """Mark as stale the pairs whose paths may not do, now that `node` has this radius."""
     nodes = state.nodes.rows
     block = nodes[node].block
     while block:
         for entry in state.blocks.rows[block].entries:
-            room = distance_of(entry) * ((entry >> 33 & 63) / 128)
-            if entry and radius + nodes[partner_of(entry)].radius >= room:
-                push(state.doubtful, node, partner_of(entry), math.nan)
+            max_radii = distance_of(entry) * ((entry >> _RADII_AT & _MOST_UNITS) / _UNITS)
+            if entry and radius + nodes[partner_of(entry)].radius >= max_radii:
+                push(state.stale, node, partner_of(entry), math.nan)
         block = state.blocks.rows[block].next
 
 
 @subroutine
-def doubt_riders(state: State, node: Int, edge: Int) -> None:
-    """Doubt the pairs that take an edge of `node`: its own, and its ancestors' with its centre."""
-    nodes, ticket = state.nodes.rows, ticket_for(edge)
+def mark_detours(state: State, node: Int, edge: Int) -> None:
+    """Mark as stale the pairs whose detours take this edge of `node`.
+
+    They are pairs of the node itself, or of an ancestor with the same centre.
+    """
+    nodes, tag = state.nodes.rows, tag_for(edge)
     centre = nodes[node].centre
     while nodes[node].centre == centre:
         block = nodes[node].block
         while block:
             for entry in state.blocks.rows[block].entries:
-                if _ticket_of(entry) == ticket:
-                    push(state.doubtful, node, partner_of(entry), math.nan)
+                if _tag_of(entry) == tag:
+                    push(state.stale, node, partner_of(entry), math.nan)
             block = state.blocks.rows[block].next
         node = nodes[node].parent
 
 
 @subroutine
-def _ticket_of(entry: int) -> int:
-    return entry >> 25 & 255
+def _tag_of(entry: int) -> int:
+    return entry >> _TAG_AT & _LAST_TAG
 
 
 @subroutine

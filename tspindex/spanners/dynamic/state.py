@@ -9,7 +9,7 @@ import numpy as np
 from tspindex._jit import record_dtype
 from tspindex._jit.lean import entry_point, subroutine
 from tspindex.metrics.distance import ROUNDING
-from tspindex.spanners.dynamic.ruler import Ruler, forget, new_ruler, with_room
+from tspindex.spanners.dynamic.memo import Memo, forget, new_memo, with_room
 from tspindex.spanners.dynamic.tables import (
     Int,
     Table,
@@ -22,19 +22,22 @@ from tspindex.spanners.dynamic.tables import (
 )
 
 BLOCK = 16  # pairs stored together; trades half-empty blocks against jumps in memory
+CODE_BITS = 24  # a length's *code* is so many leading bits of its float64, less the sign
+_DROPPED_BITS = 63 - CODE_BITS
+_LAST_FINITE_CODE = 0xFFDFFF
 
 _POINT = [
     ("id", np.int64),
-    ("clearance", np.float32),  # its least distance to a border of a fork above it, in limits
+    ("clearance", np.float32),  # least, over the forks above, of distance to a border / limit
     ("leaf", np.int32),  # none for a dead point
     ("degree", np.int32),
-    ("holders", np.int32),  # how many times it is a centre or a gate
+    ("references", np.int32),  # as a centre or a gate
     ("next", np.int32),
 ]
 _NODE = [
     ("radius", np.float64),  # its points are within this of its centre
-    ("limit", np.float64),  # a newcomer within this of its centre joins it
-    ("cover", np.float64),  # its parent sends it the newcomers within this of its gate
+    ("limit", np.float64),  # a new point within this of its centre joins it
+    ("cover", np.float64),  # its parent sends it new points within this of its gate
     ("offset", np.float64),  # at least the distance from its centre to its parent's
     ("centre", np.int32),
     ("gate", np.int32),  # its centre, unless it has replaced a parent
@@ -42,44 +45,43 @@ _NODE = [
     ("child", np.int32),  # the oldest; none for a leaf. The root is the child of node 0.
     ("next", np.int32),  # its younger sibling
     ("count", np.int32),  # of its points
-    ("gathered", np.int32),  # 0 outside `merging`
+    ("gathered", np.int32),  # points that `merging` has found below it; otherwise 0
     ("block", np.int32),  # the first of its pairs
     ("edge", np.int32),  # the first of its edges
 ]
 _PAIR_BLOCK = [("entries", np.int64, BLOCK), ("next", np.int32)]  # see `pairs`
 _EDGE = [
     ("weight", np.float64),
-    ("cost", np.int32),  # of going from centre to centre along it, `shortened`
-    ("lightest", np.int32),  # of edge e and all those below it, where 2e and 2e + 1 are below e
-    ("nodes", np.int32),  # the sum of their numbers, as whoever asks knows one of them
+    ("cost", np.int32),  # as a code
+    ("lightest", np.int32),  # in the subtree of this row e, whose children are 2e and 2e + 1
+    ("nodes", np.int32),  # the sum of its two nodes, as whoever asks knows one of them
     ("point", np.int32),
     ("other_point", np.int32),
-    ("next", np.int32),  # at the node with the lower number
-    ("other_next", np.int32),
+    ("next", np.int32),  # edge of the node with the lower number
+    ("other_next", np.int32),  # edge of the other node
 ]
-_LABEL = record_dtype(  # how to get to a point from the centre of the node that was last labelled
-    [("turn", np.int64), ("cost", np.int32), ("edge", np.int32)]
-)
+# A way to a point from the centre of the node that was last labelled: by `edge`, or with none.
+_LABEL = record_dtype([("stamp", np.int64), ("cost", np.int32), ("edge", np.int32)])
 
 
 class State(NamedTuple):
-    """A pair passes through the first three queues in turn, and `covering` says how."""
+    """A pair passes through the first three queues in turn, and `paths` says how."""
 
     points: Table
     nodes: Table
     blocks: Table
     edges: Table
-    doubtful: np.ndarray
+    stale: np.ndarray
     waiting: np.ndarray
     separated: np.ndarray
     unweighed: np.ndarray  # new edges
     freed: np.ndarray  # dead points that no node needs any more
     scratch: np.ndarray
-    labels: np.ndarray  # by point; those of an earlier turn than `labels[0].turn` are void
-    ruler: Ruler
+    labels: np.ndarray  # by point; only those with the stamp of `labels[0]` are current
+    memo: Memo
     t: float
-    tolerance: float
-    underflow: float
+    tolerance: float  # how far any distance may be off
+    underflow: float  # how far one above 0 may be off
 
 
 def new_state(t: float, tolerance: float) -> State:
@@ -92,14 +94,14 @@ def new_state(t: float, tolerance: float) -> State:
         nodes,
         blocks,
         edges,
-        doubtful=new_queue(),
+        stale=new_queue(),
         waiting=new_queue(),
         separated=new_queue(),
         unweighed=new_queue(),
         freed=new_queue(),
         scratch=new_queue(),
         labels=np.zeros(len(points.rows), _LABEL),
-        ruler=new_ruler(),
+        memo=new_memo(),
         t=t,
         tolerance=noise,
         underflow=tolerance - noise,
@@ -110,21 +112,21 @@ def enlarged(state: State) -> State:
     """With more room in whatever has run out of it."""
     for table in state.points, state.nodes, state.blocks, state.edges:
         enlarge_table(table)
-    for queue in state.doubtful, state.waiting, state.separated, state.unweighed, state.freed:
+    for queue in state.stale, state.waiting, state.separated, state.unweighed, state.freed:
         enlarge_queue(queue)
     enlarge_queue(state.scratch)
-    return state._replace(ruler=with_room(state.ruler))
+    return state._replace(memo=with_room(state.memo))
 
 
 @entry_point
-def begin(state: State, remember: bool) -> None:
-    """Start an update: undo what is left of the last, and drop its distances unless told not to."""
+def begin(state: State, keep_memo: bool) -> None:
+    """Start an update: first undo whatever is left of the last."""
     _finish_all(state, False)
-    for queue in state.doubtful, state.waiting, state.separated, state.unweighed, state.freed:
+    for queue in state.stale, state.waiting, state.separated, state.unweighed, state.freed:
         truncate(queue, 0)
     truncate(state.scratch, 0)
-    if not remember:
-        forget(state.ruler)
+    if not keep_memo:
+        forget(state.memo)
 
 
 @entry_point
@@ -142,24 +144,24 @@ def _finish_all(state: State, keep: bool) -> None:
 
 
 @subroutine
-def doubt(state: State, length: float) -> float:
+def allowance(state: State, length: float) -> float:
     """How far measured distances up to `length` may break one triangle inequality."""
     return 3 * (state.tolerance + (state.underflow if length else 0.0)) + 4 * ROUNDING * length
 
 
 @subroutine
-def shortened(length: float) -> int:
-    """The first 24 bits of a float, rounded up. They cover its whole range, in the same order."""
+def to_code(length: float) -> int:
+    """Rounded up. Codes cover the whole range of floats, in the same order."""
     bits = int(np.float64(length).view(np.int64))
-    return min((bits + (1 << 39) - 1) >> 39, 0xFFDFFF)  # which is the last below infinity
+    return min((bits + (1 << _DROPPED_BITS) - 1) >> _DROPPED_BITS, _LAST_FINITE_CODE)
 
 
 @subroutine
-def restored(bits: Int) -> float:
-    return np.int64(np.int64(bits) << 39).view(np.float64)
+def from_code(code: Int) -> float:
+    return np.int64(np.int64(code) << _DROPPED_BITS).view(np.float64)
 
 
 @subroutine
-def at_least(length: float) -> float:
-    """The least that a length can have been before it was shortened."""
-    return restored(max(shortened(length) - 1, 0))
+def rounded_down(length: float) -> float:
+    """The least that a length can have been, if it has passed through a code."""
+    return from_code(max(to_code(length) - 1, 0))

@@ -12,6 +12,8 @@ from tspindex._jit.lean import subroutine
 
 Int = int | np.integer
 
+NOW, COMMITTED = 0, 1  # the two rows of a table's tally
+
 _FIRST_SIZE = 32
 _GROWTH = 1 / 32  # trades unused rows against updates that must start again
 _TALLY = record_dtype([(name, np.int64) for name in ("end", "first_free", "in_use", "saved")])
@@ -25,8 +27,8 @@ class Full(Exception):
 class Table(NamedTuple):
     """`saved` holds the former state of the rows that this update has edited.
 
-    `tally[0]` counts for now, and `tally[1]` as of the last commit. Free rows are chained by
-    their field `next`. A row's `saved_as` is 1 if it was saved, and a saved row's is its number.
+    Free rows are chained by their field `next`. In `rows`, `saved_as` is 1 if the row was saved; in
+    `saved`, it is the number of the row that this is a copy of.
     """
 
     rows: np.ndarray
@@ -43,7 +45,7 @@ def new_table(*fields: tuple[Any, ...]) -> Table:
 @subroutine
 def edit(table: Table, number: Int) -> Any:
     """A row, for writing. Every change must go through here."""
-    row, tally = table.rows[number], table.tally[0]
+    row, tally = table.rows[number], table.tally[NOW]
     if not row.saved_as:
         if tally.saved == len(table.saved):
             raise Full
@@ -57,7 +59,7 @@ def edit(table: Table, number: Int) -> Any:
 @subroutine
 def allocate(table: Table) -> int:
     """The number of a row that may be written. It still holds what it held when released."""
-    tally = table.tally[0]
+    tally = table.tally[NOW]
     number = tally.first_free or tally.end
     if number == len(table.rows):
         raise Full
@@ -72,7 +74,7 @@ def allocate(table: Table) -> int:
 
 @subroutine
 def release(table: Table, number: Int) -> None:
-    tally = table.tally[0]
+    tally = table.tally[NOW]
     edit(table, number).next = tally.first_free
     tally.first_free = number
     tally.in_use -= 1
@@ -81,21 +83,21 @@ def release(table: Table, number: Int) -> None:
 @subroutine
 def finish(table: Table, keep: bool) -> None:
     """Commit the edits, or undo them."""
-    for i in range(table.tally[0].saved):
+    for i in range(table.tally[NOW].saved):
         number = table.saved[i].saved_as
         if not keep:
             table.rows[number] = table.saved[i]
         table.rows[number].saved_as = 0
-    table.tally[0].saved = 0
+    table.tally[NOW].saved = 0
     if keep:
-        table.tally[1] = table.tally[0]
+        table.tally[COMMITTED] = table.tally[NOW]
     else:
-        table.tally[0] = table.tally[1]
+        table.tally[NOW] = table.tally[COMMITTED]
 
 
 def enlarge_table(table: Table) -> None:
     """In place, so that the system can move pages rather than copy them."""
-    (end, _, _, saved), (old_end, *_) = table.tally.tolist()
+    (end, old_end), saved = table.tally["end"].tolist(), table.tally["saved"].item(NOW)
     if end == len(table.rows):
         more = max(int(_GROWTH * end), end - old_end, _FIRST_SIZE)
         table.rows.resize(end + more, refcheck=False)
@@ -104,12 +106,12 @@ def enlarge_table(table: Table) -> None:
 
 
 def new_queue() -> np.ndarray:
-    """Items (a, b, distance), from row 1 up to the row that `queue[0].a` names."""
+    """Items (a, b, distance), from row 1 on. Row 0 is a header, whose `a` is their number."""
     return np.zeros(_FIRST_SIZE, _ITEM)
 
 
 @subroutine
-def length(queue: np.ndarray) -> int:
+def n_items(queue: np.ndarray) -> int:
     return queue[0].a
 
 

@@ -5,10 +5,10 @@ Let p and q lie in nodes whose centres are D apart and whose radii sum to r. If 
     d(p, x) + d(x, y) / t + d(y, q) <= d(p, q),
 
 then by induction on distance p and q have a path of at most t d(p, q). That is so for all such p
-and q if the same sum between the two centres, the edge's *cost*, is within the *budget* D - 2r.
+and q if the same sum between the two centres, the edge's *cost*, is at most D - 2r.
 
-A pair whose path may be lost is `doubtful`. `reopen` moves it to `waiting`, `refine` splits it
-until its parts are `separated`, and `cover` finds each a path.
+A pair whose path may be lost is `stale`. `drop_stale` moves it to `waiting`, `split_waiting` splits
+it until its parts are `separated`, and `give_paths` finds each of those a path.
 """
 
 import math
@@ -17,46 +17,47 @@ import numpy as np
 
 from tspindex._jit.lean import entry_point, subroutine
 from tspindex.spanners.dynamic.deputies import least_busy, most_central
+from tspindex.spanners.dynamic.detours import label, label_from, max_radii_for, take_detour
 from tspindex.spanners.dynamic.edges import add_edge, drop_edge
-from tspindex.spanners.dynamic.pairs import MOST_NODES, OWN_EDGE, add_pair, doubt_riders, drop_pair
-from tspindex.spanners.dynamic.rides import label, label_from, ride, room_for
-from tspindex.spanners.dynamic.ruler import ask
-from tspindex.spanners.dynamic.state import State, shortened
-from tspindex.spanners.dynamic.tables import Int, length, push, truncate
+from tspindex.spanners.dynamic.memo import ask
+from tspindex.spanners.dynamic.pairs import MOST_NODES, OWN_EDGE, add_pair, drop_pair, mark_detours
+from tspindex.spanners.dynamic.state import CODE_BITS, State, to_code
+from tspindex.spanners.dynamic.tables import NOW, Int, n_items, push, truncate
 
 # A point passes new edges on once it has this many, and this many times the mean. Less evens out
 # the degrees, but makes for more pairs.
 _CROWDED, _CROWDED_OVER_MEAN = 84, 2.5
-_FEW_PAIRS = 32  # up to which a better order is worth labelling from one node several times
-_NEGLIGIBLE = 1 / 64  # an offset of this share of an edge's length loses it few riders
+_FEW_PAIRS = 32  # up to here, taking them strictly shortest first is worth labelling anew for each
+_NODE_BITS = 63 - 2 * CODE_BITS  # those of a node's number that a rank has room for
+_NEGLIGIBLE = 1 / 64  # an edge moved by this share of its length still serves most detours
 
 
 @subroutine
-def reopen(state: State) -> None:
-    """Drop the doubtful pairs and their edges, which makes the riders of those doubtful too."""
+def drop_stale(state: State) -> None:
+    """Drop the stale pairs and their edges, which makes the detours along those stale too."""
     done = 0
-    while done < length(state.doubtful):
+    while done < n_items(state.stale):
         done += 1
-        a, b = state.doubtful[done].a, state.doubtful[done].b
+        a, b = state.stale[done].a, state.stale[done].b
         distance, has_edge = drop_pair(state, a, b)
         if has_edge:
             edge = drop_edge(state, a, b)
-            doubt_riders(state, a, edge)
-            doubt_riders(state, b, edge)
+            mark_detours(state, a, edge)
+            mark_detours(state, b, edge)
         if not math.isnan(distance):
             push(state.waiting, a, b, distance)
-    truncate(state.doubtful, 0)
+    truncate(state.stale, 0)
 
 
 @entry_point
-def refine(state: State) -> bool:
+def split_waiting(state: State) -> bool:
     """Split the waiting pairs until all are separated. False while some must be measured first."""
     nodes, waiting, done, kept = state.nodes.rows, state.waiting, 0, 0
-    while done < length(waiting):
+    while done < n_items(waiting):
         done += 1
         a, b, distance = waiting[done].a, waiting[done].b, waiting[done].distance
         if math.isnan(distance):
-            distance = ask(state.ruler, nodes[a].centre, nodes[b].centre)
+            distance = ask(state.memo, nodes[a].centre, nodes[b].centre)
         if math.isnan(distance):
             kept += 1
             waiting[kept] = waiting[done]
@@ -70,33 +71,36 @@ def refine(state: State) -> bool:
 
 @entry_point
 def rank_separated(state: State, ranks: np.ndarray) -> None:
-    """Keys that put short pairs first, so that long ones can ride, but keep a node's together."""
+    """Keys that sort the separated pairs by their first node's radius, that node, and distance.
+
+    Short pairs come first, to give long ones their detours. Those of one node share its labels.
+    """
     nodes = state.nodes.rows
     for i in range(len(ranks)):
         pair = state.separated[i + 1]
-        radius, distance = shortened(nodes[pair.a].radius), shortened(pair.distance)
-        group = radius << 15 | int(pair.a) % 2**15 if len(ranks) > _FEW_PAIRS else 0
-        ranks[i] = group << 24 | distance
-        if not distance:  # in the order of their induction: see `_serves_leaves`
+        radius, distance = to_code(nodes[pair.a].radius), to_code(pair.distance)
+        group = radius << _NODE_BITS | int(pair.a) % 2**_NODE_BITS if len(ranks) > _FEW_PAIRS else 0
+        ranks[i] = group << CODE_BITS | distance
+        if not distance:  # before all others, by their numbers: see `_will_do_for_leaves`
             ranks[i] = nodes[pair.a].centre + nodes[pair.b].centre - MOST_NODES
 
 
 @entry_point
-def cover(state: State, order: np.ndarray) -> None:
-    """Send the separated pairs at these places along edges that exist, or give them their own."""
+def give_paths(state: State, order: np.ndarray) -> None:
+    """Give each of the separated pairs, in this order, a detour or else an edge of its own."""
     labelled = 0
-    for place in order:
-        pair = state.separated[place + 1]
+    for i in order:
+        pair = state.separated[i + 1]
         if pair.a != labelled:
             labelled = pair.a
             label_from(state, pair.a)
-        if not ride(state, pair.a, pair.b, pair.distance):
-            _join(state, pair.a, pair.b, pair.distance)
+        if not take_detour(state, pair.a, pair.b, pair.distance):
+            _give_edge(state, pair.a, pair.b, pair.distance)
 
 
 @subroutine
 def _cost(state: State, distance: float, offsets: float) -> float:
-    """Of an edge whose ends are these offsets, in all, from two centres."""
+    """Of an edge between two nodes, if its ends lie `offsets`, in all, from their centres."""
     return offsets + distance / state.t + offsets / state.t
 
 
@@ -107,7 +111,7 @@ def is_separated(state: State, a: Int, b: Int, distance: float) -> bool:
     if not nodes[a].child and not nodes[b].child:
         return True
     cost = _cost(state, distance, most_central(state, a)[1] + most_central(state, b)[1])
-    return nodes[a].radius + nodes[b].radius <= room_for(state, distance, cost)
+    return nodes[a].radius + nodes[b].radius <= max_radii_for(state, distance, cost)
 
 
 @subroutine
@@ -123,15 +127,17 @@ def _split(state: State, a: Int, b: Int, distance: float) -> None:
 
 
 @subroutine
-def _join(state: State, a: Int, b: Int, distance: float) -> None:
-    """Give a pair an edge, and use its spare room to keep the edge off crowded points.
+def _give_edge(state: State, a: Int, b: Int, distance: float) -> None:
+    """Give a pair an edge, and move its ends off crowded points as far as the cost allows.
 
-    If it has too little for that, it is split: its parts have more, and mostly need no edge.
+    If that is too little, the pair is split: its parts can afford more, and mostly need no edge.
     """
     ours, theirs = state.nodes.rows[a], state.nodes.rows[b]
     (x, x_offset), (y, y_offset) = most_central(state, a), most_central(state, b)
-    room = room_for(state, distance, _cost(state, distance, x_offset + y_offset))
-    spare = 2 * (room - ours.radius - theirs.radius) / (1 + 1 / state.t)  # for both offsets
+    max_radii = max_radii_for(state, distance, _cost(state, distance, x_offset + y_offset))
+    spare = (
+        2 * (max_radii - ours.radius - theirs.radius) / (1 + 1 / state.t)
+    )  # of offset, both ends together
     if ours.child and theirs.child:
         spare /= 2
     x, x_offset = _deputy(state, a, x, x_offset, spare, distance)
@@ -141,8 +147,8 @@ def _join(state: State, a: Int, b: Int, distance: float) -> None:
         _split(state, a, b, distance)
         return
     cost = _cost(state, distance, x_offset + y_offset)
-    label(state, b, shortened(cost), add_edge(state, a, b, x, y, cost))
-    add_pair(state, a, b, distance, room_for(state, distance, cost), OWN_EDGE, OWN_EDGE)
+    label(state, b, to_code(cost), add_edge(state, a, b, x, y, cost))
+    add_pair(state, a, b, distance, max_radii_for(state, distance, cost), OWN_EDGE, OWN_EDGE)
 
 
 @subroutine
@@ -161,6 +167,6 @@ def _deputy(
 @subroutine
 def _is_crowded(state: State, node: Int, point: int) -> bool:
     """Whether an edge should rather go to another point of the node."""
-    mean = 2 * state.edges.tally[0].in_use / state.points.tally[0].in_use
+    mean = 2 * state.edges.tally[NOW].in_use / state.points.tally[NOW].in_use
     crowd = max(_CROWDED, _CROWDED_OVER_MEAN * mean)
     return state.nodes.rows[node].child != 0 and state.points.rows[point].degree >= crowd
