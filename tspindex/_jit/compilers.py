@@ -60,7 +60,12 @@ class _Library(JITCodeLibrary):
     _has_wrapper = False
 
     def add_ir_module(self, ir_module: Any) -> None:
-        self._has_wrapper |= ir_module.name == "wrapper"
+        if ir_module.name == "wrapper":
+            self._has_wrapper = True
+            for function in ir_module.functions:
+                if not function.is_declaration:  # it is long, and does little but call Python
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
         super().add_ir_module(ir_module)
 
     @property
@@ -71,9 +76,8 @@ class _Library(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
         """numba would set up its passes anew for each function that is merely declared."""
         ll_module.data_layout = self._codegen._data_layout
-        if not self._has_wrapper:  # which has nothing to gain before it is linked
-            defined = [function for function in ll_module.functions if not function.is_declaration]
-            super()._optimize_functions(SimpleNamespace(functions=defined))
+        defined = [function for function in ll_module.functions if not function.is_declaration]
+        super()._optimize_functions(SimpleNamespace(functions=defined))
 
     def _optimize_final_module(self) -> None:
         if self._has_wrapper:

@@ -31,7 +31,7 @@ def entry_point(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A kernel for other kernels alone. It is compiled once, and cached as a part of them."""
+    """A kernel for other kernels alone, which LLVM pastes into each."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}

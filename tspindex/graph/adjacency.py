@@ -25,7 +25,6 @@ class Graph(NamedTuple):
     used: np.ndarray
 
 
-@kernel
 def empty_graph(n: int) -> Graph:
     return Graph(
         np.zeros(n, np.int64),
