@@ -8,7 +8,7 @@ demo: .venv-demo/ready
 	$(DEMO)/tspindex demo
 
 test: .venv/ready
-	$(DEV)/pytest -q -n 2
+	.ci/test $(DEV)
 
 lint: .venv/ready
 	$(DEV)/ruff check .
@@ -38,7 +38,7 @@ clean:
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(DEV)/pip install -q -e '.[dev]'
+	$(DEV)/pip install -q --no-compile -e '.[dev]'
 	touch $@
 
 .venv/peers: .venv/ready
