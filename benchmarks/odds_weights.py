@@ -18,9 +18,9 @@ from tspindex.engines.odds.model import FEATURES, Lessons, Model, fitted, typica
 SETS = ("rrna", "words", "ecg", "jaro", "gauss")
 KS = (1, 3, 10, 30)
 _ROUNDS, _SEARCHES = 4, 12  # the latter for each round, set and k
-_FIRMNESS = 0.3
+_FIRMNESS = 2.0
 # Enough to begin with: short routes are good, and so is a fit to the landmarks.
-_GUESS = {"constant": (-2, 0), "centred_misfit": (-1, -1), "route": (0, -3), "radius": (1, 4)}
+_GUESS = {"constant": (-2, 0), "centred_misfit": (-1, -1), "route": (0, -6), "radius": (1, 7)}
 
 
 def fit() -> np.ndarray:

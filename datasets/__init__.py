@@ -14,6 +14,7 @@ from datasets.sets import (
     jaro,
     ncbi_16s,
     rrna,
+    spanish,
     ucr,
     words,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "jaro",
     "ncbi_16s",
     "rrna",
+    "spanish",
     "ucr",
     "words",
 ]

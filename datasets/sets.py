@@ -5,7 +5,7 @@ import random
 import shutil
 import subprocess
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,11 @@ def words(n: int = 8000, path: str | Path | None = None) -> DataSet:
     lines = _lines(path or packaged("wamerican", "usr/share/dict/american-english"))
     distinct = sorted({word for word in lines if word.isalpha() and word.islower()})
     return DataSet("words", *_shuffle_and_split(distinct, n), "levenshtein", 2)
+
+
+def spanish(n: int = 8000, path: str | Path | None = None) -> DataSet:
+    """Lower-case Spanish words, to ask of an index of English ones; `path` is a word list."""
+    return replace(words(n, path or packaged("wspanish", "usr/share/dict/spanish")), name="spanish")
 
 
 def big(n: int = 660_000, path: str | Path | None = None) -> DataSet:
@@ -107,7 +112,7 @@ def jaro(n: int = 4000, path: str | Path | None = None) -> DataSet:
 
 LOADERS: dict[str, Callable[..., DataSet]] = {
     loader.__name__: loader
-    for loader in (rrna, words, digits, gauss, docs, big, amplicons, ecg, faces, jaro)
+    for loader in (rrna, words, spanish, digits, gauss, docs, big, amplicons, ecg, faces, jaro)
 } | {"16s": ncbi_16s}
 
 

@@ -22,21 +22,16 @@ class Clues(NamedTuple):
 
     misfit: float  # the root mean square of its gaps at the landmarks
     centred_misfit: float  # the same, once their mean is taken off
-    centred_misfit_squared: float
     offset: float  # that mean, as a share of the misfit
     widest_gap: float  # at a landmark or a partner: under a metric, a lower bound
     plain_widest_gap: float  # not as a logarithm
-    partners: float = 0.0
-    inverse_partners: float = 0.0
-    nearest_partner: float = 0.0  # its distance from the query
-    partner_distance: float = 0.0  # the mean
-    partner_misfit: float = 0.0  # the mean of the partners' own `centred_misfit`
-    link_length: float = 0.0  # the mean
-    link_misfit: float = 0.0  # the root mean square of its gaps at the partners
-    route: float = 0.0  # a soft minimum of the routes through a partner, with legs at right angles
-    route2: float = 0.0
-    votes: float = 0.0
-    shortest: float = 0.0
+    partners: float
+    inverse_partners: float
+    partner_distance: float  # the mean
+    partner_misfit: float  # the mean of the partners' own `centred_misfit`
+    link_length: float  # the mean
+    link_misfit: float  # the root mean square of its gaps at the partners
+    route: float  # a soft minimum of the routes to it through a partner: by far the best clue
 
 
 class Progress(NamedTuple):
@@ -45,7 +40,6 @@ class Progress(NamedTuple):
     constant: float
     k: float
     radius: float  # the k-th least distance so far
-    radius_squared: float
     nearest: float  # the least
     soft_nearest: float  # a soft minimum of all, which is less the more objects are near
     best_misfits: float  # the mean `centred_misfit` of the first candidates
@@ -55,6 +49,7 @@ class Progress(NamedTuple):
 
 
 FEATURES = Clues._fields + Progress._fields
+# A new feature weighs nothing, so that the script that is to fit it can run.
 _SHIPPED = np.array([WEIGHTS.get(name, (0.0, 0.0)) for name in FEATURES]).T.copy()
 
 

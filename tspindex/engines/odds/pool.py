@@ -26,7 +26,9 @@ NOBODY = -1
 
 _SHORTEST = 0.03  # of a typical link. It is added to every length, so that 0 has a logarithm
 _LONGEST = 1e20  # typical links, whose powers are still finite
+_HOPELESS = 3.0  # typical links: a wider gap says no more, and would outweigh all other clues
 _MOST_BUCKETS = 2**14  # more take longer to clear, and fewer make long searches slower
+_ROUTE_POWER, _NEAR_POWER = 12, 6  # of the soft minima: the higher, the nearer to a plain minimum
 _FADING = 0.15  # the weight of the latest call in `overshoot`
 _CENTRING = 0.8  # how far the choice of candidates by landmarks forgives an offset
 _TIE = -1e9  # the score of a candidate that can at best tie
@@ -36,20 +38,8 @@ _TIE = -1e9  # the score of a candidate that can at best tie
 CANDIDATE = record_dtype(
     [("id", "i8"), ("score", "f8"), ("lower", "f8")]
     + [("next_in_bucket", "i4"), ("place", "i4"), ("partners", "i4"), ("done", "?")]
-    + [(name, "f8") for name in ("misfit", "centred_misfit", "offset", "widest_gap", "nearest")]
-    + [
-        (name, "f8")
-        for name in (
-            "distances",
-            "misfits",
-            "lengths",
-            "squared_gaps",
-            "routes",
-            "routes2",
-            "votes",
-            "shortest",
-        )
-    ],
+    + [(name, "f8") for name in ("misfit", "centred_misfit", "offset", "widest_gap")]
+    + [(name, "f8") for name in ("distances", "misfits", "lengths", "squared_gaps", "routes")],
     align=True,
 )
 
@@ -76,7 +66,10 @@ class Pool(NamedTuple):
 
 def new_pool(snapshot: Snapshot, model: Model, k: int, to_landmarks: np.ndarray) -> Pool:
     shards, (unit, _, tolerance) = snapshot.built.shards, scale_of(snapshot)
-    search = (unit, tolerance, model.typical_link, k, np.inf, 0.0, _LONGEST, _LONGEST**-6, 0.0, 0.0)
+    state = np.zeros(1, STATE)
+    state[["unit", "tolerance", "typical_link", "k"]] = unit, tolerance, model.typical_link, k
+    state["triangle"], state["frontier"] = snapshot.settings.triangle, np.inf
+    state["nearest"], state["nearness"] = _LONGEST, _LONGEST**-_NEAR_POWER
     heaps = np.empty((2, shards.slots + 1), np.int32)
     heaps[:, 0] = 0
     return Pool(
@@ -87,7 +80,7 @@ def new_pool(snapshot: Snapshot, model: Model, k: int, to_landmarks: np.ndarray)
         np.zeros(min(2 ** shards.slots.bit_length(), _MOST_BUCKETS), np.int32),
         heaps,
         np.empty(len(FEATURES)),
-        np.array([(*search, 0, 0, 0, snapshot.settings.triangle)], STATE),
+        state,
     )
 
 
@@ -116,15 +109,12 @@ def follow(
             take(unlinked, candidates, number)
         link = _in_links(lengths[arc], state)
         u.partners += 1
-        u.nearest, u.widest_gap = min(u.nearest, log_leg), max(u.widest_gap, abs(leg - link))
+        u.widest_gap = max(u.widest_gap, abs(leg - link))
         u.distances += log_leg
         u.misfits += measured.centred_misfit
         u.lengths += _log(link)
         u.squared_gaps += (leg - link) ** 2
-        u.routes += 1 / (leg**2 + link**2 + _SHORTEST**2) ** 3
-        u.routes2 += 1 / (leg + link + _SHORTEST) ** 12
-        u.votes += 1 / (leg + _SHORTEST) ** 6
-        u.shortest = min(u.shortest, _log(link))
+        u.routes += 1 / (leg + link + _SHORTEST) ** _ROUTE_POWER
         u.score = _score(u, weights)
         put(linked, candidates, number)
 
@@ -255,10 +245,8 @@ def _describe(u: Any, shard: Entry, slot: int, to_landmarks: np.ndarray, state: 
     u.offset = np.sign(mean) * _in_links(abs(mean) * state.unit, state) / (misfit + _SHORTEST)
     scale = Scale(state.unit, 1.0, state.tolerance)
     u.lower = max(table_bound(sure, 0.0, scale), 0.0) if state.triangle else 0.0
-    u.place, u.partners, u.done, u.nearest = OUTSIDE, 0, False, _LONGEST
+    u.place, u.partners, u.done = OUTSIDE, 0, False
     u.distances = u.misfits = u.lengths = u.squared_gaps = u.routes = 0.0
-    u.routes2 = u.votes = 0.0
-    u.shortest = _LONGEST
 
 
 @kernel
@@ -289,26 +277,21 @@ def _fits(
 
 @borrowing
 def _clues(u: Any) -> Clues:
-    centred, widest, count = u.centred_misfit, u.widest_gap, max(u.partners, 1)
-    linked, alone = u.partners > 0, u.partners == 0
+    """Those about partners are 0 if it has none."""
+    count, linked, alone = max(u.partners, 1), u.partners > 0, u.partners == 0
     return Clues(
         misfit=u.misfit,
-        centred_misfit=centred,
-        centred_misfit_squared=centred**2,
+        centred_misfit=u.centred_misfit,
         offset=u.offset,
-        widest_gap=_log(widest),
-        plain_widest_gap=min(widest, 3.0),
+        widest_gap=_log(u.widest_gap),
+        plain_widest_gap=min(u.widest_gap, _HOPELESS),
         partners=np.log(count),
         inverse_partners=linked / count,
-        nearest_partner=linked * u.nearest,
         partner_distance=u.distances / count,
         partner_misfit=u.misfits / count,
         link_length=u.lengths / count,
         link_misfit=linked * _log(np.sqrt(u.squared_gaps / count)),
-        route=-np.log(u.routes + alone) / 6,
-        route2=-np.log(u.routes2 + alone) / 12,
-        votes=-np.log(u.votes + alone) / 6,
-        shortest=linked * u.shortest,
+        route=-np.log(u.routes + alone) / _ROUTE_POWER,
     )
 
 
@@ -327,7 +310,7 @@ def _note_call(state: Any, leg: float, radius: float) -> None:
     state.calls += 1
     state.fruitless_calls = state.fruitless_calls + 1 if reach == state.radius else 0
     state.radius, state.nearest = reach, min(state.nearest, leg)
-    state.nearness += 1 / (leg + _SHORTEST) ** 6
+    state.nearness += 1 / (leg + _SHORTEST) ** _NEAR_POWER
     state.overshoot += _FADING * (_log(leg) - _log(reach) - state.overshoot)
 
 
@@ -337,9 +320,8 @@ def _progress(state: Any) -> Progress:
         constant=1.0,
         k=np.log(state.k),
         radius=_log(state.radius),
-        radius_squared=_log(state.radius) ** 2,
         nearest=_log(state.nearest),
-        soft_nearest=-np.log(state.nearness) / 6,
+        soft_nearest=-np.log(state.nearness) / _NEAR_POWER,
         best_misfits=state.best_misfits,
         calls=np.log(state.calls + 1.0),
         fruitless_calls=np.log(state.fruitless_calls + 1.0),
