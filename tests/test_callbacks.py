@@ -8,6 +8,7 @@ import math
 import random
 import threading
 from copy import copy
+from dataclasses import replace
 from itertools import count, islice
 from traceback import format_exception
 
@@ -70,6 +71,8 @@ ON_AN_INDEX = {
     "rebuild": lambda index: index.rebuild(),
     "knn": lambda index: index.knn_many(QUERIES, 3),
     "max_calls": lambda index: index.knn(QUERIES[0], 3, max_calls=20),
+    "recall": lambda index: index.knn_many(QUERIES, 3, recall=0.8),
+    "calibrate": lambda index: index.calibrate(3, 0.8, QUERIES),
     "within": lambda index: index.within_many(QUERIES, 0.3),
     "nearest": lambda index: list(islice(index.nearest(QUERIES[0]), 30)),
     "extend": lambda index: index.extend(QUERIES),
@@ -78,11 +81,16 @@ ON_AN_INDEX = {
     "approximate": lambda index: index.knn_graph(6, recall=0.9),
     "radius_graph": lambda index: index.radius_graph(0.3),
     "groups": lambda index: index.groups(0.1),
+    "centres": lambda index: index.groups(0.1, centres="first"),
     "closest_pair": lambda index: index.closest_pair(),
 }
 ON_A_METRIC = {
     "check_metric": lambda metric: check_metric(metric, OBJECTS, sample_size=6),
     "Scan": lambda metric: Scan(OBJECTS, metric).knn_many(QUERIES, 3),
+    "small": lambda metric: Index(QUERIES, metric).knn_many(OBJECTS[:3], 3),
+    "no triangle": lambda metric: Index(
+        OBJECTS, replace(metric, triangle=False), budget=8
+    ).knn_many(QUERIES, 3),
     "AESA": lambda metric: AESA(OBJECTS, metric).knn_many(QUERIES, 3),
     "LAESA": lambda metric: LAESA(OBJECTS, metric, 4).knn_many(QUERIES, 3),
     "build_spanner": lambda metric: build_spanner(QUERIES, metric, 1.5),
