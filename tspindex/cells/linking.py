@@ -32,6 +32,7 @@ class Linker:
     ) -> None:
         n = len(cell_of)
         self._meter = meter
+        self._triangle = settings.triangle
         self._near = settings.shares_for(n).near
         self._effort = effort_for(meter.distance, meter.points)
         self._order = order = np.argsort(cell_of, kind="stable").astype(np.int32)
@@ -67,12 +68,12 @@ class Linker:
         """At most `count` of the pairs: those that are shortest beside their ends' radii."""
         known = self._rounds.known
         pairs, radii = known.pairs(), known.radii(self._near)
-        # Among many copies of one object, the spanners already say all that links could.
-        pairs = taken(pairs, (radii[pairs.u] > 0) | (radii[pairs.v] > 0))
+        if self._triangle:  # among many copies, the spanners already say all that links could
+            pairs = taken(pairs, (radii[pairs.u] > 0) | (radii[pairs.v] > 0))
         if len(pairs.u) > count:
-            with np.errstate(over="ignore"):
-                reach = pairs.weight / np.maximum(radii[pairs.u], radii[pairs.v])
-            pairs = taken(pairs, np.argsort(reach, kind="stable")[:count])
+            with np.errstate(all="ignore"):
+                relative = pairs.weight / np.maximum(radii[pairs.u], radii[pairs.v])
+            pairs = taken(pairs, np.argsort(relative, kind="stable")[:count])
         return Edges(self._order[pairs.u], self._order[pairs.v], pairs.weight)
 
     def _check_triangles(self, new: Edges) -> None:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tspindex._jit import inlined, record_dtype
+from tspindex._jit import borrowing, kernel, record_dtype
 
 # A *route* is a path of two measured pairs, its *legs*, from the source to the candidate. An
-# object's *profile* is its distances to the landmarks. Each clue is held as its logarithm.
+# object's *profile* is its distances to the landmarks. The predictor takes their logarithms.
 CLUE_NAMES = (
-    "routes",  # their number, plus one
+    "routes",  # their number
     "profile_gap",  # the root mean square of the two profiles' differences
     "leg_gap",  # and of the differences between the two legs of a route
     "lower_bound",  # by the triangle inequality, over landmarks and routes
@@ -61,7 +61,19 @@ class Predictor:
         self._moments *= _MEMORY
 
 
-@inlined
+@kernel
+def logarithms(clues: np.ndarray, tiny: np.float32) -> np.ndarray:
+    """A row of numbers for each record of `CLUES`. `tiny` keeps a distance of 0 finite."""
+    values, logs = clues.view(np.float32), np.empty(len(clues) * CLUE_COUNT, np.float32)
+    for i in range(len(values)):
+        logs[i] = quick_log(values[i] + tiny)
+    named = logs.view(CLUES)
+    for i in range(len(clues)):  # these two are no distances
+        named[i].routes, named[i].constant = quick_log(clues[i].routes + np.float32(1)), 1
+    return logs.reshape(len(clues), CLUE_COUNT)
+
+
+@borrowing
 def predict(weights: np.ndarray, clues: np.ndarray) -> np.float32:
     """The logarithm of one pair's distance."""
     has_route, total = int(clues[_ROUTES] > 0), np.float32(0)
@@ -70,7 +82,7 @@ def predict(weights: np.ndarray, clues: np.ndarray) -> np.float32:
     return total
 
 
-@inlined
+@borrowing
 def quick_log(value: np.float32) -> np.float32:
     """The natural logarithm to within 0.006: a float's exponent, and a parabola through its
     fraction. Unlike the true one, it compiles to vector instructions.

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tspindex._jit import inlined, kernel, record_dtype
+from tspindex._jit import borrowing, kernel, record_dtype
 from tspindex._least import roughly_least
 from tspindex.graph.adjacency import Vertex
 from tspindex.links.known import Known
-from tspindex.links.prediction import CLUE_COUNT, CLUES, predict, quick_log
+from tspindex.links.prediction import CLUE_COUNT, CLUES, logarithms, predict, quick_log
 
 FINISHED = -1  # in place of the cell of an object that needs no more pairs
 _MEASURED = -1  # in place of the slot of a candidate
@@ -28,7 +28,8 @@ _CANDIDATE = record_dtype(
 class Effort(NamedTuple):
     """More finds slightly better links, for more time of our own."""
 
-    fan: int  # the nearest partners that a route may take, at each leg
+    first_legs: int  # nearest partners that a route may start with; far ones reach other clusters
+    second_legs: int
     by_route: int  # candidates that are shortlisted for their routes
     by_profile: int  # and for their profiles
     block: int  # objects among which profiles are compared
@@ -86,7 +87,8 @@ def propose(
     for i in range(len(block)):
         for landmark in range(len(block_profiles)):
             block_profiles[landmark, i] = evidence.profiles[block[i], landmark]
-    room = evidence.effort.fan**2 + 2 * evidence.effort.by_profile
+    effort = evidence.effort
+    room = effort.first_legs * effort.second_legs + 2 * effort.by_profile
     candidates = np.empty(room + 2, _CANDIDATE)  # slot 0 takes the routes to measured objects
     for u in sources:
         _set_slots_of_partners(evidence.known, u, slots, _MEASURED)
@@ -106,21 +108,21 @@ def propose(
         _set_slots_of_partners(evidence.known, u, slots, 0)
 
 
-@kernel
+@borrowing
 def _set_slots_of_partners(known: Known, u: int, slots: np.ndarray, value: int) -> None:
     slots[u] = value
     for arc in range(known.starts[u], known.starts[u + 1]):
         slots[known.partners[arc]] = value
 
 
-@kernel
+@borrowing
 def _follow_routes(evidence: Evidence, u: int, slots: np.ndarray, candidates: np.ndarray) -> int:
     """Make a candidate of each near partner's near partner. Returns the first free slot."""
     starts, partners, lengths = evidence.known
-    end, scale, fan = 1, 1 / evidence.unit, evidence.effort.fan
-    for first in range(starts[u], min(starts[u + 1], starts[u] + fan)):
+    end, scale, effort = 1, 1 / evidence.unit, evidence.effort
+    for first in range(starts[u], min(starts[u + 1], starts[u] + effort.first_legs)):
         via, a = partners[first], np.float32(lengths[first] * scale)
-        for second in range(starts[via], min(starts[via + 1], starts[via] + fan)):
+        for second in range(starts[via], min(starts[via + 1], starts[via] + effort.second_legs)):
             v, b = np.uint32(partners[second]), np.float32(lengths[second] * scale)
             _start(candidates[end], v)  # and kept only if v is new, which saves a branch
             is_new = slots[v] == 0
@@ -134,7 +136,7 @@ def _follow_routes(evidence: Evidence, u: int, slots: np.ndarray, candidates: np
     return end
 
 
-@inlined
+@borrowing
 def _start(candidate: Any, v: Vertex) -> None:
     candidate.object, candidate.shortlisted = v, False
     candidate.routes = candidate.lower = candidate.squared_leg_gaps = 0
@@ -152,7 +154,8 @@ def _shortlist_by_profile(
     end: int,
 ) -> int:
     """Returns the first free slot, as some may be new candidates."""
-    gaps, cell_of = np.zeros(len(block), np.float32), evidence.cell_of
+    gaps, cell_of = np.empty(len(block), np.float32), evidence.cell_of
+    gaps[:] = 0
     for landmark in range(len(block_profiles)):
         own = evidence.profiles[u, landmark]
         for i in range(len(block)):
@@ -186,7 +189,7 @@ def _shortlist_by_route(evidence: Evidence, u: int, candidates: np.ndarray) -> N
         candidates[slot].shortlisted = True
 
 
-@inlined
+@borrowing
 def _may_pair(own_cell: int, other_cell: int) -> bool:
     return (other_cell != own_cell) & (other_cell != FINISHED)
 
@@ -194,61 +197,42 @@ def _may_pair(own_cell: int, other_cell: int) -> bool:
 @kernel
 def _clues(evidence: Evidence, u: int, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shortlisted objects, less those sure to lie outside u's radius, and their clues."""
-    slots, count = np.empty(len(candidates), np.int64), 0
-    for slot in range(len(candidates)):
-        slots[count] = slot
-        count += candidates[slot].shortlisted
-    lower, upper, squared_gaps = _compare_profiles(evidence.table, u, candidates, slots[:count])
     radii, remoteness, tiny = evidence.radii, evidence.remoteness, np.float32(evidence.tiny)
-    landmarks, limit = max(evidence.table.shape[1], 1), radii[u] if evidence.triangle else np.inf
-    partners, clues, kept = np.empty(count, np.int32), np.empty(count, CLUES), 0
-    for i in range(count):
-        c, clue = candidates[slots[i]], clues[kept]
-        v = partners[kept] = c.object
-        mean_square, offset = squared_gaps[i] / landmarks, remoteness[u] - remoteness[v]
-        clue.routes = c.routes + 1
+    most = 2 * (evidence.effort.by_route + evidence.effort.by_profile) + 1
+    partners, clues, kept = np.empty(most, np.int32), np.empty(most, CLUES), 0
+    for c in candidates:
+        if not c.shortlisted:
+            continue
+        v, clue = c.object, clues[kept]
+        lower, upper, mean_square = _compare_profiles(evidence.table, u, v, c.lower, c.upper)
+        if upper == np.inf or (evidence.triangle and lower >= radii[u]):
+            continue
+        clue.routes, clue.constant = c.routes, 0
         clue.profile_gap = np.sqrt(mean_square)
-        clue.centred_gap = np.sqrt(max(mean_square - offset * offset, 0))
-        clue.leg_gap = np.sqrt(c.squared_leg_gaps / max(c.routes, 1))
-        clue.lower_bound, clue.upper_bound = max(lower[i], c.lower), min(upper[i], c.upper)
-        clue.longer_leg = min(c.longer_leg, clue.upper_bound)
+        clue.centred_gap = np.sqrt(abs(mean_square - (remoteness[u] - remoteness[v]) ** 2))
+        clue.leg_gap = np.sqrt(c.squared_leg_gaps / c.routes) if c.routes else 0
+        clue.lower_bound, clue.upper_bound = lower, upper
+        clue.longer_leg = min(c.longer_leg, upper)
         clue.lesser_radius, clue.greater_radius = min(radii[u], radii[v]), max(radii[u], radii[v])
         clue.source_remoteness, clue.candidate_remoteness = remoteness[u], remoteness[v]
-        clue.constant = 1
-        slots[kept] = slots[i]
-        kept += (clue.lower_bound < limit) & (clue.upper_bound < np.inf)
-    values = clues[:kept].view(np.float32)
-    for i in range(len(values)):
-        values[i] = quick_log(values[i] + tiny)
-    for i in range(kept):  # these two are no distances
-        clues[i].routes, clues[i].constant = quick_log(candidates[slots[i]].routes + 1), 1
-    return partners[:kept], values.reshape(kept, CLUE_COUNT)
+        partners[kept], kept = v, kept + 1
+    return partners[:kept], logarithms(clues[:kept], tiny)
 
 
-@kernel
+@borrowing
 def _compare_profiles(
-    table: np.ndarray, u: int, candidates: np.ndarray, slots: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For some candidates, the landmarks' lower and upper bounds, and the sum of squared gaps."""
-    count = len(slots)
-    profiles = np.empty((table.shape[1], count), np.float32)  # by landmark, for vector instructions
-    for i in range(count):
-        v = np.uint32(candidates[slots[i]].object)
-        for landmark in range(len(profiles)):
-            profiles[landmark, i] = table[v, landmark]
-    lower, squared_gaps = np.zeros(count, np.float32), np.zeros(count, np.float32)
-    upper = np.full(count, np.inf, np.float32)
-    for landmark in range(len(profiles)):
-        own = table[u, landmark]
-        for i in range(count):
-            gap, both = abs(profiles[landmark, i] - own), profiles[landmark, i] + own
-            lower[i] = gap if gap > lower[i] else lower[i]
-            upper[i] = both if both < upper[i] else upper[i]
-            squared_gaps[i] += gap * gap
-    return lower, upper, squared_gaps
+    table: np.ndarray, u: int, v: int, lower: float, upper: float
+) -> tuple[float, float, float]:
+    """The bounds as the landmarks tighten them, and the mean of the squared differences."""
+    squares = np.float32(0)
+    for landmark in range(table.shape[1]):
+        a, b = table[u, landmark], table[v, landmark]
+        lower, upper = max(lower, abs(a - b)), min(upper, a + b)
+        squares += (a - b) * (a - b)
+    return lower, upper, squares / max(table.shape[1], 1)
 
 
-@kernel
+@borrowing
 def _keep_best(
     out: Proposals, u: int, partners: np.ndarray, gains: np.ndarray, clues: np.ndarray
 ) -> None:

@@ -18,9 +18,11 @@ from tspindex.links.prediction import Predictor
 from tspindex.links.proposals import FINISHED, Effort, Evidence, Proposals, propose
 from tspindex.metrics.distance import Distance
 
-_HASTY = Effort(fan=12, by_route=16, by_profile=16, block=256, rounds=0.5)
-_CAREFUL = Effort(fan=32, by_route=40, by_profile=32, block=512, rounds=1.2)
-_THOROUGH = Effort(fan=96, by_route=150, by_profile=128, block=4096, rounds=1.2)
+_HASTY = Effort(first_legs=12, second_legs=12, by_route=16, by_profile=16, block=256, rounds=0.5)
+_CAREFUL = Effort(first_legs=96, second_legs=32, by_route=40, by_profile=32, block=512, rounds=1.2)
+_THOROUGH = Effort(
+    first_legs=256, second_legs=64, by_route=128, by_profile=48, block=1024, rounds=1.2
+)
 _SHORT_POINT = 560  # letters or bytes, which a built-in metric measures in about a microsecond
 
 # Some calls go to random proposals, or the predictor would never see what it wrongly passes over.
@@ -28,8 +30,10 @@ _TRIAL_SHARE = 0.06  # of the first round's calls; half as many in the second, a
 _MOST_TRIALS = 1000
 _MOST_LEARNT = 20_000  # pairs of a batch: more would slow the fit, and not improve it
 _EVEN_ROUNDS = 3  # in which every object gets its turn, as the radii mean little as yet
-_MOST_OVER_MEAN = 3  # times its even share of a round that one source can get; costs memory
-_RANK_PENALTY = 0.01  # on a source's later proposals, as each hit shrinks its radius
+# Proposals kept for each source: so many times its even share of a round, and at least so many.
+# More let an outlier take the calls that it needs, and each takes 56 bytes.
+_OVER_EVEN_SHARE, _FEWEST_PROPOSED = 3, 24
+_RANK_PENALTY = 0.003  # on a source's later proposals, as each hit shrinks its radius
 _TINY_SHARE = 0.03  # of the typical radius: the predictor need not tell smaller distances apart
 
 Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -85,8 +89,8 @@ class Rounds:
 
         calls -= len(tried.u)
         evidence = evidence._replace(known=self.known)
-        everyone, each = np.ones(n, np.bool_), math.ceil(_MOST_OVER_MEAN * calls / n) + 1
-        best = self._propose(evidence, blocks, everyone, each, np.empty(0))
+        each = max(math.ceil(_OVER_EVEN_SHARE * calls / n), _FEWEST_PROPOSED)
+        best = self._propose(evidence, blocks, np.ones(n, np.bool_), each, np.empty(0))
         order = _rank_by_rank(best.gains) if evenly else _greatest_first(best.gains)
         pairs = together(tried, self._measure_first(evidence, best, order, calls, measure))
         widest = np.maximum(evidence.radii[pairs.u], evidence.radii[pairs.v])
@@ -107,8 +111,8 @@ class Rounds:
         radii[short] = table[short].max(axis=1, initial=0)
         typical = float(np.median(radii[radii > 0])) if radii.any() else 1.0
         # The neighbours of an outlier are seldom outliers: they lie in its direction, but nearer
-        # to everything. So every other round compares profiles without their means.
-        centred, remoteness = self._number % 2 == 1, table.sum(axis=1) / max(table.shape[1], 1)
+        # to everything. So two rounds in three compare profiles without their means.
+        centred, remoteness = self._number % 3 != 1, table.sum(axis=1) / max(table.shape[1], 1)
         return Evidence(
             known=self.known,
             table=table,
