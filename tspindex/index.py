@@ -153,6 +153,7 @@ class Index(Queries, Clusters):
         recall: float | None = None,
         max_calls: int | None = None,
         connected: bool = False,
+        include_self: bool | str = False,
     ) -> Any:
         """Each object's `k` nearest others, as a scipy CSR matrix whose rows and columns are ids.
 
@@ -168,14 +169,23 @@ class Index(Queries, Clusters):
             Make at most this many distance calls per object, on average, beyond the build's.
         connected : bool
             Make the graph symmetric, and add the minimum spanning tree that HDBSCAN looks for.
+        include_self : bool or "auto"
+            Count each object as one of its own `k`, as t-SNE and UMAP expect. "auto" is False, as
+            it is for distances in scikit-learn's `kneighbors_graph`.
         """
         k = whole_number("k", k, 1)
         share = None if recall is None else checked_recall(recall)
         limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
         if connected not in (True, False):
             raise TypeError(f"connected must be True or False, got connected={brief(connected)}")
+        if include_self not in (True, False, "auto"):
+            raise TypeError(
+                "include_self must be True, False or 'auto', "
+                f"got include_self={brief(include_self)}"
+            )
+        with_self = include_self not in (False, "auto")
         with self._self_join() as join:
-            return join.knn_graph(k, share, limit, connected)
+            return join.knn_graph(k, share, limit, bool(connected), with_self)
 
     def radius_graph(self, radius: float) -> Any:
         """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`."""

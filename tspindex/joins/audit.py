@@ -13,9 +13,13 @@ import math
 
 import numpy as np
 
-_WINNING = math.log(20)
-_STAKES = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.95])  # as shares of all that could be lost on a row
-_MEMORY = 4  # times the rows in which the allowed misses add up to a whole row
+_WINNING = math.log(20)  # of the wealth, for a confidence of 95%
+_BOLDEST = 0.9  # stake, as a share of the wealth: a row that misses everything loses it
+# Estimates follow the latest rows: this many times those whose allowed misses make a whole row.
+_MEMORY = 4
+# Misses come in *clumps*, several to a row. Before any is seen, the estimates start as if rows had
+# missed this much in all, in clumps of this share. More of the first trusts the guess for longer.
+_GUESS_WEIGHT, _GUESSED_CLUMP = 0.6, 0.3
 
 
 class Audit:
@@ -26,8 +30,8 @@ class Audit:
         self._n = self._undrawn = n
         self._decay = 1 - (1 - recall) / _MEMORY
         self._log_wealth = self._best = 0.0
-        self._returns = np.zeros(len(_STAKES))  # that each stake would have had, lately
-        self._missed = self._weight = 0.0
+        self._weight = self._missed = self._squares = 0.0  # rows, their shares, and those squared
+        self._guess = self.bar / 2
         self.rows = 0
         self.glimpsed = 0  # those rows, and any whose searches were cut short
 
@@ -45,47 +49,65 @@ class Audit:
         return self._allowed / max(self._undrawn, 1)
 
     @property
-    def missed(self) -> float:
-        """The share that the undrawn rows seem to miss, judged mostly by the latest drawn."""
-        return self._missed / self._weight if self._weight else 0.0
-
-    @property
     def expected(self) -> float:
-        """`missed`, drawn towards half the bar while the rows are too few to show a rare miss."""
-        return (self._missed + 0.5) / (self._weight + 1 / self.bar)
+        """The share that they seem to miss: the guess, until the rows are enough to overrule it."""
+        guess = max(self._guess, self.bar / 4)  # a lower one would outweigh any number of rows
+        return (self._missed + _GUESS_WEIGHT) / (self._weight + _GUESS_WEIGHT / guess)
 
     @property
     def recall(self) -> float:
-        """As measured, with no margin."""
-        return 1 - self.missed * self._undrawn / self._n
+        """As measured, with no margin and no guess."""
+        missed = self._missed / self._weight if self._weight else 0.0
+        return 1 - missed * self._undrawn / self._n
 
     def rows_needed(self, missed: float) -> float:
-        """About how many more rows it would take to pass, if each missed this share."""
-        gain = _STAKES[-1] * (self.bar - 1.25 * missed)
+        """About how many more rows it would take to pass, if they missed this share on average."""
+        if not (stake := self._stake(missed)):
+            return math.inf
+        clump = self._clump(missed)
+        chance = missed / clump
+        gain = (1 - chance) * self._gain(stake, 0) + chance * self._gain(stake, clump)
         return (_WINNING - self._log_wealth) / gain if gain > 0 else math.inf
 
     def record(self, shares: np.ndarray) -> None:
         """The shares of their neighbours that some rows missed, in the order of their drawing."""
         for share in shares.tolist():
             if self.bar < 1:
-                returns = np.log1p(_STAKES * (self.bar - share) / (1 - self.bar))
-                boldest_best = len(_STAKES) - 1 - self._returns[::-1].argmax()
-                self._log_wealth += returns[boldest_best]
+                self._log_wealth += self._gain(self._stake(self.expected), share)
                 self._best = max(self._best, self._log_wealth)
-                self._returns = self._decay * self._returns + returns
             self.glimpse(np.array([share]))
             self._undrawn -= 1
             self.rows += 1
 
     def glimpse(self, shares: np.ndarray) -> None:
         """Of rows whose searches were cut short: good for an estimate, but not for the bet."""
-        self._missed = self._decay * self._missed + float(shares.sum())
         self._weight = self._decay * self._weight + len(shares)
+        self._missed = self._decay * self._missed + float(shares.sum())
+        self._squares = self._decay * self._squares + float(np.square(shares).sum())
         self.glimpsed += len(shares)
 
-    def graph_improved(self, found: float) -> None:
-        """By a share `found` of the neighbours, so the earlier rows say less of the next."""
-        kept = max(1 - found / self.missed, 0.5) if self.missed else 1.0
-        self._missed *= kept * kept
+    def graph_improved(self, found: float, guess: float) -> None:
+        """By a share `found` of the neighbours, which is guessed to leave a share `guess` missing.
+        The earlier rows' misses shrink in proportion, and they count for less beside the next.
+        """
+        self._guess, kept = guess, guess / (guess + found) if found else 1.0
         self._weight *= kept
-        self._returns *= kept * kept
+        self._missed *= kept * kept
+        self._squares *= kept * kept
+
+    def _clump(self, missed: float) -> float:
+        """The share that a row misses if it misses any."""
+        squares = self._squares + _GUESS_WEIGHT * _GUESSED_CLUMP
+        return max(squares / (self._missed + _GUESS_WEIGHT), missed)
+
+    def _stake(self, missed: float) -> float:
+        """Kelly's, which makes the wealth grow fastest if each row misses a clump or nothing."""
+        bar = self.bar
+        if missed >= bar or bar >= 1:
+            return 0.0
+        edge, risk = (bar - missed) * (1 - bar), bar * (self._clump(missed) - bar)
+        return _BOLDEST if edge >= _BOLDEST * risk else edge / risk
+
+    def _gain(self, stake: float, share: float) -> float:
+        """In the logarithm of the wealth, from a row that misses this share."""
+        return math.log1p(stake * (self.bar - share) / (1 - self.bar))

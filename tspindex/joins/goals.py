@@ -16,7 +16,9 @@ _SAMPLED_ROWS = 16
 
 
 class Goal(ABC):
-    """Its `wants` only ever shrink, so a pair that is ruled out once stays out."""
+    """`wants` describes the pairs that could still change the result. They only ever get fewer, so
+    a pair that is ruled out once stays out.
+    """
 
     wants: Wants
 
@@ -32,12 +34,18 @@ class NearestOthers(Goal):
         self._distance = distance
         self.nearest = Nearest(n, k)
         self.wants = Wants(np.full(n, np.inf), np.full(n, n, np.int32))
+        self._breaks_ties = True
+
+    def ignore_ties(self) -> None:
+        """Seek no object that is only as near as the k-th: it would add nothing to a recall."""
+        self.wants.last[:], self._breaks_ties = -1, False
 
     def offer(self, pairs: Edges) -> None:
         self.nearest.offer(pairs, self._distance.report(pairs.weight))
         rows = np.append(pairs.u, pairs.v)
         self.wants.radii[rows] = self.nearest.lengths[rows, -1]
-        self.wants.last[rows] = self.nearest.partners[rows, -1]
+        if self._breaks_ties:
+            self.wants.last[rows] = self.nearest.partners[rows, -1]
 
 
 class _Within(Goal):
@@ -75,7 +83,7 @@ class Groups(_Within):
     def offer(self, pairs: Edges) -> None:
         components.unite(self.wants.parents, *self._inside(pairs)[:2])
 
-    def turns(self) -> Iterator[np.ndarray]:
+    def stages(self) -> Iterator[np.ndarray]:
         """The rows to close: a sample, which finds any huge group, and then all outside the
         largest. A pair with only one end in that group is settled from its other end.
         """

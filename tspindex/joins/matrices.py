@@ -33,12 +33,12 @@ def both_ways(pairs: Edges) -> Edges:
 @kernel
 def _stable_order(keys: np.ndarray, order: np.ndarray, size: int) -> np.ndarray:
     """`order`, which lists every index once, sorted by `keys` below `size`, by counting."""
-    places, result = np.zeros(size + 1, np.int64), np.empty_like(order)
+    starts, result = np.zeros(size + 1, np.int64), np.empty_like(order)
     for key in keys:
-        places[key + 1] += 1
+        starts[key + 1] += 1
     for key in range(size):
-        places[key + 1] += places[key]
+        starts[key + 1] += starts[key]
     for i in order:
-        result[places[keys[i]]] = i
-        places[keys[i]] += 1
+        result[starts[keys[i]]] = i
+        starts[keys[i]] += 1
     return result

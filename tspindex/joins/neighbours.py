@@ -1,4 +1,9 @@
-"""The work of a neighbour graph: rounds of links, audits and exact searches, as each pays."""
+"""The work of a neighbour graph: rounds of links, audits and exact searches, as each pays.
+
+A round finds missing neighbours cheaply, but ever fewer, and proves nothing. An exact search of a
+row is dear, and tells what the row had missed. So rounds come first, for as long as they save more
+searching than they cost.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,15 +19,17 @@ from tspindex.joins.tree import NearestAndTree, shorten_bridges
 from tspindex.links.proposals import FINISHED
 from tspindex.links.rounds import Rounds, effort_for
 
-# In calls per object and neighbour.
-_ROUND = 0.4
+# In calls for each entry of the graph.
+_ROUND = 0.4  # smaller rounds learn sooner, and take more time of our own
+_FIRST_ROUND = 0.1  # before an audit: enough to tell whether the build has left anything to find
 _MOST_IN_ROUNDS = 24  # their pairs must all be remembered
 
-# The least neighbours found per call for which another round is run.
+# A round's *yield* is the neighbours that it finds for each call. Below these, rounds stop.
 _YIELD_BEFORE_EXACT = 0.1
 _YIELD_WITHIN_LIMIT = 0.002
+_NEXT_YIELD = 0.75  # as a share of the last
 
-_FEWEST_AUDITED = 16
+_FEWEST_AUDITED = 16  # rows, to learn what one costs and roughly what it misses
 _AUDIT_RESERVE = 0.2  # of a limit on the calls, so that the recall in a warning is a fresh one
 
 
@@ -34,23 +41,25 @@ class NeighbourSearch:
         self._goal = goal
         self._show = show
         self._n, self._k = goal.nearest.partners.shape
-        self._wanting = np.ones(self._n, np.bool_)  # all but the rows known to be exact
+        self._seed, self._triangle = (
+            ledger.snapshot.settings.seed,
+            ledger.snapshot.settings.triangle,
+        )
+        self._inexact = np.ones(self._n, np.bool_)  # the rows that may still miss a neighbour
         self._sweep = Sweep(ledger, show)
-        self._homes = np.arange(self._n, dtype=np.int32)
-        unit, self._seed = ledger.snapshot.built.landmarks.unit, ledger.snapshot.settings.seed
-        effort = effort_for(ledger.distance, ledger.meter.points, after_build=True)
+        self._cell_of = np.arange(self._n, dtype=np.int32)  # each alone: no cell is remembered
         self._rounds = Rounds(
             ledger.known,
             ledger.table,
-            unit,
-            self._homes,
+            ledger.snapshot.built.landmarks.unit,
+            self._cell_of,
             self._k,
             self._seed,
-            effort,
-            ledger.snapshot.settings.triangle,
+            effort_for(ledger.distance, ledger.meter.points, after_build=True),
+            self._triangle,
         )
         self._spent_in_rounds = self._spent_in_audit = 0
-        self._row_cost = self._n / 4  # in calls; a guess, until some rows have been audited
+        self._row_cost = self._n / 4 if self._triangle else self._n  # calls, until some are counted
         self._yield = math.inf  # of the last round
 
     def exactly(self) -> None:
@@ -58,47 +67,64 @@ class NeighbourSearch:
         limited = self._ledger.calls_left < math.inf
         while self._yield > (_YIELD_WITHIN_LIMIT if limited else _YIELD_BEFORE_EXACT):
             self._round(self._ledger.calls_left)
-        if isinstance(self._goal, NearestAndTree):  # the lighter the tree, the less it wants
+        if isinstance(
+            self._goal, NearestAndTree
+        ):  # the lighter the tree, the fewer pairs can enter
             shorten_bridges(self._ledger, self._goal)
-        # The widest radius first: what a row wants for itself then covers what the rest want of it.
+        # The widest radius first: a row's own search then covers what later rows need of it.
         order = np.argsort(-self._goal.wants.radii, kind="stable")
-        self._sweep.close(order, self._wanting, exact=not limited)
+        self._sweep.close(order, self._inexact, exact=not limited)
 
     def to_recall(self, recall: float) -> None:
-        ledger, audit, size = self._ledger, Audit(self._n, recall), self._n * self._k
+        ledger, audit = self._ledger, Audit(self._n, recall)
         limited = ledger.calls_left < math.inf
-        if self._is_far(audit, missed=0) and not limited:
+        if self._needs_most_rows(audit, missed=0) and not limited:
             return self.exactly()
+        self._goal.ignore_ties()
         reserve = _AUDIT_RESERVE * ledger.calls_left if limited else 0
-        while self._round(ledger.calls_left - reserve) / size > audit.bar / 4:
-            pass  # a round that finds so much leaves too much
+        self._improve(audit, reserve, _FIRST_ROUND)
+        while self._yield and audit.expected > audit.bar:  # so an audit would fail
+            self._improve(audit, reserve)
         draws = np.random.default_rng([self._seed, 1]).permutation(self._n)
         while not audit.passed:
             if not self._audit(audit, draws[audit.rows :][: self._rows_to_audit(audit)]):
                 return _warn_of_shortfall(audit, recall)
             self._show(audit.progress)
-            while not audit.passed and ledger.calls_left > reserve and self._links_pay(audit):
-                audit.graph_improved(self._round(ledger.calls_left - reserve) / size)
+            while not audit.passed and ledger.calls_left > reserve and self._round_pays(audit):
+                self._improve(audit, reserve)
         self._sweep.search(np.flatnonzero(self._goal.wants.radii == np.inf))  # the rows not full
 
-    def _rows_to_audit(self, audit: Audit) -> int:
-        """A third of what may be needed, so that the plan can change; at first, only enough to
-        learn what a row costs.
-        """
-        needed = min(audit.rows_needed(audit.expected), 2 / audit.bar) if audit.rows else 0
-        affordable = 1 + self._ledger.calls_left / (2 * self._row_cost)
-        return int(min(max(_FEWEST_AUDITED, needed / 3), affordable))
+    def _improve(self, audit: Audit, reserve: float, size: float = _ROUND) -> None:
+        """Run a round, and guess from its yield what is still missing.
 
-    def _is_far(self, audit: Audit, missed: float) -> bool:
+        Misses fall about as the inverse square of the pairs measured. So their number is about the
+        yield, which is their slope, times half the pairs.
+        """
+        earlier, entries = self._yield, self._n * self._k
+        found = self._round(self._ledger.calls_left - reserve, size)
+        if found and earlier < math.inf:  # one round's yield is too noisy to plan by
+            self._yield = (2 * self._yield + earlier) / 3
+        pairs = len(self._ledger.known.partners) / 2
+        audit.graph_improved(found / entries, min(self._yield * pairs / 2 / entries, 1))
+
+    def _rows_to_audit(self, audit: Audit) -> int:
+        """A third of what is likely to be needed, so that the plan can change in between."""
+        likely = min(audit.rows_needed(audit.expected), 2 / audit.bar) if audit.rows else 0
+        at_best = 1 + audit.rows_needed(missed=0)
+        affordable = 1 + self._ledger.calls_left / (2 * self._row_cost)
+        return int(min(max(_FEWEST_AUDITED, likely / 3), at_best, affordable))
+
+    def _needs_most_rows(self, audit: Audit, missed: float) -> bool:
         """Whether the audit would take so many rows that they had better mend the graph too."""
         return audit.rows_needed(missed) > (self._n - audit.rows) / 2
 
-    def _links_pay(self, audit: Audit) -> bool:
-        """Whether a round like the last would save more calls than it takes."""
+    def _round_pays(self, audit: Audit) -> bool:
+        """Whether another round would save more calls than it takes."""
         missed, calls = audit.expected, _ROUND * self._n * self._k
-        if self._is_far(audit, missed):  # then it competes with what exact searches find per call
+        if self._needs_most_rows(audit, missed):
+            # It competes with the yield of exact searches. Its near pairs also cheapen those.
             return self._yield > missed * self._k / self._row_cost / 4
-        after = max(missed - self._yield * _ROUND, 0)
+        after = max(missed - _NEXT_YIELD * self._yield * _ROUND, 0)
         return (audit.rows_needed(missed) - audit.rows_needed(after)) * self._row_cost > calls
 
     def _audit(self, audit: Audit, rows: np.ndarray) -> bool:
@@ -107,25 +133,27 @@ class NeighbourSearch:
         """
         meter, keys = self._ledger.meter, self._goal.nearest.keys
         before, calls = keys[rows], meter.calls
-        if self._is_far(audit, audit.expected) and not self._links_pay(audit):
-            enough = self._sweep.close(rows, self._wanting)
+        mending = self._needs_most_rows(audit, audit.expected) and not self._round_pays(audit)
+        # Without the inequality a row is scanned, and a closed one's pairs need not be remembered.
+        if mending or not self._triangle:
+            enough = self._sweep.close(rows, self._inexact)
         else:
             enough = self._sweep.search(rows)
         missed = 1 - ((before <= keys[rows, -1:]) & (before < np.inf)).mean(axis=1)
         (audit.record if enough else audit.glimpse)(missed)
-        self._wanting[rows] = False
+        self._inexact[rows] = False
         self._spent_in_audit += meter.calls - calls
         self._row_cost = 1 + self._spent_in_audit / audit.glimpsed
         return enough
 
-    def _round(self, most: float) -> int:
+    def _round(self, most: float, size: float = _ROUND) -> int:
         """Run a round of at most so many calls, and return how many neighbours it found."""
-        ledger, size = self._ledger, self._n * self._k
-        room = _MOST_IN_ROUNDS * size - self._spent_in_rounds
-        calls, self._yield = int(min(max(_ROUND * size, self._n), most, room)), 0.0
+        ledger, entries = self._ledger, self._n * self._k
+        room = _MOST_IN_ROUNDS * entries - self._spent_in_rounds
+        calls, self._yield = int(min(max(size * entries, self._n), most, room)), 0.0
         if calls < 1:
             return 0
-        self._homes[ledger.closed] = FINISHED
+        self._cell_of[ledger.closed] = FINISHED
         before = self._goal.nearest.lengths.copy()
         self._rounds.known = ledger.known
         pairs, _ = self._rounds.run(calls, ledger.measure, evenly=bool(np.isinf(before).any()))

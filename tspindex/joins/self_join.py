@@ -10,7 +10,6 @@ import numpy as np
 
 from tspindex._progress import progress_bar
 from tspindex._workers import keeping_workers
-from tspindex.cells.build import build
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Request
 from tspindex.graph import components
@@ -21,11 +20,10 @@ from tspindex.joins.ledger import Ledger
 from tspindex.joins.matrices import both_ways, to_matrix
 from tspindex.joins.neighbours import NeighbourSearch
 from tspindex.joins.sweep import Sweep
-from tspindex.joins.tree import NearestAndTree, connect, shorten_bridges
+from tspindex.joins.tree import NearestAndTree, connect, reach_of, shorten_bridges
 from tspindex.metrics.meter import Meter
 from tspindex.search.planner import Planner
 
-_TINY = sys.float_info.min
 _STEPS = 10_000  # of the progress bar
 _CROWDED = 256  # matches a row, past which skipping joined pairs beats a native search
 
@@ -65,37 +63,52 @@ class SelfJoin:
         self._planner = planner
         self._workers = workers
         self._show = show
-        by_queries = planner.joins_by_queries(snapshot.distance, for_time)
+        by_queries = not snapshot.stored or planner.joins_by_queries(snapshot.distance, for_time)
         self._queries = ByQueries(snapshot, planner, workers, show) if by_queries else None
 
     def knn_graph(
-        self, k: int, recall: float | None, max_calls: int | None, connected: bool
+        self, k: int, recall: float | None, max_calls: int | None, connected: bool, with_self: bool
     ) -> Any:
-        if not (k := max(min(k, self._n - 1), 0)):
-            return self._matrix(NO_PAIRS)
-        is_exact = max_calls is None and (recall in (None, 1) or not self._snapshot.stored)
-        if self._queries and is_exact and not connected:
-            return self._matrix(together(*self._queries.rows(self._everyone, lambda: Request(k))))
-        if is_exact and not self._snapshot.settings.triangle:
+        own, limit = NO_PAIRS, max_calls or math.inf
+        if with_self and self._snapshot.settings.triangle:
+            own = Edges(self._everyone, self._everyone, np.zeros(self._n))
+        elif with_self:
+            if connected and limit == 1:
+                raise ValueError(
+                    "with triangle=False, include_self takes one call an object and connected "
+                    "another, got max_calls=1"
+                )
+            lengths = self._meter().between(self._everyone, self._everyone)
+            own, limit = Edges(self._everyone, self._everyone, lengths), limit - 1
+        # The plain spanning tree has each object's nearest, so asking for that one adds nothing.
+        if (others := min(max(k - with_self, connected), self._n - 1)) < 1:
+            return self._matrix(own)
+        recall = None if recall == 1 and limit == math.inf else recall
+        if self._queries and self._queries.suit_graph(others, recall, limit, connected):
+            nearest, tree = self._queries.knn_graph(others, connected)
+        else:
+            nearest, tree = self._knn_graph_by_links(others, recall, limit, connected)
+        return self._matrix(together(own, _connected(nearest, tree) if connected else nearest))
+
+    def _knn_graph_by_links(
+        self, k: int, recall: float | None, limit: float, connected: bool
+    ) -> tuple[Edges, Edges]:
+        """The rows one after another, and the tree if one is asked for."""
+        if recall is None and limit == math.inf and not self._snapshot.settings.triangle:
             self._planner.expect_scan(self._snapshot, self._n**2 // 2)
         goal = (NearestAndTree if connected else NearestOthers)(self._distance, self._n, k)
-        ledger = self._ledger(goal, math.inf if max_calls is None else max_calls * self._n)
+        ledger, tree = Ledger(self._snapshot, self._meter(), goal, limit * self._n), NO_PAIRS
         if isinstance(goal, NearestAndTree):
             connect(ledger, goal)
         search = NeighbourSearch(ledger, goal, self._show)
-        if recall is None or is_exact:
+        if recall is None:
             search.exactly()
         else:
             search.to_recall(recall)
-        if not isinstance(goal, NearestAndTree):
-            return self._matrix(self._reported(goal.nearest.pairs()))
-        shorten_bridges(ledger, goal)
-        pairs = together(goal.nearest.pairs(), goal.tree())
-        pairs = self._reported(taken(pairs, first_occurrences(pairs.u, pairs.v)))
-        # scipy's trees drop an edge of weight 0, and HDBSCAN then never ends.
-        cores = goal.nearest.keys[:, -1]
-        pairs.weight[(cores[pairs.u] == 0) & (cores[pairs.v] == 0) & (pairs.weight == 0)] = _TINY
-        return self._matrix(both_ways(pairs))
+        if isinstance(goal, NearestAndTree):
+            shorten_bridges(ledger, goal)
+            tree = goal.tree()
+        return self._reported(goal.nearest.pairs()), self._reported(tree)
 
     def radius_graph(self, radius: float) -> Any:
         if not self._queries or not self._n:
@@ -110,7 +123,7 @@ class SelfJoin:
         parents = self._queries.first_copies() if self._queries else components.singletons(self._n)
         if not self._queries or not self._n or not self._group_by_queries(parents, radius):
             goal = Groups(self._distance, parents, radius)
-            self._sweep(goal, goal.turns())
+            self._sweep(goal, goal.stages())
         return self._snapshot.ids[components.roots(parents)]
 
     def closest_pair(self) -> tuple[int, int, float]:
@@ -139,23 +152,32 @@ class SelfJoin:
                 return False
         return True
 
-    def _sweep(self, goal: Goal, turns: Iterable[np.ndarray] | None = None) -> None:
-        """Close every row, or those of each turn."""
+    def _sweep(self, goal: Goal, stages: Iterable[np.ndarray] | None = None) -> None:
+        """Close every row, or those of each stage."""
         if self._n < 2:
             return
-        sweep = Sweep(self._ledger(goal), self._show, cutting=self._for_time)
-        for rows in turns or [self._everyone]:
+        sweep = Sweep(
+            Ledger(self._snapshot, self._meter(), goal), self._show, cutting=self._for_time
+        )
+        for rows in stages or [self._everyone]:
             sweep.close(rows, np.ones(self._n, np.bool_), exact=True)
 
-    def _ledger(self, goal: Goal, limit: float = math.inf) -> Ledger:
-        snapshot, members = self._snapshot, self._snapshot.members
-        if not snapshot.stored:  # a sweep needs landmarks and links, though no query does
-            options: dict[str, Any] = {"workers": self._workers, "warn": lambda message: None}
-            snapshot = build(snapshot.encoder, snapshot.settings, snapshot.objects, **options)
-        return Ledger(snapshot, Meter(self._distance, members.points, self._workers), goal, limit)
+    def _meter(self) -> Meter:
+        return Meter(self._distance, self._snapshot.members.points, self._workers)
 
     def _reported(self, pairs: Edges) -> Edges:
         return Edges(pairs.u, pairs.v, self._distance.report(pairs.weight))
 
     def _matrix(self, arcs: Edges) -> Any:
         return to_matrix(arcs, self._snapshot.ids, self._snapshot.next_id)
+
+
+def _connected(nearest: Edges, tree: Edges) -> Edges:
+    """Both in one symmetric graph."""
+    pairs = together(nearest, tree)
+    pairs = taken(pairs, first_occurrences(pairs.u, pairs.v))
+    # scipy's trees drop an edge whose reach is 0, and HDBSCAN then never ends.
+    cores = np.zeros(len(tree.u) + 1)
+    np.maximum.at(cores, nearest.u, nearest.weight)
+    pairs.weight[reach_of(pairs, cores) == 0] = sys.float_info.min
+    return both_ways(pairs)

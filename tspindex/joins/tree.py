@@ -1,8 +1,8 @@
 """A minimum spanning tree under mutual reachability, the distance that HDBSCAN clusters by.
 
-A pair's *reach* is the greatest of its distance and its ends' distances to their k-th nearest
-others. See Campello, Moulavi and Sander, "Density-Based Clustering Based on Hierarchical Density
-Estimates".
+A pair's *reach* is the greatest of its distance and its ends' *cores*, which are their distances
+to their k-th nearest others. See Campello, Moulavi and Sander, "Density-Based Clustering Based on
+Hierarchical Density Estimates".
 """
 
 import numpy as np
@@ -16,8 +16,8 @@ from tspindex.joins.ledger import Ledger
 from tspindex.metrics.distance import Distance
 
 _GATHERED_PER_OBJECT = 8  # pairs that wait before the tree is found again
-_DESCENTS = 6
-_NEIGHBOURS_TRIED = 8
+# More of either shortens the bridges a little further, at two calls a bridge for each.
+_DESCENTS, _NEIGHBOURS_TRIED = 6, 8
 
 
 class NearestAndTree(NearestOthers):
@@ -40,39 +40,40 @@ class NearestAndTree(NearestOthers):
         whose reach may still fall.
         """
         pairs, cores = together(*self._contenders), self.wants.radii
-        reach = np.maximum(pairs.weight, np.maximum(cores[pairs.u], cores[pairs.v]))
-        u, v, order = pairs.u.astype(np.int32), pairs.v.astype(np.int32), np.argsort(reach)
-        chosen, places, gaps = _kruskal(components.singletons(len(cores)), u, v, reach, order)
+        pairs = taken(pairs, np.argsort(reach_of(pairs, cores)))
+        reach, n = reach_of(pairs, cores), len(cores)
+        chosen = components.unite(components.singletons(n), pairs.u, pairs.v)
         self._contenders, self._gathered = [taken(pairs, chosen | (pairs.weight < reach))], 0
+        forest = taken(Edges(pairs.u.astype(np.int32), pairs.v.astype(np.int32), reach), chosen)
+        places, gaps = _leaf_order(components.singletons(n), forest)
         self.wants = self.wants._replace(places=places, gaps=gaps)
         return taken(pairs, chosen)
 
 
-@kernel
-def _kruskal(
-    parents: np.ndarray, u: np.ndarray, v: np.ndarray, reach: np.ndarray, order: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which pairs are in the tree, and a line of the objects in which the heaviest edge on the
-    path between any two is the greatest of the gaps between their places.
+def reach_of(pairs: Edges, cores: np.ndarray) -> np.ndarray:
+    return np.maximum(pairs.weight, np.maximum(cores[pairs.u], cores[pairs.v]))
 
-    Each component is such a line, with its root first, and an edge puts two lines end to end.
+
+@kernel
+def _leaf_order(parents: np.ndarray, forest: Edges) -> tuple[np.ndarray, np.ndarray]:
+    """From edges in ascending order, each object's place among the leaves of their dendrogram, and
+    the gap before each place. The heaviest edge between two objects is the greatest gap between.
+
+    Each component is a linked list that starts at its root, and an edge appends one to another.
     """
     n = len(parents)
-    chosen, gap_before = np.zeros(len(u), np.bool_), np.full(n, np.inf)
-    following, ends = np.full(n, -1), np.arange(n)
-    for e in order:
-        a, b = root_of(parents, u[e]), root_of(parents, v[e])
-        if a != b:
-            a, b = min(a, b), max(a, b)
-            chosen[e], parents[b], gap_before[b] = True, a, reach[e]
-            following[ends[a]], ends[a] = b, ends[b]
+    following, tails, gap_before = np.full(n, -1), parents.copy(), np.full(n, np.inf)
+    for e in range(len(forest.u)):
+        a, b = root_of(parents, forest.u[e]), root_of(parents, forest.v[e])
+        parents[b], gap_before[b] = a, forest.weight[e]
+        following[tails[a]], tails[a] = b, tails[b]
     places, gaps, place = np.empty(n, np.int32), np.empty(n), 0
     for root in range(n):
         w = root if parents[root] == root else -1
         while w >= 0:
             places[w], gaps[place] = place, gap_before[w] if place else 0.0
             w, place = following[w], place + 1
-    return chosen, places, gaps
+    return places, gaps
 
 
 def connect(ledger: Ledger, goal: NearestAndTree) -> None:
@@ -82,19 +83,18 @@ def connect(ledger: Ledger, goal: NearestAndTree) -> None:
     parents = components.singletons(ledger.n)
     while True:
         components.unite(parents, *goal.tree()[:2])
-        homes = components.roots(parents)
-        if not homes.any():
+        roots = components.roots(parents)
+        if not roots.any():
             return
         if len(ledger.landmarks):
-            table = np.where(homes[:, None] == homes[ledger.landmarks], np.inf, ledger.table)
+            table = np.where(roots[:, None] == roots[ledger.landmarks], np.inf, ledger.table)
             partners, distances = ledger.landmarks[table.argmin(axis=1)], table.min(axis=1)
         else:
             partners, distances = np.zeros(ledger.n, int), np.zeros(ledger.n)
         by_distance = np.argsort(distances, kind="stable")
-        members = by_distance[np.unique(homes[by_distance], return_index=True)[1]]
-        u, v = members.astype(np.int32), partners[members].astype(np.int32)
-        joining = _kruskal(parents.copy(), u, v, distances[members], np.argsort(distances[members]))
-        if not ledger.measure_if_new(u[joining[0]], v[joining[0]]):
+        members = by_distance[np.sort(np.unique(roots[by_distance], return_index=True)[1])]
+        members = members[components.unite(parents.copy(), members, partners[members])]
+        if not ledger.measure_if_new(members, partners[members]):
             raise AssertionError("a pair between two components is always new, and affordable")
 
 
