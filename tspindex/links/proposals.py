@@ -222,7 +222,7 @@ def _clues(evidence: Evidence, u: int, candidates: np.ndarray) -> tuple[np.ndarr
 @borrowing
 def _compare_profiles(
     table: np.ndarray, u: int, v: int, lower: float, upper: float
-) -> tuple[float, float, float]:
+) -> tuple[float, float, Any]:
     """The bounds as the landmarks tighten them, and the mean of the squared differences."""
     squares = np.float32(0)
     for landmark in range(table.shape[1]):
