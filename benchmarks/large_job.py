@@ -8,6 +8,7 @@ import os
 import resource
 import signal
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -29,7 +30,7 @@ BY_NAME_ONLY = True  # it takes most of an hour
 
 _K, _RECALL = 10, 0.95
 _CHECKED_ROWS = 10  # of the graph, and as many queries
-_STEPS_BEFORE_THE_KILL = 3  # rounds of links
+_LAST_STEP = "links-3.checkpoint"  # before the kill
 
 _spent = [0, 0.0]  # the calls of `edits` in this process, and their seconds
 
@@ -64,22 +65,42 @@ def _build(sequences: list[str], folder: Path) -> Index:
     return Index(sequences, edits, workers=-1, checkpoint=folder / "steps")
 
 
+def _all_usage(client: Client) -> np.ndarray:
+    return np.array([_usage(), *client.run(_usage).values()])
+
+
+def _row(stage: str, before: np.ndarray, after: np.ndarray) -> list[Any]:
+    calls, measuring, everything, _ = (after - before).sum(axis=0)
+    serial = (after - before)[0, 2] - (after - before)[0, 1]
+    ours = f"{1 - measuring / everything:.0%}"
+    row = [stage, int(calls), measuring, serial, ours, after[0, 3], after[1:, 3].max()]
+    print(*row, flush=True)
+    return row
+
+
 def _doomed_build(n: int, folder: Path) -> None:
-    os.setsid()  # so that its cluster dies with it
-    with _cluster():
-        _build(datasets.LOADERS["16s"](n).objects, folder)
+    """Leaves its usage in a file, and then kills itself and its cluster with no warning."""
+    os.setsid()
+    sequences, last_step = datasets.LOADERS["16s"](n).objects, folder / "steps" / _LAST_STEP
+    with _cluster() as client:
+        before = _all_usage(client)
+
+        def kill() -> None:
+            while not last_step.exists():
+                time.sleep(0.2)
+            np.save(folder / "usage.npy", [before, _all_usage(client)])
+            os.killpg(0, signal.SIGKILL)
+
+        threading.Thread(target=kill, daemon=True).start()
+        _build(sequences, folder)
 
 
 def _kill_a_build(n: int, folder: Path) -> None:
     process = get_context("spawn").Process(target=_doomed_build, args=(n, folder))
     process.start()
-    while not (folder / "steps" / f"links-{_STEPS_BEFORE_THE_KILL}.checkpoint").exists():
-        process.join(0.2)
-        if process.exitcode is not None:
-            raise RuntimeError("the build ended before it could be killed")
-    assert process.pid
-    os.killpg(process.pid, signal.SIGKILL)
     process.join()
+    if process.exitcode != -signal.SIGKILL:
+        raise RuntimeError("the build ended before it could be killed")
 
 
 def _recall(found: list[np.ndarray], rows: np.ndarray) -> float:
@@ -96,16 +117,12 @@ def _scan(queries: list[str], sequences: list[str]) -> np.ndarray:
 
 
 def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
-    data, stages = datasets.LOADERS["16s"](n), []
+    data = datasets.LOADERS["16s"](n)
+    stages = [_row("Build, until killed", *np.load(folder / "usage.npy"))]
 
     def stage(name: str, work: Callable[[], Any]) -> Any:
-        before = np.array([_usage(), *client.run(_usage).values()])
-        result, after = work(), np.array([_usage(), *client.run(_usage).values()])
-        calls, measuring, everything, _ = (after - before).sum(axis=0)
-        serial = (after - before)[0, 2] - (after - before)[0, 1]
-        ours = f"{1 - measuring / everything:.0%}"
-        stages.append([name, int(calls), measuring, serial, ours, after[0, 3], after[1:, 3].max()])
-        print(*stages[-1], flush=True)
+        before, result = _all_usage(client), work()
+        stages.append(_row(name, before, _all_usage(client)))
         return result
 
     index = stage("Resume the build", lambda: _build(data.objects, folder))
