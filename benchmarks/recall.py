@@ -39,13 +39,17 @@ class Contest:
         self.peer_build = data.calls / size
         self._peer_runs: list[tuple[float, float]] = []
 
+    def peer_search(self, ef: int) -> tuple[float, float]:
+        """Its recall and calls."""
+        self.data.calls = 0
+        answers = [[id for id, _ in self.peer.search(query, K, ef=ef)] for query in self.queries]
+        return share_found(self.rows, answers, K), self.data.calls / len(answers)
+
     def peer_calls(self, recall: float) -> float:
         """Interpolated between its settings. If none has this recall, those of the longest."""
         runs = self._peer_runs
         while len(runs) < len(_PEER_SEARCHES) and (not runs or runs[-1][0] < recall):
-            self.data.calls, ef = 0, _PEER_SEARCHES[len(runs)]
-            answers = [[id for id, _ in self.peer.search(q, K, ef=ef)] for q in self.queries]
-            runs.append((share_found(self.rows, answers, K), self.data.calls / len(answers)))
+            runs.append(self.peer_search(_PEER_SEARCHES[len(runs)]))
         return float(np.interp(recall, *zip(*runs, strict=True)))
 
     def index(self, seed: int, budget: int | None = None) -> Index:

@@ -24,7 +24,9 @@ def _calibrated(data: datasets.DataSet) -> tuple[Index, int]:
         Index(data.objects, data.metric, optimize="calls").save(built)
     if not calibrated.exists():
         index = Index.load(built)
+        index.optimize = "time"  # the fewest calls would take hours to choose
         index.calibrate(K, RECALL)
+        index.optimize = "calls"
         index.save(calibrated)
     index = Index.load(calibrated)
     return index, index.stats.build_calls - describe(built)["build_calls"]

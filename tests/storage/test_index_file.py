@@ -157,3 +157,18 @@ def test_a_file_of_each_version_opens_whole_and_takes_updates(scan, pairs, path,
     live = {id: text for id, text in live.items() if id != 1} | {120: "new"}
     for each, query in product((index, Index.load(path)), ("1234", "99", "10001")):
         assert pairs(each.knn(query, 5)) == scan(live, Levenshtein.distance, query, 5)
+
+
+def test_a_file_of_version_3_keeps_its_calibration_and_that_its_function_is_no_metric(scan, pairs):
+    """The squares of 0 to 149, calibrated for the 2 nearest at a recall of 0.8."""
+
+    def squared_gap(a, b):
+        return (a - b) ** 2
+
+    index, squares = Index.load(HERE / "index-v3.tsp", squared_gap), [i * i for i in range(150)]
+    assert describe(HERE / "index-v3.tsp")["format_version"] == 3
+    assert pairs(index.knn(1234, 2)) == scan(squares, squared_gap, 1234, 2)
+    stats, answers = index.stats, [index.knn(q, 2, recall=0.8) for q in range(10, 20_000, 400)]
+    assert index.stats == stats
+    assert max(answer.calls for answer in answers) < 75
+    assert not any(answer.exact for answer in answers)

@@ -28,7 +28,7 @@ class Stats(NamedTuple):
     nbytes : int
         Memory of the graphs, landmark tables and ids, without the objects themselves.
     build_calls : int
-        Distance calls of the last build and of the updates since.
+        Distance calls of the last build, and of the updates and calibrations since.
     cells : int
         Number of cells.
     """
