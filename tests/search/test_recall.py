@@ -109,6 +109,13 @@ def test_the_promise_holds_on_average_for_one_neighbour_without_the_triangle_ine
     assert 0.77 <= np.mean(recalls) < 0.95
 
 
+def test_a_function_that_rounds_differently_each_way_round_is_calibrated_as_well():
+    index = Index(range(300), lambda a, b: MATRIX.item(a, b) * (1 + 1e-12 * (a < b)))
+    recall, calls = index.calibrate(1, 0.9)
+    assert 0.9 <= recall < 1
+    assert calls < 40
+
+
 def test_a_lower_recall_is_served_and_a_higher_one_or_another_k_is_calibrated(ready):
     low, high = (ready.knn_many(ALIKE[:50], 5, recall=recall) for recall in (0.6, 0.9))
     assert mean_calls(low) < mean_calls(high)
@@ -160,8 +167,7 @@ def test_too_few_queries_or_too_many_neighbours_give_exact_answers(fresh):
 def test_radius_filter_and_limit_work_with_it(ready):
     queries = ALIKE[:100]
     plain, near = (ready.knn_many(queries, 5, recall=0.9, radius=r) for r in (None, 1.8))
-    assert max(answer.distances.max(initial=0) for answer in near) <= 1.8
-    assert sum(map(len, near)) >= 0.97 * sum((answer.distances <= 1.8).sum() for answer in plain)
+    assert list(map(list, near)) == [[m for m in answer if m.distance <= 1.8] for answer in plain]
     for step in (2, 30):
         answers = ready.knn_many(queries, 5, recall=0.9, where=lambda id, s=step: id % s == 0)
         assert not any((answer.ids % step).any() for answer in answers)

@@ -207,18 +207,20 @@ def _searched(
 ) -> list[Found]:
     if calibration and (stop := calibration.stop_for(request.recall or 1.0)):
         # A filter would cut the links apart. So the search measures the objects that it rejects
-        # too, as one for more neighbours would, unless an exact search is then cheaper.
+        # too, as one for more neighbours would, unless an exact search is then cheaper. No trial
+        # had such a filter, so the cut-off is lower for safety.
         share = _accepted_share(snapshot, request.where) if request.where else 1.0
         if stop.calls < share * min(calibration.exact_calls, share * snapshot.size):
-            guides = int(2 * stop.calls / share)
-            search = partial(search_until, snapshot, request, calibration, stop, guides)
+            cutoff, guides = stop.cutoff + math.log(share), int(2 * stop.calls / share)
+            search = partial(search_until, snapshot, request, calibration, cutoff, guides)
             return one_by_one(search, queries, snapshot.distance, means.workers)
     return means.planner.answer(snapshot, queries, request, means.workers)
 
 
 def _accepted_share(snapshot: Snapshot, where: Callable[[int], bool]) -> float:
-    ids = snapshot.ids[np.random.default_rng(0).integers(snapshot.size, size=_FILTER_SAMPLE)]
-    return sum(bool(where(id)) for id in ids.tolist()) / _FILTER_SAMPLE
+    ids = np.random.default_rng(0).choice(snapshot.built.shards.roster.ids, _FILTER_SAMPLE)
+    accepted = [bool(where(id)) for id in ids[snapshot.holds(ids)].tolist()]
+    return sum(accepted) / max(len(accepted), 1)
 
 
 def _advise(snapshot: Snapshot, calibration: Calibration) -> None:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tspindex._workers import keeping_workers
-from tspindex.cells.calibration import Calibration, Stop
+from tspindex.cells.calibration import Calibration
 from tspindex.cells.landmarks import NO_LANDMARKS
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Engine, Found, Request, one_by_one
@@ -117,14 +117,14 @@ def search_until(
     snapshot: Snapshot,
     request: Request,
     calibration: Calibration,
-    stop: Stop,
+    cutoff: float,
     guides: int,
     query: Any,
 ) -> Found:
     model = Model(calibration.weights, calibration.typical_link)
     search = Search(snapshot, query, request, model, guides=guides)
     search.start()
-    return search.run(stop.cutoff)
+    return search.run(cutoff)
 
 
 def lessons_of(snapshot: Snapshot, k: int, model: Model, teacher: Trial) -> tuple[Lessons, int]:
@@ -168,12 +168,16 @@ def _tried(
     """
     truth = _true_answer(snapshot, goal, exact, trial)
     k, radius = goal.k, snapshot.distance.search_radius(truth.distances.item(-1))
+    true_ids, about_radius = set(truth.ids.tolist()), snapshot.distance.cutoff(radius)
     patience = max(_PATIENCE * truth.calls, _LEAST_PATIENCE)
     search = _started(snapshot, Request(k, max_calls=patience), model, trial)
-    levels = _levels(search, lambda level: search.answer.radius <= radius)
+
+    def hits() -> list[bool]:  # by id too, as a link may have been rounded the other way
+        return [distance <= radius or id in true_ids for distance, id in search.answer.matches]
+
+    levels = _levels(search, lambda _: search.answer.radius <= about_radius and sum(hits()) >= k)
+    found = np.append(levels[hits()], np.full(k, -np.inf))[:k]
     known = {id: distance for distance, id in search.answer.matches}
-    found = levels[np.array(list(known.values())) <= radius][:k]
-    found = np.append(found, np.full(k - len(found), -np.inf))
     return truth, found, trial._replace(known=known), search.new_calls
 
 

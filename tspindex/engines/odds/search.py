@@ -24,8 +24,8 @@ _FIRST_SHARDS, _FIRST_CANDIDATES = 12, 128
 class Search:
     """`start` it, take its `steps` for as long as they seem worth it, and ask what it `found`.
 
-    Distances that are `known` count as `calls`, but not as `new_calls`. So many
-    `guides`, objects that `where` rejects, may be measured for the sake of their links.
+    Distances that are `known` count as `calls`, but not as `new_calls`. So many `guides`, objects
+    that `where` rejects, may be measured for the sake of their links.
     """
 
     def __init__(
@@ -44,7 +44,9 @@ class Search:
         self._snapshot, self._stored, self._distance = snapshot, snapshot.built, snapshot.distance
         self._query, self._request, self._model = query, request, model
         self._known, self._guides = known, guides
-        self._radius = self._distance.search_radius(request.radius)
+        # Objects beyond that radius lead to those within. Only a search that may go on to the end
+        # can afford to rule them out.
+        self._radius = math.inf if request.recall else self._distance.search_radius(request.radius)
         self._triangle = snapshot.settings.triangle
         self._whole = self._triangle and snapshot.whole and self._distance.whole_is_exact(query)
         self._exact = False
