@@ -62,6 +62,11 @@ def assert_reads_as(held, plain, tmp_path, metric="bit_hamming"):
 def test_a_negative_hash_keeps_its_width(holder, bits, tmp_path):
     held = NUMBER_HOLDERS[holder](np.array([-2, 1], f"int{bits}"))
     assert_reads_as(held, [2**bits - 2, 1], tmp_path)
+    Index(held, "bit_hamming").save(tmp_path / "index")
+    loaded = Index.load(tmp_path / "index")
+    assert loaded.knn(-2, 2).distances.tolist() == [0, bits]  # as a hash function gives it
+    assert loaded.knn(-(2**63)).distances.tolist() == [2]
+    assert Index([-2, 1], "bit_hamming").knn_many(held)[0].distances.tolist() == [0]
 
 
 @pytest.mark.parametrize("holder", ARROW_HOLDERS)
@@ -77,6 +82,7 @@ def test_numpy_bytes_get_their_trailing_zeros_back(metric, tmp_path):
     fixed = np.array(plain)
     assert_reads_as(fixed, plain, tmp_path, metric)
     assert_reads_as(fixed[:, None], plain, tmp_path, metric)
+    assert_reads_as(fixed.view("V3"), plain, tmp_path, metric)
     for first in (plain, fixed, [text.hex() for text in plain]):
         assert Index(first, metric).knn(fixed[1]).distances.tolist() == [0]
 
@@ -99,6 +105,8 @@ def test_spellings_that_cannot_be_trusted_are_named():
         Index([bin(0xF0), bin(0xAB)], "tanimoto")
     with pytest.warns(UserWarning, match="spell hexadecimal"):
         Index(np.array(["9e3779b9", "7f4a7c15"], "S"), "bit_hamming")
+    with pytest.warns(UserWarning, match="binary digits"):
+        Index(np.array(["01101100", "01101110"], "S"), "tanimoto")
 
 
 @pytest.mark.parametrize(
@@ -124,7 +132,15 @@ PLACES = np.radians([[59.9, 10.8], [48.9, 2.4], [-12.0, -77.0]])
 
 
 @pytest.mark.parametrize(
-    "names", [("lon", "lat"), ("X", "Y"), ("pickup_LNG", "b"), ("a", "decimalLatitude")]
+    "names",
+    [
+        ("lon", "lat"),
+        ("X", "Y"),
+        ("pickup_LNG", "b"),
+        ("a", "decimalLatitude"),
+        ("endlng", "endlat"),
+        ("ra", "dec"),
+    ],
 )
 @pytest.mark.parametrize(
     "hold",
@@ -187,6 +203,12 @@ def test_a_string_is_its_letters(metric, odd):
     assert index.knn(odd(words[77]), 5).ids.tolist() == plain.knn(words[77], 5).ids.tolist()
     assert index.groups(0).tolist() == plain.groups(0).tolist()
     assert str(Folding(ignore_case=True)(Text("Ab"))) == "ab"
+
+
+@pytest.mark.parametrize("metric", ["trigrams", "tfidf", "shingles"])
+def test_a_text_of_any_class_is_saved_as_its_letters(metric, tmp_path):
+    Index(map(Text, ["oak tree", "elm"]), metric).save(tmp_path / "index")
+    assert Index.load(tmp_path / "index").knn("elm").objects == ["elm"]
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "haversine", "jaccard", "tanimoto"])

@@ -9,9 +9,10 @@ from tspindex.cli.messages import counted, say
 from tspindex.cli.readers import Input
 from tspindex.cli.readers.records import Records, Shape
 from tspindex.cli.shapes import shape_of
+from tspindex.index import encoder_of
+from tspindex.named.documents import TERM
 from tspindex.named.registry import resolve
 
-_TERM = re.compile(r"\w\w+")  # what tfidf and lsa count
 _LETTER = re.compile(r"[a-zA-Z0-9]")  # a text that has one is something to any other metric
 _SAMPLED = 1000
 
@@ -32,23 +33,21 @@ def wordless_texts(metric: Any, objects: list[Any]) -> list[int]:
     """The positions of the texts in which a metric on documents can find nothing."""
     if shape_of(metric) != "text":
         return []
-    sign = _TERM if metric in ("tfidf", "lsa") else _LETTER
+    sign = TERM if metric in ("tfidf", "lsa") else _LETTER
     doubtful = [i for i, obj in enumerate(objects) if isinstance(obj, str) and not sign.search(obj)]
-    if sign is _TERM:
+    if sign is TERM:
         return doubtful
     nothing, *points = resolve(metric).encode(["", *(objects[i] for i in doubtful)])
     return [i for i, point in zip(doubtful, points, strict=True) if point == nothing]
 
 
 def sharing_a_word(texts: list[str], others: list[str]) -> list[bool]:
-    known = {term for text in others for term in _TERM.findall(text.lower())}
-    return [not known.isdisjoint(_TERM.findall(text.lower())) for text in texts]
+    known = {term for text in others for term in TERM.findall(text.lower())}
+    return [not known.isdisjoint(TERM.findall(text.lower())) for text in texts]
 
 
 def unknown_texts(index: Any, objects: list[Any]) -> list[int]:
     """The positions of the texts that have none of the words that an index of documents knows."""
-    from tspindex.index import encoder_of
-
     encoder = encoder_of(index)
     if shape_of(encoder.name) != "text":
         return []

@@ -18,7 +18,7 @@ from tspindex.objects import object_array
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.values import letters_of
 
-_TERM = re.compile(r"\w\w+")  # what scikit-learn counts by default
+TERM = re.compile(r"\w\w+")  # what scikit-learn counts by default
 _WORD = re.compile(r"\w+")
 _NO_WORDS = sparse_point(np.array([-1]), 1.0)  # on an axis of its own
 _TOPICS = 64  # more tell documents apart better, and let a search skip fewer
@@ -26,10 +26,21 @@ _SHINGLE_WORDS = 3  # longer runs meet less by chance, and an edit breaks more o
 LARGEST_IDF = 64  # above 1 + log(n) for any number of documents
 
 
-class TfidfEncoder(Encoder):
+class TextEncoder(Encoder):
+    kind = "text"
+
+    def plain(self, obj: Any) -> Any:
+        return letters_of(obj)
+
+    def text_of(self, obj: Any) -> str:
+        if not isinstance(obj, str):
+            raise TypeError(f"metric {self.name!r} compares texts, each a str, got {brief(obj)}")
+        return str(letters_of(obj))
+
+
+class TfidfEncoder(TextEncoder):
     """The angle between tf-idf vectors. Words that the first documents lacked are ignored."""
 
-    kind = "text"
     distance: RowDistance = TermDistance()
 
     def __init__(self, name: str, words: Sequence[str] = (), idf: np.ndarray | None = None) -> None:
@@ -42,13 +53,13 @@ class TfidfEncoder(Encoder):
             return self
         from sklearn.feature_extraction.text import TfidfVectorizer
 
-        texts = [text_of(self, obj) for obj in objects]
-        if not any(_TERM.search(text.lower()) for text in texts):
+        texts = [self.text_of(obj) for obj in objects]
+        if not any(TERM.search(text.lower()) for text in texts):
             raise ValueError(
                 f"metric {self.name!r} learns its vocabulary from the first documents, and "
                 f"{brief(texts)} has no word of two or more characters"
             )
-        vectorizer = TfidfVectorizer(token_pattern=_TERM.pattern)
+        vectorizer = TfidfVectorizer(token_pattern=TERM.pattern)
         matrix = vectorizer.fit_transform(texts)
         words = vectorizer.get_feature_names_out().tolist()
         return type(self)(str(self.name), words, vectorizer.idf_, **self._learn_more(matrix))
@@ -71,11 +82,11 @@ class TfidfEncoder(Encoder):
         return type(self)(str(self.name), words, idf, **more)
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(self._point(*self._weights(text_of(self, obj))) for obj in objects)
+        return object_array(self._point(*self._weights(self.text_of(obj))) for obj in objects)
 
     def _weights(self, text: str) -> tuple[np.ndarray, np.ndarray]:
         """The sorted columns of a text's known words, and their tf-idf weights."""
-        counts = Counter(_TERM.findall(text.lower()))
+        counts = Counter(TERM.findall(text.lower()))
         columns = np.fromiter(map(self._columns.get, counts, repeat(-1)), np.int64, len(counts))
         order = columns.argsort()[np.count_nonzero(columns < 0) :]
         frequencies = np.fromiter(counts.values(), np.float64, len(counts))
@@ -131,16 +142,16 @@ class LsaEncoder(TfidfEncoder):
         return len(more) == 1 and is_array(more.get("topics"), np.float32, 2, n_words, -1, 1)
 
 
-class ShingleEncoder(Encoder):
+class ShingleEncoder(TextEncoder):
     """The Jaccard distance between the texts' runs of three words, each known by a 64-bit hash."""
 
-    kind, distance = "text", RowDistance(JACCARD, sparse=True)
+    distance = RowDistance(JACCARD, sparse=True)
 
     def __init__(self, name: str) -> None:
         self.name = name
 
     def encode(self, objects: Sequence[Any]) -> np.ndarray:
-        return object_array(sparse_point(_shingles(text_of(self, obj)), 1.0) for obj in objects)
+        return object_array(sparse_point(_shingles(self.text_of(obj)), 1.0) for obj in objects)
 
 
 def _shingles(text: str) -> np.ndarray:
@@ -149,12 +160,6 @@ def _shingles(text: str) -> np.ndarray:
     hashes = [blake2b(run.encode(), digest_size=8).digest() for run in set(map(" ".join, runs))]
     fingerprints = np.sort(np.frombuffer(b"".join(hashes), "<i8"))
     return np.delete(fingerprints, np.flatnonzero(fingerprints[1:] == fingerprints[:-1]))
-
-
-def text_of(encoder: Encoder, obj: Any) -> str:
-    if not isinstance(obj, str):
-        raise TypeError(f"metric {encoder.name!r} compares texts, each a str, got {brief(obj)}")
-    return letters_of(obj)
 
 
 def is_array(array: Any, dtype: type, ndim: int, length: int, least: float, most: float) -> bool:

@@ -11,6 +11,7 @@ from tspindex.metrics.distance import Distance
 from tspindex.metrics.formulas import JACCARD
 from tspindex.metrics.layouts import sparse_point
 from tspindex.metrics.rows import RowDistance
+from tspindex.named.hashes import warn_of_digits_as_bytes
 from tspindex.objects import is_missing, is_sparse, object_array
 from tspindex.objects.arrays import WIDEST_DENSE, as_array, is_numeric, missing_value
 from tspindex.objects.encoder import Encoder
@@ -33,8 +34,8 @@ class FingerprintEncoder(Encoder):
     def fit(self, objects: Sequence[Any]) -> Encoder:
         if self.width is not None or not len(objects):
             return self
-        texts = (text for text in map(_unwrap, objects) if isinstance(text, str))
-        hexadecimal = any(map(_is_not_bit_string, texts))
+        warn_of_digits_as_bytes(self.name, values := list(map(_unwrap, objects)))
+        hexadecimal = any(isinstance(text, str) and _is_not_bit_string(text) for text in values)
         first = _read(self.name, objects[0], hexadecimal)
         sparse = is_sparse(first) and first.shape[1] > WIDEST_DENSE
         form = "packed" if isinstance(first, bytes) else "sparse" if sparse else "bits"
@@ -142,7 +143,8 @@ def _is_not_bit_string(text: str) -> bool:
 
 def _unwrap(obj: Any) -> Any:
     obj = obj.as_py() if hasattr(obj, "as_py") else obj
-    return bytes(obj) if isinstance(obj, bytearray | memoryview) else obj
+    is_raw = isinstance(obj, np.void) and not obj.dtype.names
+    return bytes(obj) if is_raw or isinstance(obj, bytearray | memoryview) else obj
 
 
 def _width(bits: Any) -> int:

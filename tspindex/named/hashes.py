@@ -27,6 +27,7 @@ class _Habits(NamedTuple):
     item_bits: int = 0  # bits in each of them: 1 for a row of bits, 8 for a row of bytes
     numpy_bytes: int = 0  # the longest hash's, to pad NumPy's byte strings, which lose their zeros
     base: int | None = None  # of the texts. None in the files from when all were hexadecimal
+    integer_bits: int | None = None  # of integers, if their type or a sign tells
 
 
 class HashEncoder(Encoder):
@@ -41,6 +42,7 @@ class HashEncoder(Encoder):
         if self._habits is not None or not len(objects):
             return self
         hashes = [obj if type(obj) is int else self._unwrap(obj) for obj in objects]
+        warn_of_digits_as_bytes(self.name, hashes)
         _warn_of_other_readings(hashes)
         rows = [row for row in hashes if type(row) is np.ndarray]
         row_length, item_bits = rows[0].size if rows else 0, max(map(_item_bits, rows), default=0)
@@ -48,7 +50,8 @@ class HashEncoder(Encoder):
         binary = any(map(_BINARY.fullmatch, texts)) and all(map(_could_be_binary, texts))
         bits = max(row_length * item_bits, max(map(_bit_length, hashes)))
         base = 2 if binary else 16 if texts else 0
-        return HashEncoder(str(self.name), _Habits(row_length, item_bits, -(-bits // 8), base))
+        habits = _Habits(row_length, item_bits, -(-bits // 8), base, _integer_bits(hashes, bits))
+        return HashEncoder(str(self.name), habits)
 
     def learnt(self) -> dict[str, Any]:
         habits = self._habits._asdict() if self._habits else {}
@@ -58,10 +61,11 @@ class HashEncoder(Encoder):
         if not learnt:
             return self
         if not (
-            learnt.keys() | {"base"} == set(_Habits._fields)
+            learnt.keys() | {"base", "integer_bits"} == set(_Habits._fields)
             and all(type(size) is int and 0 <= size < 2**31 for size in learnt.values())
             and learnt["item_bits"] in (0, 1, 8, 16, 32, 64)
             and learnt.get("base", 0) in (0, 2, 16)
+            and learnt.get("integer_bits", 64) in (8, 16, 32, 64)
         ):
             raise ValueError(f"metric {self.name!r} cannot have learnt {brief(learnt)}")
         return HashEncoder(str(self.name), _Habits(**learnt))
@@ -88,13 +92,15 @@ class HashEncoder(Encoder):
             return int.from_bytes(value.ljust(length, b"\0"))
         if isinstance(value, np.ndarray):
             return _from_row(value, habits, obj)
-        bits = 8 * getattr(value, "itemsize", 8)
-        if value < -(2 ** (bits - 1)):
-            raise ValueError(
-                f"a negative hash is read as a signed integer of {bits} bits, got {brief(obj)}; "
-                "for one of 128 bits, pass hash % 2**128"
-            )
-        return int(value) % 2**bits if value < 0 else int(value)
+        if (number := int(value)) >= 0:
+            return number
+        for bits in (habits.integer_bits, _width(value)):
+            if bits and number >= -(2 ** (bits - 1)):
+                return int(number % 2**bits)
+        raise ValueError(
+            f"a negative hash is read as a signed integer of 64 bits, got {brief(obj)}; "
+            "for one of 128 bits, pass hash % 2**128"
+        )
 
     def _unwrap(self, obj: Any) -> Any:
         """The hash as an integer, text, bytes or an array of numbers."""
@@ -120,6 +126,15 @@ class HashEncoder(Encoder):
                 f"bits, got {brief(obj)}"
             )
         return row.toarray() if is_sparse(row) else row
+
+
+def _width(number: Any) -> int:
+    return 8 * int(getattr(number, "itemsize", 8))
+
+
+def _integer_bits(hashes: list[Any], longest: int) -> int | None:
+    least = min((n for n in hashes if isinstance(n, (int, np.integer))), default=0)
+    return _width(least) if (least < 0 or longest < 64) and _width(least) == longest else None
 
 
 def _could_be_binary(text: str) -> bool:
@@ -174,13 +189,16 @@ def _from_row(row: np.ndarray, habits: _Habits, obj: Any) -> int:
     return int.from_bytes(row.astype(f">u{bits // 8}").tobytes())
 
 
-def _warn_of_other_readings(hashes: list[Any]) -> None:
+def warn_of_digits_as_bytes(name: str | None, hashes: list[Any]) -> None:
     spelt = all(isinstance(text, bytes) and not text.strip(_HEXADECIMAL) for text in hashes)
     if spelt and sum(len(text) - text.count(0) for text in hashes) >= 2 * _TELLING:
         warn_caller(
-            "'bit_hamming' reads bytes as packed bits, but these spell hexadecimal digits. "
-            "If they are text, decode them; if not, pass int.from_bytes(hash)"
+            f"{name!r} reads bytes as packed bits, but these spell hexadecimal or binary digits. "
+            "If they are text, decode them; if not, pass each one's .hex()"
         )
+
+
+def _warn_of_other_readings(hashes: list[Any]) -> None:
     if len(hashes) < _TELLING:
         return
     digits = all(isinstance(text, str) and text.isdecimal() for text in hashes)

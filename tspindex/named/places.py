@@ -19,8 +19,8 @@ from tspindex.objects.tables import Rows, named_row
 
 _ROUNDED_PI = 3.1416  # a pole in single precision, or written to four places, is a little past it
 _WORD = re.compile("[A-Z]?[a-z]+|[A-Z]+(?![a-z])")  # of pickup_lon, decimalLongitude or LAT
-_LATITUDE = re.compile("lat(itud.*)?|y")
-_LONGITUDE = re.compile("lon|lng|long(itud.*)?|x")
+_LATITUDE = re.compile(".*lat(itud.*)?|y|north(ing)?|dec(lination)?")
+_LONGITUDE = re.compile(".*(lon|lng|long(itud.*)?)|x|east(ing)?|ra")
 
 
 class HaversineEncoder(Encoder):

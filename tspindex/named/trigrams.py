@@ -15,9 +15,8 @@ import numpy as np
 from tspindex._errors import brief
 from tspindex.metrics.layouts import ENTRY, sparse_point
 from tspindex.metrics.rows import TermDistance
-from tspindex.named.documents import LARGEST_IDF, is_array, text_of
+from tspindex.named.documents import LARGEST_IDF, TextEncoder, is_array
 from tspindex.objects import object_array
-from tspindex.objects.encoder import Encoder
 
 _CODE_BITS = 21
 _SPACE = ord(" ")
@@ -29,10 +28,10 @@ _FIRST_PICTOGRAPH = 0x2600
 _FIRST_IDEOGRAPH, _LAST_IDEOGRAPH = 0x3400, 0x9FFF
 
 
-class TrigramEncoder(Encoder):
+class TrigramEncoder(TextEncoder):
     """`idf` has a weight for each of the sorted `trigrams`, and a last one for all others."""
 
-    kind, distance = "text", TermDistance()
+    distance = TermDistance()
 
     def __init__(
         self, name: str, trigrams: np.ndarray | None = None, idf: np.ndarray | None = None
@@ -71,7 +70,7 @@ class TrigramEncoder(Encoder):
     def _batches(self, objects: Sequence[Any]) -> Iterator[list[str]]:
         batch, characters = [], 0
         for obj in objects:
-            batch.append(_words(text_of(self, obj)))
+            batch.append(_words(self.text_of(obj)))
             if (characters := characters + len(batch[-1])) >= _BATCH_CHARACTERS:
                 yield batch
                 batch, characters = [], 0
