@@ -3,6 +3,7 @@
 import codecs
 import csv
 import datetime as dt
+import gzip
 import io
 import json
 import os
@@ -73,6 +74,14 @@ def test_an_empty_result_is_a_file_too(run, suffix):
     assert header == ["a", "b", "group", "group_size"]
 
 
+@pytest.mark.parametrize("command", ["pairs x", "query x c"])
+def test_an_empty_result_has_the_types_of_any_other(run, command):
+    run("build - -o x", stdin=b"a\nb\n")
+    for radius in (0, 1):
+        run(f"{command} -r {radius} -o {radius}.parquet")
+    assert pq.read_schema("0.parquet") == pq.read_schema("1.parquet")
+
+
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet"])
 def test_text_stays_text_with_no_apostrophe(run, suffix):
     with open("t.csv", "w", newline="") as file:
@@ -119,6 +128,38 @@ def test_parquet_gives_back_its_very_columns(run):
     assert all(column.to_pylist()[2] is None for column in found.columns[1:])
     stored = pq.read_table("t.parquet")
     assert found.slice(0, 2).select(range(1, 9)).rename_columns(table.column_names).equals(stored)
+
+
+def test_a_type_that_pyarrow_does_not_know_comes_back(run):
+    notes = {b"ARROW:extension:name": b"shop.cents", b"ARROW:extension:metadata": b"EUR"}
+    schema = pa.schema([("name", pa.string()), pa.field("price", pa.int64(), metadata=notes)])
+    pq.write_table(pa.table([["ann"], [250]], schema=schema), "t.parquet")
+    run("match - t.parquet --right-column name -o out.parquet", stdin=b"ann")
+    assert pq.read_schema("out.parquet").field("match_price").metadata == notes
+
+
+def test_values_that_stand_for_never_and_for_ever_survive_a_workbook(run):
+    kept = [dt.datetime(1900, 1, 1), dt.datetime(1900, 1, 1, 6), dt.date.max]
+    spelt = [dt.datetime.max, dt.time.max, -sys.float_info.max]
+    pq.write_table(pa.table([[value] for value in kept + spelt], list("abcdef")), "t.parquet")
+    run("dedupe t.parquet --column a -r 0 --unique -o out.xlsx")
+    assert table_in("out.xlsx")[1] == [*kept[:2], dt.datetime(9999, 12, 31), *map(str, spelt)]
+
+
+def test_a_result_does_not_become_a_part_of_its_input(run):
+    Path("parts").mkdir()
+    pq.write_table(pa.table({"name": ["ann"]}), "parts/0.parquet")
+    assert "a part of the input" in run("dedupe parts -r 0 -o parts/out.parquet").error
+    assert os.listdir("parts") == ["0.parquet"]
+
+
+@pytest.mark.parametrize("suffix", ["fq", "csv", "xlsx", "parquet"])
+def test_any_output_may_be_gzipped(run, suffix):
+    Path("t.fq").write_text("@a\nAC\n+\nII\n")
+    for name in (f"out.{suffix}", f"packed.{suffix}.gz"):
+        run(f"dedupe t.fq -r 0 --unique -o {name}")
+    Path(f"unpacked.{suffix}").write_bytes(gzip.decompress(Path(name).read_bytes()))
+    assert table_in(f"unpacked.{suffix}") == table_in(f"out.{suffix}")
 
 
 def test_what_a_format_would_change_becomes_text(run):

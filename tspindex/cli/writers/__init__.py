@@ -1,13 +1,14 @@
 """Where results go: standard output, or a file in the format that its suffix names."""
 
+import gzip
 import io
 import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib import import_module
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tspindex.cli.files import check_writable
 from tspindex.cli.messages import InputError, how_to_install, printable
 from tspindex.cli.output import Coded, Format, Rows, Sink
 from tspindex.cli.readers import SUFFIXES
+from tspindex.cli.readers.parquet import holds_parts
 from tspindex.cli.readers.records import Records
 from tspindex.cli.readers.source import STDIN, files_in
 from tspindex.cli.writers import parquet, workbooks
@@ -26,6 +28,7 @@ _TABLES = (".csv", ".tsv", ".jsonl", ".xlsx", ".parquet")
 _SEQUENCES = ("fasta", "fastq")
 _LIBRARIES = {"xlsx": ("xlsxwriter", "excel"), "parquet": ("pyarrow", "parquet")}
 _NO_RECORDS = Records([])
+_GZIP_LEVEL = 6  # as the gzip command has it; Python's 9 takes several times as long
 
 
 class Destination:
@@ -48,7 +51,7 @@ class Destination:
             except ImportError:
                 raise InputError(f"-o {file} needs {module}: {how_to_install(extra)}") from None
         if self._file:
-            check_writable(self._file, *(name for path in inputs for name in _files_of(path)))
+            _check_place(self._file, self.form, [path for path in inputs if path])
 
     def check_rows(self, count: int) -> None:
         if self.form == "xlsx":
@@ -116,30 +119,38 @@ class Destination:
                     text.detach()
 
     @contextmanager
-    def _stream(self) -> Iterator[BinaryIO]:
+    def _stream(self) -> Iterator[Any]:
         assert self._file
+        is_packed = self._file.suffix.lower() == ".gz"
         try:
-            with replacing(os.fspath(self._file)) as stream:
+            with (
+                replacing(os.fspath(self._file)) as file,
+                gzip.GzipFile("", "wb", _GZIP_LEVEL, file)
+                if is_packed
+                else nullcontext(file) as stream,
+            ):
                 yield stream
         except OSError as error:  # a full disk names no file
             error.filename = error.filename or (os.fspath(self._file) if error.errno else None)
             raise
 
 
-def _files_of(path: str | None) -> Iterable[str]:
-    if path and path != STDIN and os.path.isdir(path):
-        return map(str, files_in(Path(path)))
-    return [path] if path else []
+def _check_place(file: Path, form: str, inputs: list[str]) -> None:
+    folders = [Path(path) for path in inputs if path != STDIN and os.path.isdir(path)]
+    check_writable(file, *inputs, *(str(entry) for folder in folders for entry in files_in(folder)))
+    for folder in folders if form == "parquet" else ():
+        if file.resolve().is_relative_to(folder.resolve()) and holds_parts(folder):
+            raise InputError(f"cannot write {file}: it would become a part of the input {folder}")
 
 
 def _format_of(file: Path, flag: str | None) -> str:
-    suffix = file.suffix.lower()
+    suffix = Path(file.name.lower().removesuffix(".gz")).suffix
     kind = SUFFIXES.get(suffix)
     if kind and (suffix in _TABLES or kind in _SEQUENCES or suffix == ".ndjson"):
         if flag not in (None, kind):
             raise InputError(f"--format {flag} contradicts the name {file}: leave the flag out")
         return kind.value
-    if flag in (None, Format.table) or suffix == ".gz":
+    if flag in (None, Format.table):
         raise InputError(f"cannot tell the format of {file}: end the name in {', '.join(_TABLES)}")
     return flag
 

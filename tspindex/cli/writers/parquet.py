@@ -1,7 +1,7 @@
 """Parquet, by pyarrow. A column that came from Parquet keeps its very type."""
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any, BinaryIO
@@ -14,16 +14,17 @@ from tspindex.cli.writers.selections import NONE, Selection
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta)
 _DAYS = {datetime.date, datetime.datetime}  # a workbook gives a midnight as a date
+# Of the results of a search, which must have these types even if there is no row to show them.
+_OWN_TYPES = {"id": "int64", "id_a": "int64", "id_b": "int64", "distance": "float64"}
 
 
 def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
-    _write(stream, columns, list(_typed_columns(rows, len(columns))))
+    _write_found(stream, columns, _typed_columns(rows, len(columns)))
 
 
 def write_coded(stream: BinaryIO, columns: Coded) -> None:
-    _write(
-        stream, list(columns), [_typed(values).take(codes) for values, codes in columns.values()]
-    )
+    decoded = (_typed(values).take(codes) for values, codes in columns.values())
+    _write_found(stream, list(columns), decoded)
 
 
 def give_back(
@@ -34,24 +35,36 @@ def give_back(
 ) -> None:
     import pyarrow as pa
 
-    columns = []
+    columns, notes = list[Any](), dict[int, Any]()
     for records, positions, _ in selections:
+        if records.arrow:
+            whole = (table := records.arrow()).columns
+            notes.update(enumerate((field.metadata for field in table.schema), len(columns)))
+        else:
+            whole = _typed_columns(records.rows(), len(records.columns))
         rows = pa.array(positions, mask=positions == NONE)
-        whole = (
-            records.arrow().columns
-            if records.arrow
-            else _typed_columns(records.rows(), len(records.columns))
-        )
         columns += [_taken(column, rows) for column in whole]
     columns += [pa.array(numbers, mask=np.isnan(numbers)) for numbers in added.values()]
-    _write(stream, names, columns)
+    _write(stream, names, columns, notes)
 
 
-def _write(stream: BinaryIO, names: Sequence[str], columns: list[Any]) -> None:
+def _write_found(stream: BinaryIO, names: Sequence[str], columns: Iterable[Any]) -> None:
+    named = zip(names, columns, strict=True)
+    _write(stream, names, [c.cast(_OWN_TYPES.get(name, c.type)) for name, c in named], {})
+
+
+def _write(
+    stream: BinaryIO, names: Sequence[str], columns: list[Any], notes: dict[int, Any]
+) -> None:
+    """A column's `notes` name its type if pyarrow does not know it, as for pandas' periods."""
     import pyarrow as pa
     from pyarrow.parquet import write_table
 
-    write_table(pa.Table.from_arrays(columns, distinct(names)), stream)
+    fields = [
+        pa.field(name, columns[i].type, metadata=notes.get(i))
+        for i, name in enumerate(distinct(names))
+    ]
+    write_table(pa.Table.from_arrays(columns, schema=pa.schema(fields)), stream)
 
 
 def _taken(column: Any, rows: Any) -> Any:

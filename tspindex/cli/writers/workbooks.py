@@ -16,7 +16,9 @@ from tspindex.cli.output import Rows
 MAX_ROWS, MAX_COLUMNS, MAX_CELL = 2**20 - 1, 2**14, 2**15 - 1  # Excel's, less the header's row
 
 _DIGITS = 15  # that Excel keeps of a number
-_FIRST_YEAR = 1900
+_LARGEST = 1e308
+_DAY_ZERO = datetime.datetime(1899, 12, 31)  # Excel's first date is the day after
+_LAST_MOMENT = datetime.time(23, 59, 59, 999_000)  # Excel rounds a later one into the next day
 _TIME_FORMATS = {
     datetime.datetime: "yyyy-mm-dd hh:mm:ss",
     datetime.date: "yyyy-mm-dd",
@@ -56,7 +58,7 @@ def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
                 check_size(rows=i)
                 for j, cell in enumerate(map(_fitting, row, columns)):
                     if type(cell) in formats:
-                        sheet.write_datetime(i, j, cell, formats[type(cell)])
+                        sheet.write_datetime(i, j, _unambiguous(cell), formats[type(cell)])
                         dated.add(j)
                     elif cell is not None:
                         _write_plain(sheet, i, j, cell)
@@ -67,6 +69,12 @@ def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
         finally:
             sheet.row_data_fh.close()
     stream.write(packed.getbuffer())
+
+
+def _unambiguous(time: Any) -> Any:
+    """XlsxWriter takes a moment of 1 January 1900 for a time with no date."""
+    is_early = isinstance(time, datetime.datetime) and (time - _DAY_ZERO).days == 1
+    return time - _DAY_ZERO if is_early else time
 
 
 def _write_plain(sheet: Any, row: int, column: int, cell: str | float) -> None:
@@ -87,7 +95,8 @@ def _fitting(cell: Any, column: str) -> Any:
     if isinstance(cell, Decimal) and Decimal(f"{float(cell):.{_DIGITS}g}") == cell:
         cell = float(cell)
     value = plain(cell, verbatim=True)
-    if isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**_DIGITS):
+    largest = _LARGEST if isinstance(value, float) else 10**_DIGITS
+    if isinstance(value, int | float) and abs(value) < largest:
         return value
     text = _NOT_XML.sub(lambda match: printable(match[0]), text_of(value))
     if len(text) > MAX_CELL:
@@ -101,4 +110,8 @@ def _fitting(cell: Any, column: str) -> Any:
 def _is_excel_time(time: Any) -> bool:
     if isinstance(time, datetime.timedelta):
         return time.days >= 0
-    return getattr(time, "year", _FIRST_YEAR) >= _FIRST_YEAR and not getattr(time, "tzinfo", None)
+    if isinstance(time, datetime.time):
+        return not time.tzinfo and time <= _LAST_MOMENT
+    if isinstance(time, datetime.datetime) and not _is_excel_time(time.timetz()):
+        return False
+    return bool(time.year > _DAY_ZERO.year)
