@@ -4,9 +4,13 @@ import csv
 import math
 import random
 import sys
+from datetime import datetime
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from rapidfuzz.distance import Levenshtein
 from scipy.sparse.csgraph import connected_components
@@ -149,6 +153,33 @@ def test_every_same_column_must_agree_whatever_its_type(run):
     assert [row["match_name"] for row in rows] == ["Bo", None, None]
 
 
+@pytest.mark.parametrize(
+    ("cell", "equal", "unequal"),
+    [
+        (7.0, "7.0", "70"),
+        (100, "100.00", "1"),
+        (Decimal("1.50"), "1.5", "15"),
+        (True, "TRUE", "False"),
+        (datetime(2024, 2, 1), "2024-02-01 00:00:00", "2024-02-01 00:00:01"),
+    ],
+)
+def test_a_typed_cell_is_the_same_as_its_spelling_in_csv(run, cell, equal, unequal):
+    pq.write_table(pa.table({"name": ["Ann"], "v": ["1.1"], "key": [cell]}), "r.parquet")
+    Path("l.csv").write_text(f"name,v,key\nAnn,1.1,{equal}\nAnn,1.1,{unequal}\nAnn,1.10,{equal}\n")
+    rows = run("match l.csv r.parquet --same v --same key -f jsonl").rows
+    assert [row["distance"] for row in rows] == [0, None, None]
+
+
+def test_hashes_of_two_files_need_not_be_spelt_alike(run):
+    pq.write_table(pa.table({"hash": pa.array([-3, 200], pa.int32())}), "narrow.parquet")
+    Path("decimal").write_text("-3\n200\n")
+    Path("binary").write_text(bin(200))
+    for files in ("decimal narrow.parquet", "narrow.parquet decimal", "binary decimal"):
+        assert {row["distance"] for row in run(f"match {files} -m bit_hamming -f jsonl").rows} == {
+            0
+        }
+
+
 def test_a_same_column_is_no_part_of_a_vector(run):
     text = b"kind,x,y\na,0,0\nA,0,1\nb,0,0\n"
     rows = run("dedupe - -m l1 -r 1 --same kind --ignore-case -f jsonl", stdin=text).rows
@@ -190,7 +221,14 @@ def test_a_right_angle_is_a_distance_like_any_other_among_signed_vectors(run):
 
 
 @pytest.mark.parametrize(
-    ("metric", "text"), [("tanimoto", "000\n000"), ("trigrams", "?\n_"), ("jaccard", "[]\n[ ]")]
+    ("metric", "text"),
+    [
+        ("tanimoto", "000\n000"),
+        ("trigrams", "?\n_"),
+        ("jaccard", "[]\n[ ]"),
+        ("cosine", "0,0\n0,0"),
+        ("jensenshannon", "0,0\n0,0"),
+    ],
 )
 def test_empty_objects_are_no_duplicates_of_each_other(run, metric, text):
     outcome = run(f"dedupe - -m {metric} -r 0.5 --input-format lines -f jsonl", stdin=text.encode())
@@ -264,6 +302,7 @@ def test_right_can_be_read_in_a_way_of_its_own(run, left, right, flags):
         ("t.csv --right-same town", "one --same for each"),
         ("t.csv --same city", "no column 'city'"),
         ("t.fa --same town", "--same does not apply: t.fa"),
+        ("t.csv --same town -j 0", "workers=0"),
         ("t.csv --one-to-one -k 2", "-k 2 does not apply"),
     ],
 )

@@ -158,3 +158,11 @@ def test_documents_beside_a_parquet_file_stay_documents(run):
     for name in "ab":
         Path("t", name).write_text("red fox")
     assert [row["label"] for row in run("dedupe t -r 0 -f jsonl").rows] == ["a", "b"]
+
+
+def test_a_label_at_midnight_keeps_its_time(run):
+    times = pa.array([0, 60], pa.timestamp("s"))
+    pq.write_table(pa.table({"name": ["a", "b"], "at": times}), "t.parquet")
+    run("build t.parquet --label at -o x")
+    labels = [row["label"] for row in run("query x a -f jsonl").rows]
+    assert labels == ["1970-01-01 00:00:00", "1970-01-01 00:01:00"]

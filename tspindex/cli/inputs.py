@@ -17,7 +17,7 @@ from tspindex.cli.readers.cells import makes_vectors
 from tspindex.cli.readers.columns import listed
 from tspindex.cli.readers.decoding import normalised
 from tspindex.cli.readers.fasta import as_sequence
-from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.records import Records, is_empty
 from tspindex.cli.shapes import shape_of, shaped
 from tspindex.cli.words import note_if_one_document, unknown_texts, warn_of_wordless
 from tspindex.index import encoder_of
@@ -63,7 +63,7 @@ def read_for(source: Input, metric: Any, like: Any = None, *, lossless: bool = F
 def default_metric(records: Records, source: Input) -> str:
     if records.metric:
         return records.metric
-    example = next(obj for obj in records.objects if obj is not None and obj != [])
+    example = next(obj for obj in records.objects if not is_empty(obj))
     where = f"{listed(records.chosen)} of {source.name}" if records.chosen else source.name
     raise InputError(
         f"{where} holds values such as {brief(example)}, which are neither texts, vectors nor "

@@ -16,6 +16,7 @@ from tspindex.objects import is_sparse
 
 _BIT_ROW = re.compile(r"[\[(]?\s*[01]([\s,;|]+[01])+[\s,;|]*[\])]?")
 _BIT_STRING = re.compile(r"[01]+")
+_BINARY_NUMBER = re.compile(r"0b[01]+")
 _DECIMAL = re.compile(r"-?(0|[1-9]\d*)", re.ASCII)
 # Meant as an array, if perhaps in Python's quotes; unlike "[2 Pack] cable" or "[Intro]".
 _ARRAY = re.compile(
@@ -69,7 +70,8 @@ def _bits(values: list[Any], shape: Shape, like: Any) -> list[Any]:
     values = [_row_of_bits(value) for value in values]
     if shape == "fingerprint":
         return values
-    if isinstance(like, int | np.integer) or (like is None and _are_decimal(values)):
+    is_open = like is None or _fits(_BINARY_NUMBER, like)  # it says nothing of how these are spelt
+    if isinstance(like, int | np.integer) or (is_open and _are_decimal(values)):
         return [int(value) if _fits(_DECIMAL, value) else value for value in values]
     if _fits(_BIT_STRING, like):  # which the metric takes for digits, one bit set in each
         return [_digits(value) if isinstance(value, np.ndarray) else value for value in values]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tspindex._progress import progress_bar
+from tspindex._workers import checked_workers
 from tspindex.cli.jobs.compared import Points
 from tspindex.graph.edges import Edges, taken
 from tspindex.metrics.meter import Meter
@@ -33,7 +34,8 @@ class Blocks:
     """Of two inputs, or of one that is given as both. Members are numbered as the points are."""
 
     def __init__(self, left: Points, right: Points, workers: int, progress: bool | None) -> None:
-        self._left, self._right, self._workers, self._progress = left, right, workers, progress
+        self._left, self._right = left, right
+        self._workers, self._progress = checked_workers(workers), progress
         numbers: dict[tuple[str, ...], int] = {}
         left_blocks = _numbered(left, numbers)
         right_blocks = left_blocks if right is left else _numbered(right, numbers)

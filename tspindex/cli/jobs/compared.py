@@ -1,8 +1,9 @@
 """From the records of one input or two to points under one distance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from tspindex.cli.inputs import default_metric, read_for
 from tspindex.cli.messages import counted
 from tspindex.cli.readers import Input
-from tspindex.cli.readers.cells import as_text
+from tspindex.cli.readers.cells import as_if_typed, as_text
 from tspindex.cli.readers.records import Records
 from tspindex.cli.shapes import shaped
 from tspindex.cli.words import wordless_texts
@@ -20,6 +21,8 @@ from tspindex.objects import object_array
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.encoding import encode_queries, fit_and_encode
 from tspindex.objects.folding import Folding
+
+_BY_DIRECTION = ("cosine", "angular", "jensenshannon")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Compared:
     positions: np.ndarray  # of those records
     objects: list[Any]
     keys: list[tuple[str, ...]] | None  # their cells of --same
+    typed: set[int]  # which of those columns hold more than text
 
     def __len__(self) -> int:
         return len(self.records.objects)
@@ -44,13 +48,17 @@ class Compared:
             default = default_metric(records, source)
             metric = "relative_levenshtein" if default == "levenshtein" else default
         objects = records.objects
-        keys = records.same and [tuple(map(as_text, cells)) for cells in records.same()]
+        keys, typed = (None, set[int]()) if records.same is None else _keys(records.same())
         filled = np.array([not _is_empty(obj) for obj in objects], bool)
         filled[wordless_texts(metric, objects)] = False
         if keys:
             filled &= list(map(all, keys))  # a blank cell equals nothing
-        kept = cls(records, metric, np.arange(len(objects)), objects, keys).only(filled.tolist())
-        return replace(kept, objects=shaped(kept.objects, metric, like))
+        whole = cls(records, metric, np.arange(len(objects)), objects, keys, typed)
+        kept = whole.only(filled.tolist())
+        kept = replace(kept, objects=shaped(kept.objects, metric, like))
+        if metric in _BY_DIRECTION:  # which a vector of zeros lacks
+            return kept.only([bool(vector.any()) for vector in kept.objects])
+        return kept
 
     def only(self, kept: list[bool]) -> "Compared":
         return replace(
@@ -65,6 +73,15 @@ class Compared:
             return self
         keys = self.keys and [tuple(map(folding.text, key)) for key in self.keys]
         return replace(self, objects=[folding(obj) for obj in self.objects], keys=keys)
+
+    def keys_beside(self, typed: set[int]) -> list[tuple[str, ...]] | None:
+        """Where some cells are `typed`, a text equals the value that it spells: "7.0" is 7."""
+        if not (self.keys and typed):
+            return self.keys
+        columns = enumerate(zip(*self.keys, strict=True))
+        return list(
+            zip(*(map(as_if_typed, c) if i in typed else c for i, c in columns), strict=True)
+        )
 
 
 class Ready(Encoder):
@@ -96,12 +113,12 @@ def encoded(data: Compared, *others: Compared) -> list[Points]:
         encoder = encoder.fit([text for side in (data, *others) for text in side.objects])
     encoder, _, first = fit_and_encode(encoder, data.objects)
     rest = (encode_queries(encoder, s.objects) if s.objects else object_array(()) for s in others)
-    sides = []
+    sides, typed = [], data.typed.union(*(side.typed for side in others))
     for side, points in zip((data, *others), (first, *rest), strict=True):
         if encoder.kind in ("set", "fingerprint"):  # an empty one has nothing to compare
             filled = list(map(bool, points))
             side, points = side.only(filled), points[np.array(filled, bool)]
-        sides.append(Points(encoder.distance, points, side.positions, side.keys))
+        sides.append(Points(encoder.distance, points, side.positions, side.keys_beside(typed)))
     return sides
 
 
@@ -111,6 +128,14 @@ def left_out(data: Compared, points: Points) -> str:
         return ""
     reason = "nothing to compare" + ("" if data.keys is None else ", or a blank cell for --same")
     return f"; {counted(len(data) - len(points), 'record')} had {reason}"
+
+
+def _keys(rows: Iterable[Sequence[Any]]) -> tuple[list[tuple[str, ...]], set[int]]:
+    keys, classes = [], set()
+    for cells in rows:
+        keys.append(tuple(map(as_text, cells)))
+        classes.add(tuple(map(type, cells)))
+    return keys, {i for row in classes for i, cls in enumerate(row) if cls not in (str, NoneType)}
 
 
 def _is_empty(obj: Any) -> bool:

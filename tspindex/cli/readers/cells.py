@@ -1,6 +1,7 @@
 """From the chosen cells or fields of a record to the object that is compared."""
 
 import json
+import re
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
@@ -12,6 +13,8 @@ from tspindex.cli.readers.decoding import normalised
 from tspindex.cli.readers.records import Shape
 
 BITS = ("hash", "fingerprint")
+
+_FRACTION = re.compile(r"-?\d+\.\d+")
 
 
 def makes_vectors(shape: Shape, cells: int) -> bool:
@@ -34,6 +37,18 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, datetime):
         return str(cell).removesuffix(" 00:00:00")  # pandas keeps a date as its midnight
     return "" if tidy(cell) is None else str(plain(cell, verbatim=True))
+
+
+def as_label(cell: Any) -> str:
+    """A midnight keeps its time, like the other labels of its column."""
+    return str(cell) if isinstance(cell, datetime) else as_text(cell)
+
+
+def as_if_typed(text: str) -> str:
+    """What `as_text` gives for the number, truth value or time that a text spells, if any."""
+    if _FRACTION.fullmatch(text):
+        return text.rstrip("0").rstrip(".")
+    return text.lower() if text.lower() in ("true", "false") else text.removesuffix(" 00:00:00")
 
 
 def tidy(cell: Any) -> Any:

@@ -121,7 +121,7 @@ def collect(
 
 
 def _default_metric(objects: list[Any]) -> str | None:
-    first = next((obj for obj in objects if obj is not None and not _is_empty_list(obj)), "")
+    first = next((obj for obj in objects if not is_empty(obj)), "")
     if isinstance(first, str):
         return "levenshtein"
     if not isinstance(first, list):
@@ -130,5 +130,5 @@ def _default_metric(objects: list[Any]) -> str | None:
     return "euclidean" if types <= {int, float} else "jaccard" if types == {str} else None
 
 
-def _is_empty_list(obj: Any) -> bool:
-    return isinstance(obj, list) and not obj
+def is_empty(obj: Any) -> bool:
+    return obj is None or (isinstance(obj, list) and not obj)

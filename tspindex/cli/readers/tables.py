@@ -9,7 +9,7 @@ from typing import Any
 
 from tspindex._errors import brief
 from tspindex.cli.messages import InputError, counted
-from tspindex.cli.readers.cells import BITS, as_text, combined, makes_vectors
+from tspindex.cli.readers.cells import BITS, as_label, as_text, combined, makes_vectors
 from tspindex.cli.readers.columns import listed, matching
 from tspindex.cli.readers.headers import (
     check_not_title,
@@ -86,22 +86,15 @@ def read_table(table: Table, reading: Reading, *, named: bool = True) -> Records
     def keys() -> Iterator[list[Any]]:
         return ([cells[i] for i in same] for _, cells in table.body())
 
-    entries: Iterable[tuple[int, Any, Any]]
+    rows: Iterable[tuple[Row, Any]]
     if makes_vectors(shape, len(chosen)):
         vectors = _vectors(picked, len(chosen), reading, table.european)
-        entries = (
-            (line, vector, label is not None and as_text(cells[label]))
-            for (line, cells), vector in zip(data(), vectors, strict=True)
-        )
+        rows = zip(data(), vectors, strict=True)
     else:
-        entries = (
-            (
-                line,
-                combined([cells[i] for i in chosen], shape),
-                label is not None and as_text(cells[label]),
-            )
-            for line, cells in data()
-        )
+        rows = ((row, combined([row[1][i] for i in chosen], shape)) for row in data())
+    entries = (
+        (line, obj, label is not None and as_label(cells[label])) for (line, cells), obj in rows
+    )
     columns = [table.header[i] for i in used]
     sources = [names[i] for i in chosen] if named else []
     labelled = label is not None
