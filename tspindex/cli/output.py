@@ -11,9 +11,8 @@ from tspindex.cli.formats import Delimited, JsonLines, plain, text_of
 from tspindex.cli.messages import counted, printable, say
 
 Rows = Iterable[Sequence[Any]]
-Coded = dict[
-    str, tuple[Sequence[Any], Any]
-]  # a column's distinct values, and each row's place in them
+# For each column, its distinct values and each row's place among them.
+Coded = dict[str, tuple[Sequence[Any], Any]]
 
 _TABLE_ROWS = 1000  # rich lays out a whole table at once, so a long result comes as several
 _TABLE_CELL = 60

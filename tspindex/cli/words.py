@@ -60,8 +60,8 @@ def warn_of_wordless(texts: list[Any], positions: list[int]) -> None:
         say(
             "warning",
             f"no word that the index knows is in {counted(len(positions), 'text')}, such as "
-            f"{brief(texts[positions[0]])}. All such texts are at distance 0 from each other; "
-            "only a new build learns new words",
+            f"{brief(texts[positions[0]])}. All such texts are at distance 0 from each other. "
+            "Under tfidf and lsa, only a new build learns new words",
         )
 
 

@@ -115,9 +115,8 @@ class Race:
         load_build_kernels(self._question.is_rough)
         index, seconds = self._build(Index, optimize="calls", progress=False, **settings)
         if self._question.is_rough:
-            seconds += self._timed(index.calibrate, self._question.nearest, self._question.recall)[
-                1
-            ]
+            _, more = self._timed(index.calibrate, self._question.nearest, self._question.recall)
+            seconds += more
         built = {"t": index.t, "budget": index.budget, "t_is_chosen": "t" in settings}
         for optimize in ("time", "calls"):
             index.optimize = optimize

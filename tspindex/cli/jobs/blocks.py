@@ -48,9 +48,8 @@ class Blocks:
 
     def large(self) -> Iterator[Block]:
         blocks = np.flatnonzero(self._is_large)
-        own, shared = (
-            (self._progress, False) if len(blocks) <= _OWN_BARS else (False, self._progress)
-        )
+        own = self._progress if len(blocks) <= _OWN_BARS else False
+        shared = self._progress if len(blocks) > _OWN_BARS else False
         with progress_bar("Large blocks", int(self._lefts.sizes[blocks].sum()), shared) as advance:
             for block in blocks[:, None]:
                 yield Block(lefts := self._lefts.of(block), self._rights.of(block), own)

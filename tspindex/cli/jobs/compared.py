@@ -12,7 +12,7 @@ from tspindex.cli.inputs import default_metric, read_for
 from tspindex.cli.messages import counted
 from tspindex.cli.readers import Input
 from tspindex.cli.readers.cells import as_if_typed, as_text
-from tspindex.cli.readers.records import Records
+from tspindex.cli.readers.records import Records, is_empty
 from tspindex.cli.shapes import shaped
 from tspindex.cli.words import wordless_texts
 from tspindex.metrics.distance import Distance
@@ -49,7 +49,7 @@ class Compared:
             metric = "relative_levenshtein" if default == "levenshtein" else default
         objects = records.objects
         keys, typed = (None, set[int]()) if records.same is None else _keys(records.same())
-        filled = np.array([not _is_empty(obj) for obj in objects], bool)
+        filled = np.array([not is_empty(obj) for obj in objects], bool)
         filled[wordless_texts(metric, objects)] = False
         if keys:
             filled &= list(map(all, keys))  # a blank cell equals nothing
@@ -136,7 +136,3 @@ def _keys(rows: Iterable[Sequence[Any]]) -> tuple[list[tuple[str, ...]], set[int
         keys.append(tuple(map(as_text, cells)))
         classes.add(tuple(map(type, cells)))
     return keys, {i for row in classes for i, cls in enumerate(row) if cls not in (str, NoneType)}
-
-
-def _is_empty(obj: Any) -> bool:
-    return obj is None or (isinstance(obj, list | dict) and not obj)

@@ -12,6 +12,7 @@ from pyarrow import types
 
 from tspindex.cli.readers.cells import BITS
 from tspindex.cli.readers.records import Shape
+from tspindex.objects.widths import at_width, item_dtype
 
 _TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _PERIOD_UNITS = {"Y-DEC": "Y", "A-DEC": "Y", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}
@@ -25,23 +26,12 @@ def cells_of(column: pa.Array, field: pa.Field, shape: Shape) -> list[Any]:
     kind, values = column.type, _values(column)
     if frequency := _frequency(field):
         return [None if count is None else _period(count, frequency) for count in values]
-    if shape in BITS and _is_list(kind) and types.is_integer(kind.value_type):
-        dtype = _numpy_type(kind.value_type)  # packed bits, unless all are 0 or 1
-        return [np.array(row, dtype) if row and None not in row else row for row in values]
-    if shape == "hash" and types.is_signed_integer(kind) and kind.bit_width < 64:
-        return [number and _numpy_type(kind)(number) for number in values]  # a sign is one bit
+    if shape in BITS and (dtype := item_dtype(kind)):
+        return [value if value == [] else at_width(value, dtype) for value in values]
     if shape != "vector" and types.is_floating(kind) and kind.bit_width < 64:
-        narrow = _numpy_type(kind)
+        narrow = np.dtype(f"f{kind.byte_width}").type
         return [number and float(str(narrow(number))) for number in values]  # 0.1, as it was typed
     return values
-
-
-def packed_type(kinds: list[pa.DataType]) -> Any:
-    """NumPy's type for columns of one narrow integer type, which may hold packed bits."""
-    kind, *others = set(kinds)
-    return (
-        _numpy_type(kind) if types.is_integer(kind) and kind.bit_width < 64 and not others else None
-    )
 
 
 def _values(column: pa.Array) -> list[Any]:
@@ -63,10 +53,8 @@ def _values(column: pa.Array) -> list[Any]:
 def _nested(column: pa.Array) -> list[Any]:
     kind = column.type
     if types.is_struct(kind):
-        names, rows = (
-            [field.name for field in kind],
-            zip(*map(_values, column.flatten()), strict=True),
-        )
+        names = [field.name for field in kind]
+        rows = zip(*map(_values, column.flatten()), strict=True)
         return [dict(zip(names, row, strict=True)) for row in rows]
     if types.is_map(kind):
         pairs = list(zip(_values(column.keys), _values(column.items), strict=True))
@@ -139,12 +127,3 @@ def _period(count: int, frequency: str) -> str:
 def _holds_times(kind: pa.DataType) -> bool:
     inner = (kind.field(i).type for i in range(kind.num_fields))
     return types.is_temporal(kind) or any(map(_holds_times, inner))
-
-
-def _is_list(kind: pa.DataType) -> bool:
-    return bool(types.is_list(kind) or types.is_large_list(kind) or types.is_fixed_size_list(kind))
-
-
-def _numpy_type(kind: pa.DataType) -> Any:
-    letter = "f" if types.is_floating(kind) else "i" if types.is_signed_integer(kind) else "u"
-    return np.dtype(f"{letter}{kind.byte_width}").type

@@ -14,6 +14,7 @@ from tspindex.cli.readers.cells import BITS
 from tspindex.cli.readers.columns import listed
 from tspindex.cli.readers.records import Reading, Records, Row
 from tspindex.cli.readers.tables import Table, read_table
+from tspindex.objects.widths import item_dtype
 
 _BATCH_ROWS = 1024
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -31,7 +32,7 @@ def read_parquet(content: bytes | Path, reading: Reading) -> Records:
         import pyarrow as pa
     except ImportError:
         raise InputError(f"Parquet needs pyarrow: {how_to_install('parquet')}") from None
-    from tspindex.cli.readers.arrow import cells_of, packed_type
+    from tspindex.cli.readers.arrow import cells_of
 
     def batches() -> Iterator[Any]:
         size = 0
@@ -58,7 +59,8 @@ def read_parquet(content: bytes | Path, reading: Reading) -> Records:
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"this is not a Parquet file, or it is damaged ({error})") from None
     kinds = [field.type for field in schema if field.name in records.chosen]
-    if reading.shape in BITS and len(kinds) > 1 and (dtype := packed_type(kinds)):
+    dtype = item_dtype(*kinds) if reading.shape in BITS and len(kinds) > 1 else None
+    if dtype and dtype.itemsize < 8:  # packed bits; they were read as floats, which hold no wider
         packed = [row if row is None else row.astype(dtype) for row in records.objects]
         records = replace(records, objects=packed)
     if len(records.columns) < len(schema):  # one with neither a name nor a value is left out

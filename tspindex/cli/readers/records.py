@@ -131,4 +131,4 @@ def _default_metric(objects: list[Any]) -> str | None:
 
 
 def is_empty(obj: Any) -> bool:
-    return obj is None or (isinstance(obj, list) and not obj)
+    return obj is None or (isinstance(obj, list | dict) and not obj)

@@ -159,7 +159,6 @@ def _write_sequences(entries: Iterable[Sequence[str]], form: str, sink: Sink) ->
     output.prepare(sink.stream)
     shown = printable if sink.stream.isatty() else str
     for header, letters, *quality in entries:
-        lines = (
-            [f">{header}", letters] if form == "fasta" else [f"@{header}", letters, "+", *quality]
-        )
+        mark, rest = (">", []) if form == "fasta" else ("@", ["+", *quality])
+        lines = [mark + header, letters, *rest]
         sink.stream.write("\n".join(map(shown, lines)) + "\n")

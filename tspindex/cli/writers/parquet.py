@@ -8,11 +8,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from tspindex.cli.formats import ABSENT, distinct, plain, text_of
+from tspindex.cli.formats import distinct, plain, text_of
 from tspindex.cli.output import Coded, Rows
 from tspindex.cli.writers.selections import NONE, Selection
 
-_TIMES = (datetime.date, datetime.time, datetime.timedelta)
+_KEPT = (str, float, bytes, Decimal, datetime.date, datetime.time, datetime.timedelta)
 _DAYS = {datetime.date, datetime.datetime}  # a workbook gives a midnight as a date
 # Of the results of a search, which must have these types even if there is no row to show them.
 _OWN_TYPES = {"id": "int64", "id_a": "int64", "id_b": "int64", "distance": "float64"}
@@ -105,6 +105,4 @@ def _typed(cells: Sequence[Any]) -> Any:
 def _value(cell: Any) -> Any:
     if isinstance(cell, np.generic):
         cell = cell.item()
-    if cell is ABSENT or isinstance(cell, (str, float, bytes, Decimal, *_TIMES)):
-        return None if cell is ABSENT else cell
-    return plain(cell, verbatim=True)
+    return cell if isinstance(cell, _KEPT) else plain(cell, verbatim=True)

@@ -50,9 +50,8 @@ class TermScanner(BlockScanner):
     def _candidates(self, queries: np.ndarray, k: int, radius: float) -> Candidates:
         asked = SparseRows(queries.tolist())
         columns, weights = asked.entries["column"], asked.entries["value"].astype(np.float32)
-        firsts, ends = (
-            self._starts[self._terms.searchsorted(columns, s)] for s in ("left", "right")
-        )
+        firsts = self._starts[self._terms.searchsorted(columns, "left")]
+        ends = self._starts[self._terms.searchsorted(columns, "right")]
         tiers = _tier(ends - firsts, self.size)
         least = math.cos(min(radius, math.pi / 2)) - 1e-12  # far more than the formula's rounding
         # The relative errors of two sums in single precision: a text's own and the k-th best's.

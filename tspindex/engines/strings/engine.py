@@ -30,9 +30,7 @@ _FEWEST_TO_SKETCH = 256  # fewer are scanned sooner than the kernels are loaded
 # Both are then timed on a sample. Larger samples would judge better, and cost more.
 _FEWEST_TO_TIME = 1024  # strings; among fewer, a query is mostly Python's work either way
 _FEWEST_TO_SPLIT = 8  # queries; a smaller batch is all sample, and informs only later ones
-_VERDICT_QUERIES = (
-    512  # then both are timed again: more saves timing, fewer follows a change sooner
-)
+_VERDICT_QUERIES = 512  # between timings: more saves time, fewer follows a change sooner
 _SKETCH_SHARE, _SCAN_SHARE = 1 / 32, 1 / 64  # of a batch's work, to time each on
 _MOST_SKETCH_TRIALS, _MOST_SCAN_TRIALS = 8, 64  # queries; the latter fill a vector of bytes
 _FEWEST_SAMPLED, _MOST_SAMPLED = 256, 4096  # strings for the scan
