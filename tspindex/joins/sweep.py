@@ -76,6 +76,12 @@ class Sweep:
         without_tree = Wants(ledger.goal.wants.radii, ledger.goal.wants.last)
         return self._run(rows, searches, lambda: without_tree, ledger.remember)
 
+    def to_open(self, waiting: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, int]:
+        """The rows that still need a search, and the most to start now. A subclass may drop rows,
+        and end one of the `active` searches by setting its count to 0.
+        """
+        return waiting, len(waiting)
+
     def _run(
         self,
         rows: np.ndarray,
@@ -92,7 +98,8 @@ class Sweep:
             while unfinished and enough and gathered < _FRESH_PER_OBJECT * ledger.n:
                 if len(waiting):
                     reach = _reach(searches, wants()) if next(steps) % every == 0 else reach
-                    some = waiting[: 1 + _WORK_PER_CALL // ledger.n]
+                    waiting, most = self.to_open(waiting, searches.active[: searches.sizes[0]])
+                    some = waiting[: min(most, 1 + _WORK_PER_CALL // ledger.n)]
                     opened = open_rows(layout, searches, wants(), known, some, reach, ledger.whole)
                     waiting = waiting[opened:]
                 chosen = choose(searches, wants(), layout.scale, ledger.whole, self._one_in)
