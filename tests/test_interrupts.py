@@ -89,6 +89,8 @@ JOBS = {
     "radius_graph": lambda index, items: index.radius_graph(0.1),
     "approximate": lambda index, items: index.knn_graph(2, recall=0.9, connected=True),
     "groups": lambda index, items: index.groups(0.1),
+    "centres": lambda index, items: index.groups(0.1, centres="densest"),
+    "recall": lambda index, items: index.knn_many(items[-9:], 3, recall=0.8),
     "closest_pair": lambda index, items: index.closest_pair(),
 }
 

@@ -12,7 +12,8 @@ from tspindex.metrics.distance import Distance
 
 _TASK_SECONDS = 1.0  # longer tasks waste less on transport; shorter ones move a progress bar
 _BLOCK_SECONDS = 0.05  # short enough for Ctrl-C to feel immediate
-_THREADS_PAY_SECONDS = 0.02
+_WORKERS_PAY_SECONDS = 0.02  # a shorter batch is measured here, sooner than it could be handed out
+_FEW_PAIRS = 64  # more under a user's function always go to the workers that they asked for
 
 
 class Meter:
@@ -73,7 +74,7 @@ class Meter:
     def _spread(
         self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None
     ) -> np.ndarray:
-        distances, started = np.empty(len(seconds)), _clock.now()
+        distances, busy = np.empty(len(seconds)), 0.0
         pieces = self._pieces(len(seconds))
         tasks = [
             (
@@ -84,17 +85,17 @@ class Meter:
             )
             for p in pieces
         ]
-        for number, part in self.run(_measure, tasks, [len(task[2]) for task in tasks]):
-            distances[pieces[number]] = part
+        for number, (part, took) in self.run(_measure, tasks, [len(task[2]) for task in tasks]):
+            distances[pieces[number]], busy = part, busy + took
         if pieces:
-            busy = min(self.workers, len(pieces))
-            self._seconds_each = (_clock.now() - started) * busy / len(seconds)
+            self._seconds_each = busy / len(seconds)
         self.calls += len(seconds)
         return distances
 
     def _pieces(self, pairs: int) -> list[slice]:
         workers, seconds = self.workers, pairs * self._seconds_each
-        if workers == 1 or (self.distance.traits.releases_gil and seconds < _THREADS_PAY_SECONDS):
+        may_stay = self.distance.traits.releases_gil or pairs <= _FEW_PAIRS
+        if workers == 1 or (may_stay and seconds < _WORKERS_PAY_SECONDS):
             count = 1
         else:
             turns = seconds / (workers * _TASK_SECONDS) if seconds < math.inf else 2
@@ -109,9 +110,9 @@ def _measure(
     seconds: np.ndarray,
     cutoffs: np.ndarray | None,
     advance: Callable[[int], None],
-) -> np.ndarray:
-    """One first goes with every second; more go with one each."""
-    distances, done, size = np.empty(len(seconds)), 0, 8
+) -> tuple[np.ndarray, float]:
+    """The distances and their time. One first goes with every second; more go with one each."""
+    distances, done, size, begun = np.empty(len(seconds)), 0, 8, _clock.now()
     while done < len(seconds):
         block, started = slice(done, done + size), _clock.now()
         if cutoffs is not None and distance.traits.has_cutoff and cutoffs[block].min() < math.inf:
@@ -124,4 +125,4 @@ def _measure(
         advance(len(distances[block]))
         done += size
         size = 2 * size if _clock.now() - started < _BLOCK_SECONDS else max(size // 2, 1)
-    return distances
+    return distances, _clock.now() - begun
