@@ -195,8 +195,9 @@ def test_the_fitted_objects_get_their_graph_again_and_new_ones_are_searched(opti
     metric.seen.clear()
     assert entries(transformer.transform(points.tolist())) == entries(graph)
     assert len(metric.seen) == len(points)
-    exact = KNeighborsTransformer(metric=math.dist).fit(points)
-    assert entries(transformer.transform(points + 0.1)) == entries(exact.transform(points + 0.1))
+    new = transformer.transform(points + 0.1).tocoo()
+    assert new.data.tolist() == list(map(math.dist, points[new.row] + 0.1, points[new.col]))
+    assert new.nnz == 6 * len(points)
     assert transformer.set_params(n_neighbors=9).transform(points).getnnz(axis=1).min() >= 10
 
 
@@ -376,3 +377,55 @@ def test_reordered_columns_are_refused_as_scikit_learn_does(metric, frame):
 def test_a_missing_value_is_refused_with_its_row(X):
     with pytest.raises(ValueError, match=r"(?=.*missing).*(row|object) 1"):
         KNeighborsTransformer().fit(X)
+
+
+def off_centre(a, b):
+    """No metric, and an object is often farther from itself than from several others."""
+    return math.dist(a, b) ** 2 + (abs(a[0]) + abs(b[0]))
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_without_the_inequality_both_equal_scikit_learn_on_the_full_matrix(mode):
+    points, metric = (
+        np.random.default_rng(0).normal(0, 0.5, (130, 2)),
+        Metric(off_centre, triangle=False),
+    )
+    matrix = np.array([[off_centre(a, b) for b in points] for a in points])
+    for cls, size in (KNeighborsTransformer, {}), (RadiusNeighborsTransformer, {"radius": 0.7}):
+        peer = getattr(theirs, cls.__name__)(metric="precomputed", mode=mode, **size)
+        expected, ours = peer.fit(matrix).transform(matrix), cls(metric=metric, mode=mode, **size)
+        for graph in ours.fit_transform(points), ours.transform(points):
+            assert (graph.nnz, (graph != expected).nnz) == (expected.nnz, 0)
+
+
+def test_without_the_inequality_the_fitted_objects_are_still_recognised():
+    points = blobs(copies=1)
+    transformer = KNeighborsTransformer(metric=Metric(off_centre, triangle=False), connected=True)
+    graph = transformer.fit_transform(points)
+    assert graph.diagonal().tolist() == [off_centre(point, point) for point in points]
+    assert entries(transformer.transform(points.copy())) == entries(graph)
+    assert transformer.transform(points[::-1]).nnz == 6 * len(points)
+
+
+def test_new_objects_are_searched_to_the_recall(counted):
+    points, calls, graphs = np.random.default_rng(0).normal(size=(400, 10)), [], []
+    for recall in (None, 0.8):
+        metric = counted(math.dist)
+        transformer = KNeighborsTransformer(metric=metric, recall=recall).fit(points[:300])
+        if recall:
+            transformer.index_.calibrate(6, recall, points[300:340])
+        metric.seen.clear()
+        graphs.append(transformer.transform(points[340:]).data.reshape(60, 6))
+        calls.append(len(metric.seen))
+    assert np.mean(graphs[1] <= graphs[0][:, -1:]) >= 0.75
+    assert calls[1] < 0.7 * calls[0]
+
+
+@pytest.mark.filterwarnings("ignore:.*swaps these places")
+def test_what_the_columns_names_say_is_kept():
+    cities = pd.DataFrame({"lat": [1.0, 1, 0.2], "lon": [0.0, 0.7, 0]}, index=[7, 500, 9])
+    for metric, other in ("haversine", cities[["lon", "lat"]]), ("manhattan", pa.table(cities)):
+        transformer = KNeighborsTransformer(n_neighbors=2, metric=metric)
+        assert entries(transformer.fit_transform(other)) == entries(
+            transformer.fit_transform(cities)
+        )

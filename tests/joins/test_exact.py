@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from rapidfuzz.distance import Levenshtein
+from scipy.spatial.distance import cdist
 
 from tests.strategies import options, spaces, with_cutoff_and_bound
 from tspindex import Index, Metric
 from tspindex.baselines import Scan
+from tspindex.graph import components
 
 
 def rows_of(matrix):
@@ -80,9 +82,19 @@ def test_small_joins():
 
 
 def test_a_remembered_fraction_does_not_hide_a_nearer_whole_distance():
-    matrix = np.array([[0, 2.5, 2.5, 3], [2.5, 0, 3, 2], [2.5, 3, 0, 2], [3, 2, 2, 0]])
-    index = Index(range(4), matrix.item, optimize="calls", cell_size=2)
-    assert index.knn_graph(1).indices.tolist() == [1, 3, 3, 1]
+    """The build sees only whole numbers, enough to count on them. The join meets fractions."""
+    places = np.random.default_rng(0).integers(12, size=(300, 2))
+    matrix, seen = cdist(places, places, "cityblock") + 1 - np.eye(300), np.eye(300, dtype=bool)
+
+    def metric(a, b):
+        seen[a, b] = seen[b, a] = True
+        return matrix.item(a, b)
+
+    index = Index(range(300), metric, optimize="calls", budget=8)
+    assert index._snapshot.whole
+    noise = np.triu(np.random.default_rng(1).uniform(0, 0.5, matrix.shape), 1)
+    matrix -= np.where(seen, 0, noise + noise.T)
+    assert np.array_equal(index.radius_graph(2.9).toarray(), np.where(matrix <= 2.9, matrix, 0))
 
 
 @given(spaces(), options, st.integers(1, 7), st.booleans())
@@ -123,11 +135,19 @@ def test_groups_under_named_metrics_after_removals(words, plane, name, radius, o
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "function"])
-def test_copies_are_grouped_in_linear_work(counted, metric):
-    metric = counted(lambda a, b: abs(a - b)) if metric == "function" else metric
-    index = Index([0.5] * 3000 + [7.25] * 2000, metric, budget=8)
+def test_copies_are_grouped_in_linear_work(counted, monkeypatch, metric):
+    function, unite = counted(lambda a, b: abs(a - b)), components.unite
+    index = Index(
+        [0.5] * 3000 + [7.25] * 2000, function if metric == "function" else metric, budget=8
+    )
+    function.seen.clear()
+    joined = []
+    monkeypatch.setattr(
+        components, "unite", lambda p, u, v: joined.append(len(u)) or unite(p, u, v)
+    )
     assert index.groups(0).tolist() == [0] * 3000 + [3000] * 2000
-    assert metric == "euclidean" or len(metric.seen) - index.stats.build_calls < 2 * 5000
+    assert len(function.seen) < 2 * 5000
+    assert sum(joined) < 20 * 5000
 
 
 @pytest.mark.filterwarnings("ignore:nearly all")

@@ -8,14 +8,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rapidfuzz import process
+from rapidfuzz.distance import JaroWinkler, Levenshtein
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial.distance import cdist
 from sklearn.cluster import HDBSCAN
 from sklearn.metrics import adjusted_rand_score
+from sklearn.neighbors import kneighbors_graph
 
 from tests.strategies import options, spaces
-from tspindex import Index
+from tspindex import Index, Metric
 from tspindex.joins.audit import Audit
+from tspindex.joins.ledger import Ledger
+from tspindex.search.planner import Planner
 
 pytestmark = pytest.mark.filterwarnings("ignore:nearly all")
 
@@ -152,8 +157,87 @@ def test_many_copies_keep_a_tree_that_scipy_can_see():
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("recall", 0), ("recall", 95), ("recall", "high"), ("max_calls", 0), ("connected", "yes")],
+    [
+        ("include_self", "yes"),
+        ("recall", 0),
+        ("recall", 95),
+        ("recall", "high"),
+        ("max_calls", 0),
+        ("connected", "yes"),
+    ],
 )
 def test_a_bad_option_is_named_with_its_value(name, value):
     with pytest.raises((TypeError, ValueError), match=f"{name}={value!r}"):
         Index([1, 2], "euclidean").knn_graph(1, **{name: value})
+
+
+def test_without_the_inequality_the_audit_scans_and_remembers_no_scanned_row(monkeypatch):
+    """Under Jaro-Winkler a small build holds few of the neighbours, and bounds would hide more."""
+    rng, remembered = np.random.default_rng(0), []
+    words = ["".join(rng.choice(list("abcdefghijkl"), rng.integers(4, 10))) for _ in range(500)]
+    matrix = process.cdist(words, words, scorer=JaroWinkler.distance, dtype=float) ** 3
+    monkeypatch.setattr(Ledger, "remember", lambda _, pairs: remembered.append(len(pairs.u)))
+    for seed in range(2):
+        index = Index(range(500), Metric(matrix.item, triangle=False), budget=12, seed=seed)
+        assert recall_of(index.knn_graph(5, max_calls=1), matrix, 5) < 0.6
+        assert recall_of(index.knn_graph(5, recall=0.9), matrix, 5) >= 0.9
+    assert not any(remembered)
+
+
+@pytest.mark.parametrize("k", [1, 6])
+@pytest.mark.parametrize("kind", ["families", "clusters"])
+def test_a_native_tree_is_exact_and_needs_no_ledger(monkeypatch, words, kind, k):
+    if kind == "families":
+        index = Index(words[:300], "levenshtein")
+        matrix = process.cdist(words[:300], words[:300], scorer=Levenshtein.distance, dtype=float)
+    else:
+        rng = np.random.default_rng(0)
+        points = rng.integers(20, size=(300, 3)) + 200.0 * rng.integers(2, size=(300, 3))
+        index, matrix = Index(points, "manhattan"), cdist(points, points, "cityblock")
+    monkeypatch.delattr(Ledger, "measure")
+    cores = np.sort(matrix, axis=1)[:, k]
+    for effort in ({}, {"max_calls": 5}, {"recall": 0.5}):
+        graph, held = index.knn_graph(k, connected=True, **effort).tocoo(), matrix + np.inf
+        held[graph.row, graph.col] = graph.data.round()
+        assert np.array_equal(held[graph.row, graph.col], matrix[graph.row, graph.col])
+        assert np.array_equal(np.sort(held, axis=1)[:, k - 1], cores)
+        assert tree_weight(held, cores) == tree_weight(matrix, cores)
+
+
+def test_a_limit_goes_to_the_links_where_exact_queries_are_slow(monkeypatch, clock):
+    points = np.random.default_rng(0).normal(size=(300, 8))
+    index, matrix = Index(points, "chebyshev", budget=8), cdist(points, points, "chebyshev")
+    assert recall_of(index.knn_graph(5, max_calls=1), matrix, 5) == 1
+    monkeypatch.setattr(Planner, "answer", clock.charging(1, Planner.answer))
+    assert recall_of(index.knn_graph(5, max_calls=1), matrix, 5) < 1
+
+
+@pytest.mark.parametrize("metric", ["euclidean", math.dist])
+@pytest.mark.parametrize("include_self", [True, False, "auto"])
+@pytest.mark.parametrize("k", [1, 4])
+def test_include_self_means_what_it_does_in_scikit_learn(plane, metric, include_self, k):
+    ours = Index(plane[:120], metric).knn_graph(k, include_self=include_self)
+    theirs = kneighbors_graph(plane[:120], k, mode="distance", include_self=include_self)
+    assert np.array_equal(ours.indices, theirs.indices)
+    assert ours.data == pytest.approx(theirs.data)
+
+
+def test_an_object_is_in_its_own_row_whatever_its_copies_and_the_size():
+    index = Index(["a", "gone", "a", "a", "ab"], "levenshtein")
+    index.remove(1)
+    graph = index.knn_graph(2, include_self=True)
+    assert graph.indptr.tolist() == [0, 2, 2, 4, 6, 8]
+    assert graph.indices.tolist() == [0, 2, 0, 2, 0, 3, 4, 0]
+    assert index.knn_graph(9, include_self=True).nnz == 16
+    assert Index(["a"], "levenshtein").knn_graph(3, include_self=True, connected=True).nnz == 1
+    assert minimum_spanning_tree(index.knn_graph(1, include_self=True, connected=True)).nnz == 3
+
+
+def test_without_the_inequality_the_own_entry_is_measured_within_the_limit(counted, plane):
+    metric = counted(lambda a, b: math.dist(a, b) + a[0] + b[0])
+    index = Index(plane[:150], Metric(metric, triangle=False), budget=8)
+    graph, calls = measured(metric, lambda: index.knn_graph(3, include_self=True, max_calls=2))
+    assert graph.diagonal().tolist() == [2 * x for x, _ in plane[:150]]
+    assert calls <= 2 * 150
+    with pytest.raises(ValueError, match="max_calls=1"):
+        index.knn_graph(3, include_self=True, connected=True, max_calls=1)

@@ -15,7 +15,7 @@ DEFAULT_BUDGET = 64
 # Half of what 16-bit ids allow: a cell also holds junctions, and objects waiting for a split.
 MAX_CELL_SIZE = 2**15
 
-_LEAST_BUDGET = 4  # two calls an object for the spot check of a few objects, and two landmarks
+SMALLEST_BUDGET = 4  # two calls an object for the spot check of a few objects, and two landmarks
 _FEWEST_LANDMARKS = 2
 _MOST_LANDMARKS = 64
 _LANDMARKS_WITHOUT_BUDGET = 32
@@ -135,7 +135,7 @@ class Settings:
         self.check_room(n)
         if self.budget is None:
             return
-        least, purpose = _LEAST_BUDGET, ""
+        least, purpose = SMALLEST_BUDGET, ""
         if self.cell_size != AUTO:
             calls = spot_check_calls(n) + _calls(n, min(_FEWEST_LANDMARKS, n // 4), self.cell_size)
             least = max(least, math.ceil(calls / max(n, 1)))

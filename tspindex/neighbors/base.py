@@ -1,8 +1,9 @@
 """What the two transformers share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted
 
 from tspindex._arguments import one_of
-from tspindex.index import Index
+from tspindex.index import Index, encoder_of, members_of
 from tspindex.named.registry import kind_of
 from tspindex.neighbors.inputs import objects_of, warn_if_a_share_is_expected
 from tspindex.neighbors.parameters import with_parameters
@@ -103,6 +104,26 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             return self._join()
         # Noise may put an object at a distance from itself, and make d(a, b) differ from d(b, a).
         return self._search([self.index_[i] for i in range(self.n_samples_fit_)])
+
+    @property
+    def _is_metric(self) -> bool:
+        return encoder_of(self.index_).distance.traits.triangle != "absent"
+
+    def _own_distances(self) -> Iterator[float]:
+        """Each fitted object's from itself, which only a metric promises to be 0."""
+        if self._is_metric:
+            return repeat(0.0, self.n_samples_fit_)
+        points = members_of(self.index_, self.index_.ids).points
+        return map(encoder_of(self.index_).distance.pair, points, points)
+
+    def _with_selves(self, graph: Any) -> list[Row]:
+        """The rows of a self-join, each with its own object sorted in."""
+        selves = np.arange(graph.shape[0])
+        owners = np.concatenate([selves, selves.repeat(np.diff(graph.indptr))])
+        ids = np.concatenate([selves, graph.indices])
+        distances = np.concatenate([list(self._own_distances()), graph.data])
+        order, ends = np.lexsort((ids, distances, owners)), graph.indptr[1:-1] + selves[1:]
+        return list(zip(np.split(ids[order], ends), np.split(distances[order], ends), strict=True))
 
     def _matrix(self, rows: Sequence[Row]) -> Any:
         starts = np.cumsum([0, *(len(ids) for ids, _ in rows)])

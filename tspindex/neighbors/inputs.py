@@ -15,7 +15,11 @@ from tspindex.objects.arrays import is_masked
 
 def objects_of(X: Any, transformer: Any, reset: bool) -> list[Any]:
     """Also notes the features of `X` on the transformer if `reset`, and else checks them."""
-    if kind_of(transformer.metric) == "vector" and _is_table(X):
+    if (
+        kind_of(transformer.metric) == "vector"
+        and _is_table(X)
+        and not _needs_names(X, transformer)
+    ):
         # The index refuses NaN itself, and names the row.
         X = validate_data(transformer, X, accept_sparse="csr", ensure_all_finite=False, reset=reset)
     elif len(getattr(X, "shape", ())) == 2:
@@ -38,6 +42,14 @@ def warn_if_a_share_is_expected(objects: list[Any]) -> None:
             f"share. The neighbours are the same, but distances and radii are {len(row)} times "
             "its own. For shares, pass metric=scipy.spatial.distance.hamming"
         )
+
+
+def _needs_names(X: Any, transformer: Any) -> bool:
+    """Whether a bare array would lose what the columns' names say: that longitude comes first, or
+    that one is the index of a pandas frame that has been turned into another.
+    """
+    is_frame = hasattr(X, "shape") and hasattr(X, "columns")
+    return is_frame and (transformer.metric == "haversine" or not hasattr(X, "iloc"))
 
 
 def _is_table(X: Any) -> bool:

@@ -11,6 +11,7 @@ from tspindex._errors import brief
 from tspindex.index import encoder_of, members_of
 from tspindex.neighbors.base import NeighborsTransformer, Row
 from tspindex.objects.encoding import encode_queries
+from tspindex.search.queries import checked_recall
 from tspindex.search.results import Neighbors
 
 # A graph asks one range query an object, too few to repay the default build. Links save
@@ -30,8 +31,8 @@ class KNeighborsTransformer(NeighborsTransformer):
     n_neighbors : int
         Entries in a row. In distance mode there is one more, as an object is its own neighbour.
     recall : float, optional
-        Settle for this share of the true neighbours among the fitted objects, checked by an audit,
-        for fewer calls. New objects still get their exact neighbours.
+        Settle for this share of the true neighbours, for fewer calls. An audit checks the graph of
+        the fitted objects, and new ones are searched as by `Index.knn_many`.
     connected : bool
         Make the graph of the fitted objects symmetric and in one piece, as HDBSCAN and Isomap need.
         Its rows are then longer, and a distance of 0 between two objects is stored as 2.2e-308.
@@ -76,8 +77,8 @@ class KNeighborsTransformer(NeighborsTransformer):
     def _check_parameters(self) -> None:
         super()._check_parameters()
         whole_number("n_neighbors", self.n_neighbors, 1)
-        if self.recall is not None and not 0 < number("recall", self.recall, 0) <= 1:
-            raise ValueError(f"recall must be above 0 and at most 1, got recall={self.recall}")
+        if self.recall is not None:
+            checked_recall(self.recall)
         if not isinstance(self.connected, bool | np.bool_):
             raise TypeError(
                 f"connected must be True or False, got connected={brief(self.connected)}"
@@ -100,22 +101,22 @@ class KNeighborsTransformer(NeighborsTransformer):
         if self._keeps_a_graph() and self._are_the_fitted(queries):
             return self._own_rows()
         rows = self._search(queries)
-        if self.connected and any(distances[0] == 0 for _, distances in rows):
+        if self.connected and self._is_metric and any(distances[0] == 0 for _, distances in rows):
             own = self._own_rows()  # at distance 0 from an object, all its distances are one's own
             return [(ids, distances) if distances[0] else own[ids[0]] for ids, distances in rows]
         return rows
 
     def _are_the_fitted(self, queries: list[Any]) -> bool:
-        """Costs one call an object if they are, and mostly one in all if they are not."""
+        """Whether each is as far from its fitted object as that is from itself. It takes a call or
+        two an object if so, and mostly as many in all if not.
+        """
         index, encoder = self.index_, encoder_of(self.index_)
         if len(queries) != len(index):
             return False
-        pairs = zip(
-            encode_queries(encoder, queries), members_of(index, index.ids).points, strict=True
-        )
-        return all(
-            encoder.distance.pair(*pair) <= encoder.distance.traits.tolerance for pair in pairs
-        )
+        distance, points = encoder.distance, members_of(index, index.ids).points
+        found = map(distance.pair, encode_queries(encoder, queries), points)
+        pairs = zip(found, self._own_distances(), strict=True)
+        return all(abs(a - b) <= distance.traits.tolerance for a, b in pairs)
 
     def _row_length(self) -> int:
         length = self.n_neighbors + (self.mode == "distance")
@@ -127,20 +128,22 @@ class KNeighborsTransformer(NeighborsTransformer):
         return length
 
     def _search(self, queries: list[Any]) -> list[Row]:
-        return _rows(self.index_.knn_many(queries, self._row_length()))
+        return _rows(self.index_.knn_many(queries, self._row_length(), recall=self.recall))
 
     def _join(self) -> list[Row]:
         length = self._row_length()
-        others = max(length - 1, 1)
+        # Under a metric each object is in its own row. Otherwise all of the row may be nearer.
+        others = max(length - 1, 1) if self._is_metric or self.connected else length
         graph = self.index_.knn_graph(others, recall=self.recall, connected=bool(self.connected))
         if self.connected:
             # scipy's spanning trees drop edges of length 0, and HDBSCAN then never returns.
             graph.data = np.maximum(graph.data, sys.float_info.min)
-            return _with_selves(graph)
-        rows = _with_selves(graph)
+            return self._with_selves(graph)
+        rows = self._with_selves(graph)
         # An object that comes last, behind earlier copies, may have more of them to give way to.
-        crowded = [i for i, (ids, _) in enumerate(rows) if ids[-1] == i]
-        for i, row in zip(crowded, self._search([self.index_[i] for i in crowded]), strict=True):
+        crowded = [i for i, (ids, _) in enumerate(rows) if ids[-1] == i and others < length]
+        answers = self.index_.knn_many([self.index_[i] for i in crowded], length)
+        for i, row in zip(crowded, _rows(answers), strict=True):
             rows[i] = row
         return [(ids[:length], distances[:length]) for ids, distances in rows]
 
@@ -183,18 +186,9 @@ class RadiusNeighborsTransformer(NeighborsTransformer):
         return _rows(self.index_.within_many(queries, self.radius))
 
     def _join(self) -> list[Row]:
-        return _with_selves(self.index_.radius_graph(self.radius))
+        rows = self._with_selves(self.index_.radius_graph(self.radius))
+        return [(ids[found <= self.radius], found[found <= self.radius]) for ids, found in rows]
 
 
 def _rows(answers: list[Neighbors]) -> list[Row]:
     return [(answer.ids, answer.distances) for answer in answers]
-
-
-def _with_selves(graph: Any) -> list[Row]:
-    """The rows of a self-join, with each object in its place among those at distance 0."""
-    selves = np.arange(graph.shape[0])
-    owners = np.concatenate([selves, selves.repeat(np.diff(graph.indptr))])
-    ids = np.concatenate([selves, graph.indices])
-    distances = np.concatenate([np.zeros(len(selves)), graph.data])
-    order, ends = np.lexsort((ids, distances, owners)), graph.indptr[1:-1] + selves[1:]
-    return list(zip(np.split(ids[order], ends), np.split(distances[order], ends), strict=True))
