@@ -19,27 +19,28 @@ class Claims:
         self.distances = np.zeros(len(order))  # to the centre, as reported
         self.claimed = np.zeros(len(order), np.bool_)
         self.next_turn = 0
-        self._held: list[Edges] = []  # each sorted by `u`, the turn of a pair's earlier end
-        self._first_due = len(order)
+        self._held: list[Edges] = []  # runs sorted by `u`, the turn of a pair's earlier end
 
     def hear(self, pairs: Edges) -> None:
+        if not len(pairs.u):
+            return
         ends = self.turns[pairs.u], self.turns[pairs.v]
-        pairs = Edges(np.minimum(*ends), self.order[np.maximum(*ends)], pairs.weight)
-        self._held.append(taken(pairs, np.argsort(pairs.u, kind="stable")))
-        self._first_due = pairs.u.min(initial=self._first_due)
+        run = Edges(np.minimum(*ends), self.order[np.maximum(*ends)], pairs.weight)
+        while self._held and len(self._held[-1].u) < 2 * len(run.u):  # so that runs stay few
+            run = together(self._held.pop(), run)
+        self._held.append(_sorted(run))
 
     def play_until(self, end: int) -> bool:
         """Play the turns before `end`, and say whether any pair was due. The near pairs of all
         their centres must have been heard, but for those of the last, which may go on later.
         """
         self.next_turn = end
-        if end <= self._first_due:
+        if all(run.u[0] >= end for run in self._held):
             return False
-        cuts = [(part, part.u.searchsorted(end)) for part in self._held]
-        due = together(*(taken(part, np.s_[:cut]) for part, cut in cuts))
-        self._held = [taken(part, np.s_[cut:]) for part, cut in cuts if cut < len(part.u)]
-        self._first_due = min((part.u[0] for part in self._held), default=len(self.order))
-        turns, v, distances = taken(due, np.argsort(due.u, kind="stable"))
+        cuts = [(run, run.u.searchsorted(end)) for run in self._held]
+        due = together(*(Edges(*(column[:cut] for column in run)) for run, cut in cuts))
+        self._held = [Edges(*(c[cut:] for c in run)) for run, cut in cuts if cut < len(run.u)]
+        turns, v, distances = _sorted(due)
         u = self.order[turns]
         for start, stop in pairwise([*np.flatnonzero(np.diff(u, prepend=-1)).tolist(), len(u)]):
             if not self.claimed[u[start]]:
@@ -52,3 +53,7 @@ class Claims:
         """The free objects whose turn is to come, in order."""
         rest = self.order[self.next_turn :]
         return rest[~self.claimed[rest]]
+
+
+def _sorted(pairs: Edges) -> Edges:
+    return taken(pairs, np.argsort(pairs.u, kind="stable"))

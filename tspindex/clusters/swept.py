@@ -86,6 +86,6 @@ class _SweepOfCentres(Sweep):
             if (wasted := claims.claimed[active["row"]] & (active["count"] > 0)).any():
                 active["count"][wasted] = 0
                 self._at_once = max(min(self._at_once, len(active)) // 2, 1)
-        self._at_once += np.count_nonzero(~claims.claimed[claims.order[played : claims.next_turn]])
+        self._at_once += int((~claims.claimed[claims.order[played : claims.next_turn]]).sum())
         some = waiting[: max(self._at_once - len(active), 0)]
         return waiting[len(some) - len(super()._open(some, searches, wants, known)) :]
