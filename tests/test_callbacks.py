@@ -82,6 +82,9 @@ ON_AN_INDEX = {
     "radius_graph": lambda index: index.radius_graph(0.3),
     "groups": lambda index: index.groups(0.1),
     "centres": lambda index: index.groups(0.1, centres="first"),
+    "densest": lambda index: index.groups(0.1, centres="densest"),
+    "farthest_first": lambda index: index.farthest_first(5),
+    "medoids": lambda index: index.medoids(3, max_calls=5),
     "closest_pair": lambda index: index.closest_pair(),
 }
 ON_A_METRIC = {

@@ -66,4 +66,9 @@ def matrix_of(index):
         "jaccard": lambda a, b: len(a ^ b) / max(len(a | b), 1),
         "bit_hamming": lambda a, b: (a ^ b).bit_count(),
     }.get(index.metric, index.metric)
-    return np.array([[function(a, b) for b in objects] for a in objects], float)
+    return matrix_by(function, objects)
+
+
+def matrix_by(function, objects):
+    distances = [function(a, b) for a in objects for b in objects]
+    return np.array(distances, float).reshape(len(objects), len(objects))

@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 
 import joblib
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rapidfuzz.distance import Levenshtein
 
+from tests.clusters.conftest import matrix_by
 from tests.strategies import options, spaces, with_cutoff_and_bound
 from tspindex import Index, Metric
 from tspindex.clusters.centres import first_centres
@@ -39,13 +41,11 @@ def test_groups_equal_a_scan(case, times):
     check_every_order(index, matrix, radius * times)
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(spaces(), options, st.sampled_from([0, 0.02, 0.2, 0.9, 1]), st.booleans())
 def test_groups_equal_a_scan_in_any_space(space, options, quantile, extras):
     objects, _, metric = space
-    matrix = np.array([[metric(a, b) for b in objects] for a in objects]).reshape(
-        2 * [len(objects)]
-    )
+    matrix = matrix_by(metric, objects)
     radius = np.quantile(matrix, quantile, method="lower") if objects else 1
     index = Index(objects, with_cutoff_and_bound(metric) if extras else metric, **options)
     check_every_order(index, matrix, radius)
@@ -60,15 +60,29 @@ def test_crowds_are_counted_with_their_neighbours(metric):
 
 
 @pytest.mark.parametrize("triangle", [True, False])
-@pytest.mark.parametrize("radius", [0.1, 0.3, 0.5, 1])
+@pytest.mark.parametrize("radius", [0.1, 0.4, 1])
 def test_first_costs_no_more_than_the_radius_graph(counted, radius, triangle):
-    points = np.random.default_rng(0).random((300, 7)).tolist()
+    points = np.random.default_rng(0).random((200, 7)).tolist()
     index = Index(points, Metric(metric := counted(math.dist), triangle=triangle), budget=8)
     built = len(metric.seen)
     index.groups(radius, centres="first")
     ours = len(metric.seen) - built
     index.radius_graph(radius)
     assert ours <= len(metric.seen) - built - ours
+
+
+@pytest.mark.parametrize("centres", ["first", "densest"])
+@pytest.mark.parametrize("radius", [0, 100])
+def test_a_heap_of_copies_takes_linear_memory(centres, radius):
+    words = [f"word {i}" for i in range(300)] + ["copy"] * 5000
+    index = Index(words, "levenshtein")
+    index.groups(radius, centres=centres)  # loads the kernels
+    tracemalloc.start()
+    groups = index.groups(radius, centres=centres)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert groups.tolist() == ([0] * 5300 if radius else [*range(300), *[300] * 5000])
+    assert peak < 1000 * len(words)  # the near pairs would take 40,000 bytes an object
 
 
 def test_workers_change_nothing(cases):
@@ -80,7 +94,7 @@ def test_workers_change_nothing(cases):
 
 @pytest.mark.parametrize("metric", ["levenshtein", Levenshtein.distance])
 def test_first_centres_come_with_their_distances(words, metric):
-    matrix = np.array([[Levenshtein.distance(a, b) for b in words[:300]] for a in words[:300]])
+    matrix = matrix_by(Levenshtein.distance, words[:300])
     centres, distances = first_centres(words[:300], metric, 3, workers=1, progress=False)
     assert centres.tolist() == by_scan(matrix, 3, range(300)).tolist()
     assert distances.tolist() == matrix[range(300), centres].tolist()

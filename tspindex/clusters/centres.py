@@ -60,10 +60,9 @@ def first_centres(
     """
     encoder, members = admit(resolve(metric), *labelled(objects))
     n, distance, planner = len(members.ids), encoder.distance, Planner()
-    triangle = distance.traits.triangle != "absent"
     snapshot = build(
         encoder,
-        Settings.checked(1.5, "incremental", AUTO, 0, None, triangle),
+        Settings(cell_size=AUTO, triangle=distance.traits.triangle != "absent"),
         Collection([members], n),
         workers=workers,
         progress=progress,

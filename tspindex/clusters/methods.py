@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._arguments import number, one_of
+from tspindex._arguments import number, one_of, whole_number
 from tspindex._errors import brief
 from tspindex.cells.snapshot import Snapshot
 from tspindex.clusters.centres import densest_first, in_order
+from tspindex.clusters.farthest import farthest_first
 from tspindex.clusters.job import Job
+from tspindex.clusters.medoids import medoids
 from tspindex.search.planner import Planner
 
 
@@ -36,6 +38,7 @@ class Clusters(ABC):
 
         Examples
         --------
+        >>> from tspindex import Index
         >>> index = Index(["cat", "dog", "cart", "card"], "levenshtein")
         >>> index.groups(1)
         array([0, 1, 0, 0])
@@ -54,6 +57,45 @@ class Clusters(ABC):
         order = _order(job.snapshot, () if isinstance(centres, str) else centres)
         return job.snapshot.ids[in_order(job, radius, order).centres]
 
+    def farthest_first(self, k: int, first: int | None = None) -> np.ndarray:
+        """The ids of `k` objects that are far apart: each is the farthest from the nearest of
+        those before it, ties by id. They start from the id `first`, or else from the lowest.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> Index([0, 1, 4, 9, 10], lambda a, b: abs(a - b)).farthest_first(3)
+        array([0, 4, 2])
+        """
+        job = self._job()
+        k = _count(job.snapshot, k)
+        start = 0 if first is None else _position(job.snapshot, "first", first)
+        return job.snapshot.ids[farthest_first(job, k, start)]
+
+    def medoids(self, k: int, *, max_calls: int | None = None) -> np.ndarray:
+        """For each of `ids`, the id of its medoid: the nearest of `k` objects, ties by id.
+
+        A heuristic chooses the medoids to make the total distance small, the same ones each time
+        for one `seed`. A medoid is always its own.
+
+        Parameters
+        ----------
+        max_calls : int, optional
+            Make at most this many distance calls per object, on average, beyond the build's. By
+            default it is no more than ``k + 100``. Below `k` it may be too few to find each
+            object's medoid, which is a ValueError.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> Index([0, 1, 3, 20, 21, 25], lambda a, b: abs(a - b)).medoids(2)
+        array([1, 1, 1, 4, 4, 4])
+        """
+        job = self._job()
+        k = _count(job.snapshot, k)
+        limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
+        return job.snapshot.ids[medoids(job, k, limit)]
+
     def _job(self) -> Job:
         return Job(self._snapshot, self._planner, self._for_time, self._workers, self._progress)
 
@@ -66,6 +108,12 @@ class Clusters(ABC):
 
 
 _ORDERS = ("first", "densest")
+
+
+def _count(snapshot: Snapshot, k: Any) -> int:
+    if (count := whole_number("k", k, 1)) > snapshot.size:
+        raise ValueError(f"k must be at most the number of objects, {snapshot.size}, got k={k}")
+    return count
 
 
 def _order(snapshot: Snapshot, ids: Any) -> np.ndarray:

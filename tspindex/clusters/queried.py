@@ -1,4 +1,4 @@
-"""Near pairs by range queries, under a native metric. They need no stored distances."""
+"""Near pairs by queries, under a native metric. They need no stored distances."""
 
 from collections.abc import Callable, Iterator
 
@@ -22,10 +22,10 @@ def claim(job: Job, radius: float, claims: Claims, end: int, show: Show) -> None
     """Play the turns before `end`, a block at a time. A scan of the block tells which of it are
     centres, and only those are asked for among the other objects.
     """
-    pool, waiting, size = _Pool(job, radius), claims.waiting(), 1
+    pool, waiting, size = _Pool(job, Request(radius=radius)), claims.waiting(), 1
     while len(block := waiting[:size][claims.turns[waiting[:size]] < end]):
         if 2 * len(waiting) < pool.size:
-            pool = _Pool(job, radius, waiting)
+            pool = _Pool(job, Request(radius=radius), waiting)
         for pairs in pool.matches(_centres_among(job, radius, block)):
             claims.hear(taken(pairs, claims.turns[pairs.u] < claims.turns[pairs.v]))
             claims.play_until(int(claims.turns[pairs.u].max(initial=claims.next_turn - 1)) + 1)
@@ -40,14 +40,23 @@ def find_pairs(
     """Let `hear` know of each near pair once, but for those with one number in `cliques`."""
     sizes, n = np.bincount(cliques), len(cliques)
     is_loose, crowds = sizes[cliques] == 1, np.flatnonzero(sizes > 1)
-    for pairs in _Pool(job, radius).matches(np.flatnonzero(is_loose)):
+    for pairs in _Pool(job, Request(radius=radius)).matches(np.flatnonzero(is_loose)):
         hear(taken(pairs, (pairs.u < pairs.v) | ~is_loose[pairs.v]))
         show(pairs.u.max(initial=0) / n)
     for crowd in crowds[:-1]:
-        pool = _Pool(job, radius, np.flatnonzero(~is_loose & (cliques > crowd)))
+        pool = _Pool(job, Request(radius=radius), np.flatnonzero(~is_loose & (cliques > crowd)))
         for pairs in pool.matches(np.flatnonzero(cliques == crowd)):
             hear(pairs)
             show(0)
+
+
+def nearest_among(job: Job, centres: np.ndarray, advance: Callable[[int], None]) -> np.ndarray:
+    """Each object's nearest centre, ties to the lowest. A centre is its own."""
+    nearest = np.arange(job.snapshot.size)
+    for pairs in _Pool(job, Request(1), centres).matches(np.setdiff1d(nearest, centres)):
+        nearest[pairs.u] = pairs.v
+        advance(len(pairs.u))
+    return nearest
 
 
 def _centres_among(job: Job, radius: float, block: np.ndarray) -> np.ndarray:
@@ -65,8 +74,8 @@ def _centres_among(job: Job, radius: float, block: np.ndarray) -> np.ndarray:
 class _Pool:
     """The objects at some positions, or all, as an index to query."""
 
-    def __init__(self, job: Job, radius: float, positions: np.ndarray | None = None) -> None:
-        self._job, self._request = job, Request(radius=radius, for_time=True)
+    def __init__(self, job: Job, request: Request, positions: np.ndarray | None = None) -> None:
+        self._job, self._request = job, request._replace(for_time=True)
         self._snapshot, self._planner = job.snapshot, job.planner
         if positions is not None:
             whole = job.snapshot

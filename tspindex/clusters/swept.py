@@ -7,12 +7,11 @@ import numpy as np
 
 from tspindex.clusters.claims import Claims
 from tspindex.clusters.job import Job, Show
-from tspindex.engines.pivots.rows import Searches, Wants
+from tspindex.engines.pivots.rows import Wants
 from tspindex.graph.edges import Edges, taken
 from tspindex.joins.goals import Goal
 from tspindex.joins.ledger import Ledger
 from tspindex.joins.sweep import Sweep
-from tspindex.links.known import Known
 from tspindex.metrics.meter import Meter
 
 
@@ -75,10 +74,8 @@ class _SweepOfCentres(Sweep):
         self._claims = claims
         self._at_once = 1 + ledger.n // (1 + goal.found)
 
-    def _open(
-        self, waiting: np.ndarray, searches: Searches, wants: Wants, known: Known
-    ) -> np.ndarray:
-        claims, active = self._claims, searches.active[: searches.sizes[0]]
+    def to_open(self, waiting: np.ndarray, active: np.ndarray) -> tuple[np.ndarray, int]:
+        claims = self._claims
         played, first = claims.next_turn, active["row"][0] if len(active) else waiting[0]
         if claims.play_until(int(claims.turns[first]) + 1):
             self._ledger.closed |= claims.claimed
@@ -87,5 +84,4 @@ class _SweepOfCentres(Sweep):
                 active["count"][wasted] = 0
                 self._at_once = max(min(self._at_once, len(active)) // 2, 1)
         self._at_once += int((~claims.claimed[claims.order[played : claims.next_turn]]).sum())
-        some = waiting[: max(self._at_once - len(active), 0)]
-        return waiting[len(some) - len(super()._open(some, searches, wants, known)) :]
+        return waiting, max(self._at_once - len(active), 0)

@@ -1,0 +1,152 @@
+"""The choice of medoids, from few distances.
+
+An embedding predicts the distances that are not known. Each round, FasterPAM chooses among some
+promising candidates on those predictions. Then the pairs that matter most to that choice are
+measured: all those of the medoids, and smaller samples for less promising candidates.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from tspindex.cells.survey import Survey, draw_far, spread_survey
+from tspindex.clusters.embedding import Embedding
+from tspindex.clusters.evidence import Evidence
+from tspindex.graph.partition import partition
+
+_ROUNDS = 6  # more let later calls be chosen better, and each takes as long as the first
+_RESTARTS = 2  # of FasterPAM from random medoids, in each round
+_FEWEST_CANDIDATES, _CANDIDATES_PER_MEDOID = 512, 8  # FasterPAM's matrix has as many rows
+_MOST_TOGETHER = 128  # medoids: more are chosen a region at a time, so that matrix stays small
+_PROMISING_SHARE = 0.6  # of the candidates. The rest are random, and may start a new cluster
+_JUDGES = 128  # members of a cluster, by whose distances its candidates are ranked
+_FEWEST_LANDMARKS = 16  # an embedding from fewer says little, so any that are missing are measured
+_PREDICTIONS_AT_ONCE = 2**18
+
+
+def choose_medoids(evidence: Evidence, k: int, calls: int, rng: np.random.Generator) -> np.ndarray:
+    """With at most so many `calls` in all."""
+    everyone = np.arange(n := evidence.n)
+    if n <= _FEWEST_CANDIDATES and n * (n - 1) // 2 - len(evidence.pairs.u) <= calls:
+        evidence.learn(*np.nonzero(np.triu(np.isnan(evidence.block(everyone, everyone)))))
+        matrix = evidence.block(everyone, everyone)
+        return _fasterpam(matrix / (matrix.max() or 1), k, _ROUNDS * _RESTARTS, rng)
+    table = evidence.table.astype(float) * evidence.unit
+    if (count := min(_FEWEST_LANDMARKS - table.shape[1], calls // (2 * n))) > 0:
+        checked = Survey(everyone[:0], np.empty((0, n)), 0)  # the build has tested the metric
+        survey = spread_survey(evidence.meter, count, int(rng.integers(2**32)), checked)
+        table = np.hstack([table, survey.distances.T])
+    search = _Search(evidence, Embedding(evidence, table, rng), k, rng)
+    for rounds_left in range(_ROUNDS, 0, -1):
+        search.improve()
+        search.measure((calls - evidence.meter.calls) // rounds_left)
+    search.improve()
+    return search.medoids
+
+
+class _Search:
+    def __init__(
+        self, evidence: Evidence, embedding: Embedding, k: int, rng: np.random.Generator
+    ) -> None:
+        self._evidence, self._embedding, self._rng = evidence, embedding, rng
+        self._everyone = np.arange(evidence.n)
+        self.medoids = self._seeds(k)
+        self._regions: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def improve(self) -> None:
+        """Choose again, in regions whose borders move from one round to the next."""
+        owners, merits = self._clusters()
+        places = self._embedding.points[self.medoids]
+        places = places * self._rng.exponential(size=places.shape[1])
+        self._regions = []
+        for part in partition(places.T, math.ceil(len(places) / _MOST_TOGETHER)):
+            members = np.flatnonzero(np.isin(owners, part))
+            candidates = self._candidates(members, merits[members], len(part))
+            chosen = _fasterpam(self._costs(members, candidates), len(part), _RESTARTS, self._rng)
+            self.medoids[part] = candidates[chosen]
+            self._regions.append((members, candidates, chosen))
+
+    def measure(self, calls: int) -> None:
+        """Pairs of an object and a candidate that would be its nearest medoid, or the second."""
+        if not calls:
+            return
+        firsts, seconds = [], []
+        for members, candidates, chosen in self._regions:
+            ranks = np.arange(1.0, len(candidates) + 1)
+            ranks[chosen] = 0
+            for rows, estimates, is_known in self._estimates(members, candidates):
+                second = np.sort(estimates[:, chosen], axis=1)[:, :2].max(axis=1, keepdims=True)
+                columns, places = np.nonzero(((estimates <= second) & ~is_known).T)
+                # So the share of a candidate's pairs that is measured falls as 1 / rank.
+                order = np.argsort(ranks[columns] * self._rng.random(len(columns)), kind="stable")
+                wanted = np.sort(order[: calls * len(rows) // self._evidence.n])
+                firsts.append(candidates[columns[wanted]])
+                seconds.append(rows[places[wanted]])
+        self._evidence.learn(np.concatenate(firsts), np.concatenate(seconds))
+        self._embedding.fit()
+
+    def _seeds(self, k: int) -> np.ndarray:
+        seeds, gaps = np.empty(k, np.int64), np.full(len(self._everyone), np.inf)
+        for i in range(k):
+            seeds[i] = draw_far(gaps, seeds[:i], self._rng)
+            gaps = np.minimum(gaps, self._embedding.block(seeds[i : i + 1], self._everyone)[0])
+        return seeds
+
+    def _clusters(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each object's place in `medoids`, and a number that is low if it would be a good one."""
+        blocks = self._estimates(self._everyone, self.medoids)
+        owners = np.concatenate([estimates.argmin(axis=1) for _, estimates, _ in blocks])
+        owners[self.medoids] = np.arange(len(self.medoids))
+        merits = np.empty(len(owners))
+        for members in np.split(
+            np.argsort(owners, kind="stable"), np.bincount(owners).cumsum()[:-1]
+        ):
+            totals = self._embedding.block(members, self._rng.permutation(members)[:_JUDGES])
+            order = np.argsort(totals.sum(axis=1), kind="stable")
+            merits[members[order]] = np.arange(len(members)) / math.sqrt(len(members))
+        merits[self.medoids] = -1
+        return owners, merits
+
+    def _candidates(self, members: np.ndarray, merits: np.ndarray, k: int) -> np.ndarray:
+        """The most promising first, and so the `k` medoids before all."""
+        count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_MEDOID * k)
+        ranked = members[np.argsort(merits, kind="stable")]
+        self._rng.shuffle(ranked[int(_PROMISING_SHARE * count) :])
+        return ranked[:count]
+
+    def _costs(self, members: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+        """FasterPAM takes a square matrix. So each candidate's row stands for the members nearest
+        to it, and holds what it adds to their total if another candidate serves them all.
+        """
+        from scipy.sparse import coo_array
+
+        costs = np.zeros((len(candidates), len(candidates)))
+        for rows, estimates, _ in self._estimates(members, candidates):
+            entries = np.ones(len(rows)), (estimates.argmin(axis=1), np.arange(len(rows)))
+            costs += coo_array(entries, shape=(len(candidates), len(rows))) @ estimates
+        return costs - costs.diagonal()[:, None]
+
+    def _estimates(
+        self, rows: np.ndarray, columns: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Some of the rows at a time, their distances to the columns, and which are measured."""
+        for part in np.array_split(
+            rows, math.ceil(len(rows) * len(columns) / _PREDICTIONS_AT_ONCE)
+        ):
+            estimates, known = (
+                self._embedding.block(part, columns),
+                self._evidence.block(part, columns),
+            )
+            is_known = ~np.isnan(known)
+            estimates[is_known] = self._embedding.scaled(known[is_known])
+            yield part, estimates, is_known
+
+
+def _fasterpam(matrix: np.ndarray, k: int, restarts: int, rng: np.random.Generator) -> np.ndarray:
+    """The best of its results from the first `k` rows as medoids, and from some random ones."""
+    from kmedoids import fasterpam
+
+    starts = [np.arange(k), *(rng.permutation(len(matrix))[:k] for _ in range(restarts))]
+    results = [fasterpam(matrix, start, n_cpu=1) for start in starts]
+    return min(results, key=lambda result: result.loss).medoids.astype(np.int64)
