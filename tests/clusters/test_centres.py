@@ -85,6 +85,14 @@ def test_a_heap_of_copies_takes_linear_memory(centres, radius):
     assert peak < 1000 * len(words)  # the near pairs would take 40,000 bytes an object
 
 
+@pytest.mark.parametrize("centres", ["first", "densest"])
+def test_a_heap_of_copies_takes_few_calls(counted, centres):
+    index = Index([0] * 600 + [*range(1, 11)], metric := counted(lambda a, b: abs(a - b)), budget=4)
+    metric.seen.clear()
+    assert index.groups(0, centres=centres).tolist() == [0] * 600 + [*range(600, 610)]
+    assert len(metric.seen) < 8 * 600  # of 180,000 near pairs
+
+
 def test_workers_change_nothing(cases):
     index, matrix, radius = cases("function")
     with joblib.parallel_config("threading"):
