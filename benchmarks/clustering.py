@@ -1,17 +1,21 @@
-"""DBSCAN on `rrna` through the radius transformer, beside DBSCAN on the full matrix."""
+"""The inputs of DBSCAN and HDBSCAN, beside those that a full matrix gives."""
 
+import random
 from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 from rapidfuzz.process import cdist
+from scipy.sparse.csgraph import minimum_spanning_tree
 from sklearn.cluster import DBSCAN
 
 from benchmarks.common import looked_up, show, table, timed
 from datasets import rrna
+from tspindex import Index
 from tspindex.neighbors import RadiusNeighborsTransformer
 
 EPS = 45
+K = 5
 
 
 def report(quick: bool) -> dict[str, str]:
@@ -35,7 +39,31 @@ def report(quick: bool) -> dict[str, str]:
             ["DBSCAN on", "calls, build included", "share", "same labels"], calls
         ),
         "dbscan-time": table(['DBSCAN with "levenshtein"', "s", "ratio", "same labels"], times),
+        "tree-time": tree_times(n * 3 // 4),
     }
+
+
+def tree_times(n: int) -> str:
+    """HDBSCAN's tree over random DNA 20-mers."""
+    rng = random.Random(0)
+    strings = ["".join(rng.choices("ACGT", k=20)) for _ in range(n)]
+
+    def weight(distances: np.ndarray) -> float:
+        cores = np.partition(distances, K)[:, K]
+        return minimum_spanning_tree(np.maximum(distances, np.maximum.outer(cores, cores))).sum()
+
+    def ours(**options: Any) -> Any:
+        return Index(strings, "levenshtein").knn_graph(K, connected=True, **options)
+
+    expected, peer = timed(lambda: weight(cdist(strings, strings, scorer=Levenshtein.distance)))
+    rows = [["rapidfuzz `cdist` and scipy's spanning tree", peer, 1.0, ""]]
+    ours()  # loads the kernels
+    for name, options in ("", {}), (", max_calls=20", {"max_calls": 20}):
+        graph, seconds = timed(ours, **options)
+        held = np.where(graph.toarray() > 0, graph.toarray(), 99 - 99 * np.eye(n))
+        alike = "yes" if weight(held) == expected else "NO"
+        rows.append([f"`knn_graph(5, connected=True{name})`", seconds, seconds / peer, alike])
+    return table([f"Tree of {n:,} DNA 20-mers", "s", "ratio", "same weight"], rows)
 
 
 def through_matrix(sequences: list[str]) -> np.ndarray:

@@ -16,27 +16,63 @@ from datasets.debian import cache_folder
 from tspindex import Index
 
 K = 10
-SETS = ("rrna", "digits")
-AUDITED: dict[str, dict[str, Any]] = {
-    "`recall=0.95`": {"recall": 0.95},
-    "`recall=0.99`": {"recall": 0.99},
-    "exact": {},
-    "exact, `connected=True`": {"connected": True},
-}
+METRICS = ("rrna", "digits")
+RECALLS = {"rrna": (0.95, 0.99), "digits": (0.95, 0.99), "ecg": (0.95,), "faces": (0.95,)}
 # Budgets and limits, for graphs that nothing checks.
-_UNAUDITED = ((16, 8), (24, 16), (32, 28), (64, 26), (64, 60))
+_UNCHECKED = ((16, 8), (24, 16), (32, 28), (64, 26), (64, 60))
 _PEER_CALLS = (40, 60, 90, 120, 240)
-_SEEDS = 3
 
 Point = tuple[float, float]  # calls per object, and recall
 
 
-def ours(data: Switchable, budget: int | None = None, seed: int = 0, **options: Any) -> Point:
-    n, data.calls = len(data.objects), 0
-    index = Index(data.objects, data.distance, budget=budget, seed=seed, optimize="calls")
-    graph = index.knn_graph(K, **options).tocoo()
-    inside = graph.data <= np.partition(data.matrix[:n, :n], K)[graph.row, K]
-    return data.calls / n, float(np.minimum(np.bincount(graph.row, inside, n), K).mean() / K)
+class Graphs:
+    """Those of one set, whose true answers are known."""
+
+    def __init__(self, name: str, quick: bool) -> None:
+        self.data = Switchable(name, 400 if quick else None)
+        self.n = n = len(self.data.objects)
+        self._kth = np.partition(self.data.matrix[:n, :n], K)[:, K]
+
+    def index(self, **options: Any) -> Index:
+        return Index(self.data.objects, self.data.metric, optimize="calls", **options)
+
+    def measured(self, index: Index, **options: Any) -> Point:
+        self.data.calls = 0
+        graph = index.knn_graph(K, **options).tocoo()
+        return (index.stats.build_calls + self.data.calls) / self.n, self._recall(
+            graph.row, graph.col
+        )
+
+    def held_by_links(self, index: Index) -> float:
+        """No public call stops short of one more call an object, so this reads the links."""
+        u, v, _ = index._snapshot.built.links.pairs(index.ids)
+        return self._recall(np.append(u, v), np.append(v, u))
+
+    def _recall(self, rows: np.ndarray, columns: np.ndarray) -> float:
+        inside = self.data.matrix[rows, columns] <= self._kth[rows]
+        return float(np.minimum(np.bincount(rows, inside, self.n), K).mean() / K)
+
+
+def checked(quick: bool) -> list[list[Any]]:
+    rows = []
+    for name, recalls in RECALLS.items():
+        graphs = Graphs(name, quick)
+        indexes = [graphs.index(seed=seed) for seed in range(1 if quick else 10)]
+        held = float(np.mean([graphs.held_by_links(index) for index in indexes]))
+        for recall in recalls:
+            calls, found = np.transpose([graphs.measured(i, recall=recall) for i in indexes])
+            rows.append([name, held, recall, calls.mean(), calls.max(), found.mean(), found.min()])
+    return rows
+
+
+def exact(quick: bool) -> list[list[Any]]:
+    rows = []
+    for name in METRICS:
+        graphs = Graphs(name, quick)
+        index = graphs.index()
+        calls = [graphs.measured(index, connected=tree)[0] for tree in (False, True)]
+        rows.append([name, (graphs.n - 1) // 2, *calls])
+    return rows
 
 
 def annchor(name: str, n: int) -> list[Point]:
@@ -64,44 +100,45 @@ def two_workers(quick: bool) -> str:
         seconds.append([building, timed(index.knn_graph, K)[1]])
     get_reusable_executor(reuse=True).shutdown()  # or this process would wait for them to time out
     steps = zip(("Build", "Exact graph"), *seconds, strict=True)
-    rows = [[step, one, two, one / two] for step, one, two in steps]
-    return table(["digits", "One worker, s", "Two, s", "Speed-up"], rows)
+    rows = [[step, one, two, two / one] for step, one, two in steps]
+    return table(["digits", "One worker, s", "Two, s", "Two over one"], rows)
 
 
-def _cell(points: list[Point]) -> str:
-    calls, recalls = np.transpose(points)
-    spread = f" ({calls.min():.0f} to {calls.max():.0f})" if len(points) > 1 else ""
-    return f"{calls.mean():.0f}{spread}, recall {recalls.min():.3f}"
-
-
-def report(quick: bool) -> dict[str, str]:
-    figure, row = plots.panels(SETS)
-    rows: list[list[Any]] = [[name] for name in ("full matrix", *AUDITED)]
-    for axes, name in zip(row, SETS, strict=True):
-        data, audited = Switchable(name, 400 if quick else None), []
-        rows[0].append((len(data.objects) - 1) // 2)
-        for cells, options in zip(rows[1:], AUDITED.values(), strict=True):
-            seeds = range(_SEEDS if "recall" in options else 1)
-            points = [ours(data, seed=seed, **options) for seed in seeds]
-            cells.append(_cell(points))
-            audited += [] if "connected" in options else [np.mean(points, axis=0)]
-        curves = [
-            (
-                [ours(data, budget, max_calls=limit) for budget, limit in _UNAUDITED],
-                plots.BLUE,
-                "o-",
-            ),
-            (audited, plots.LIGHT_BLUE, "s"),
-            (annchor(name, len(data.objects)), plots.ORANGE, "^-"),
-        ]
-        labels = ("tspindex, max_calls", "tspindex, audited or exact", "annchor")
-        for (curve, colour, style), label in zip(curves, labels, strict=True):
+def plot(checked_rows: list[list[Any]], quick: bool) -> str:
+    figure, panels = plots.panels(METRICS)
+    for axes, name in zip(panels, METRICS, strict=True):
+        graphs = Graphs(name, quick)
+        limited = [graphs.measured(graphs.index(budget=b), max_calls=c) for b, c in _UNCHECKED]
+        audited = [(calls, found) for of, _, _, calls, _, found, _ in checked_rows if of == name]
+        for curve, style, colour, label in (
+            (limited, "o-", plots.BLUE, "tspindex, max_calls"),
+            (audited, "s", plots.LIGHT_BLUE, "tspindex, recall"),
+            (annchor(name, graphs.n), "^-", plots.ORANGE, "annchor"),
+        ):
             axes.semilogx(*np.transpose(curve), style, color=colour, label=label)
         axes.set(xlabel="Calls per object, build included", ylabel="Recall of the 10-NN graph")
         plots.plain_ticks(axes.xaxis)
+    return plots.saved(figure, "graph-recall", "Recall against calls", quick)
+
+
+CHECKED = [
+    "Set",
+    "Recall of the build alone",
+    "`recall`",
+    "Calls",
+    "Most calls",
+    "True recall",
+    "Least true recall",
+]
+EXACT = ["Set", "Full matrix", "Exact graph", "With `connected=True`"]
+
+
+def report(quick: bool) -> dict[str, str]:
+    rows = checked(quick)
     return {
-        "graph-calls": table(["Calls per object", *SETS], rows),
-        "graph-plot": plots.saved(figure, "graph-recall", "Recall against calls", quick),
+        "graph-checked": table(CHECKED, rows),
+        "graph-exact": table(EXACT, exact(quick)),
+        "graph-plot": plot(rows, quick),
         "graph-workers": two_workers(quick),
     }
 
