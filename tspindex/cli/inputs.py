@@ -26,8 +26,6 @@ from tspindex.objects.folding import Folding
 from tspindex.objects.prepared import preparation
 from tspindex.objects.tables import Rows
 
-SMALLEST_BUDGET = 4  # that an index accepts, for one whose stored distances will not be used
-
 _PEEKED = 20
 
 

@@ -45,6 +45,7 @@ def compare(
     layout: Layout,
 ) -> None:
     """Find which method and budget suit your data."""
+    from tspindex.cells.settings import SMALLEST_BUDGET
     from tspindex.cli import inputs
     from tspindex.cli.comparison import methods
     from tspindex.cli.comparison.plot import check_drawable, draw
@@ -61,7 +62,7 @@ def compare(
     if not data.has_triangle and question.nearest and recall is None:
         question = replace(question, recall=_USUAL_RECALL)  # an exact answer would be a scan
     if not data.has_triangle and not question.is_rough and not budget:
-        builds = methods.builds_to_try([inputs.SMALLEST_BUDGET], t, settings)  # none can help
+        builds = methods.builds_to_try([SMALLEST_BUDGET], t, settings)  # none can help
     trials = methods.compare(data, question, builds, form, progress)
     if plot:
         draw(trials, plot)

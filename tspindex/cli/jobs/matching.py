@@ -8,7 +8,7 @@ import numpy as np
 
 from tspindex import Index
 from tspindex.baselines import Scan
-from tspindex.cli.inputs import SMALLEST_BUDGET
+from tspindex.cells.settings import SMALLEST_BUDGET
 from tspindex.cli.jobs import one_to_one
 from tspindex.cli.jobs.blocks import Blocks
 from tspindex.cli.jobs.compared import Points, Ready
