@@ -20,15 +20,18 @@ PICKS = (10, 100, 300)
 
 
 def report(quick: bool) -> dict[str, str]:
-    groups, picks = [], []
+    groups, picks, seeds = [], [], 1 if quick else 10
     for name in SIZES:
         data = Counted(name, quick)
         groups.append([name, *compared_groups(data)])
-        picks += [[name, *row] for row in compared_picks(data, 1 if quick else 10)]
+        picks += [[name, *row] for row in compared_picks(data, seeds)]
     header = ["set", "radius", "groups", "as Butina's", "calls / Butina's"]
     tables = {
         "centres": table([*header, '`"first"` calls / `radius_graph`\'s'], groups),
-        "farthest": table(["set", "k", "calls", "/ MaxMin's", "with the build / MaxMin's"], picks),
+        "farthest": table(
+            ["set", "k", f"calls, mean of {seeds}", "/ MaxMin's", "with the build / MaxMin's"],
+            picks,
+        ),
     }
     if shutil.which("vsearch"):
         tables["no-chains"] = beside_vsearch(5000 if quick else 50_000)
