@@ -90,6 +90,8 @@ JOBS = {
     "approximate": lambda index, items: index.knn_graph(2, recall=0.9, connected=True),
     "groups": lambda index, items: index.groups(0.1),
     "centres": lambda index, items: index.groups(0.1, centres="densest"),
+    "farthest_first": lambda index, items: index.farthest_first(4),
+    "medoids": lambda index, items: index.medoids(3, max_calls=3),
     "recall": lambda index, items: index.knn_many(items[-9:], 3, recall=0.8),
     "closest_pair": lambda index, items: index.closest_pair(),
 }

@@ -7,7 +7,10 @@ from threading import Lock
 from time import monotonic
 from typing import Any
 
+Show = Callable[[float], None]  # hears what share of a job is done
+
 _QUIET_SECONDS = 1.0
+_STEPS = 10_000  # of a bar that shows a share
 
 
 @contextmanager
@@ -43,6 +46,21 @@ def progress_bar(
             due = float("inf")  # a worker thread that outlives the job must not restart the bar
             if bar.live.is_started:
                 bar.stop()
+
+
+@contextmanager
+def share_bar(title: str, show: bool | None) -> Iterator[Show]:
+    """A `progress_bar` for a job that can only estimate how far it is. It never moves back."""
+    with progress_bar(title, _STEPS, show) as advance:
+        shown = 0
+
+        def move_to(share: float) -> None:
+            nonlocal shown
+            steps = max(int(min(share, 1) * _STEPS) - shown, 0)
+            shown += steps
+            advance(steps)
+
+        yield move_to
 
 
 def _new_bar(unit: str | None, transient: bool) -> Any:

@@ -1,17 +1,13 @@
 """What every kind of clustering starts from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from tspindex._progress import progress_bar
+from tspindex._progress import Show, share_bar
 from tspindex._workers import keeping_workers
 from tspindex.cells.snapshot import Snapshot
 from tspindex.search.planner import Planner
-
-Show = Callable[[float], None]  # hears what share of a stage is done
-
-_STEPS = 10_000  # of a progress bar
 
 
 class Job(NamedTuple):
@@ -33,13 +29,5 @@ class Job(NamedTuple):
 
     @contextmanager
     def stage(self, title: str) -> Iterator[Show]:
-        with progress_bar(title, _STEPS, self.progress) as advance, keeping_workers():
-            shown = 0
-
-            def show(share: float) -> None:
-                nonlocal shown
-                steps = max(int(min(share, 1) * _STEPS) - shown, 0)
-                shown += steps
-                advance(steps)
-
+        with share_bar(title, self.progress) as show, keeping_workers():
             yield show

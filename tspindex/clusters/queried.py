@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from tspindex._progress import Show
 from tspindex._workers import worker_count
 from tspindex.cells.snapshot import Snapshot
 from tspindex.clusters.claims import Claims
-from tspindex.clusters.job import Job, Show
+from tspindex.clusters.job import Job
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.scan.scanners import scan_wanted
 from tspindex.graph.edges import Edges, taken

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from tspindex._progress import Show
 from tspindex.clusters.claims import Claims
-from tspindex.clusters.job import Job, Show
+from tspindex.clusters.job import Job
 from tspindex.engines.pivots.rows import Wants
 from tspindex.graph.edges import Edges, taken
 from tspindex.joins.goals import Goal

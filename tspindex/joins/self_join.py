@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tspindex._progress import progress_bar
+from tspindex._progress import share_bar
 from tspindex._workers import keeping_workers
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Request
@@ -24,7 +24,6 @@ from tspindex.joins.tree import NearestAndTree, connect, reach_of, shorten_bridg
 from tspindex.metrics.meter import Meter
 from tspindex.search.planner import Planner
 
-_STEPS = 10_000  # of the progress bar
 _CROWDED = 256  # matches a row, past which skipping joined pairs beats a native search
 
 
@@ -32,15 +31,7 @@ _CROWDED = 256  # matches a row, past which skipping joined pairs beats a native
 def self_join(
     snapshot: Snapshot, planner: Planner, for_time: bool, workers: int, progress: bool | None
 ) -> Iterator["SelfJoin"]:
-    with progress_bar("Neighbours", _STEPS, progress) as advance, keeping_workers():
-        shown = 0
-
-        def show(share: float) -> None:
-            nonlocal shown
-            steps = max(int(min(share, 1) * _STEPS) - shown, 0)
-            shown += steps
-            advance(steps)
-
+    with share_bar("Neighbours", progress) as show, keeping_workers():
         yield SelfJoin(snapshot, planner, for_time, workers, show)
 
 
