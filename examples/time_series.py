@@ -84,7 +84,7 @@ def compare(size: int, length: int) -> None:
         print(f"  The index has paid for itself after {setup / (theirs - ours):,.0f} queries.")
 
 
-def main(size: int = 2000, *lengths: int) -> None:
+def main(size: int = 1000, *lengths: int) -> None:
     Index(gestures(300, 16)[0], warping(2)).calibrate()  # so that no timing includes compiling
     for length in lengths or (16, 64, 256):
         compare(size, length)

@@ -49,7 +49,8 @@ def explore(
     point, request = snapshot.objects.point_of(id), Request(k, max_calls=calls)
     search = Search(snapshot, point, request, shipped_model(snapshot))
     search.start_from(stored.shards[number].table[:, slot])
-    search.skip(np.concatenate([[id], ids, stored.landmarks.ids]))
+    for other in (id, *ids.tolist(), *stored.landmarks.ids.tolist()):
+        search.skip(other)
     nearest = np.lexsort((ids, lengths))[: max(k, _FOLLOWED)]
     for other, length in zip(ids[nearest].tolist(), lengths[nearest].tolist(), strict=True):
         search.learn(other, length)

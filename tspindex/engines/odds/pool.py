@@ -3,6 +3,10 @@
 A candidate comes by a link from a measured object, or by its fit to the landmarks. Its `score` is
 its own part of its log-odds. Those with partners are in one heap and the rest in another, as the
 other part, the search's `Progress`, weighs differently on the two kinds.
+
+In a large index, to look up an object's distances to the landmarks takes longer than all the rest.
+So one that comes by a link is *described* only when it reaches the top of its heap. Until then it
+is hoped to fit the landmarks much better than its partners do.
 """
 
 from typing import Any, NamedTuple
@@ -31,13 +35,15 @@ _MOST_BUCKETS = 2**14  # more take longer to clear, and fewer make long searches
 _ROUTE_POWER, _NEAR_POWER = 12, 6  # of the soft minima: the higher, the nearer to a plain minimum
 _FADING = 0.15  # the weight of the latest call in `overshoot`
 _CENTRING = 0.8  # how far the choice of candidates by landmarks forgives an offset
+_HOPE = 0.7  # the log of a factor. More describes more candidates, and less overlooks good ones
 _TIE = -1e9  # the score of a candidate that can at best tie
 
 # From `distances` on, the fields are sums over its partners. `lower` is a bound that never exceeds
 # its distance, and stays 0 without the triangle inequality. Candidate 0 stands for none.
 CANDIDATE = record_dtype(
     [("id", "i8"), ("score", "f8"), ("lower", "f8")]
-    + [("next_in_bucket", "i4"), ("place", "i4"), ("partners", "i4"), ("done", "?")]
+    + [("next_in_bucket", "i4"), ("place", "i4"), ("partners", "i4")]
+    + [("described", "?"), ("done", "?")]
     + [(name, "f8") for name in ("misfit", "centred_misfit", "offset", "widest_gap")]
     + [(name, "f8") for name in ("distances", "misfits", "lengths", "squared_gaps", "routes")],
     align=True,
@@ -70,13 +76,16 @@ def new_pool(snapshot: Snapshot, model: Model, k: int, to_landmarks: np.ndarray)
     state[["unit", "tolerance", "typical_link", "k"]] = unit, tolerance, model.typical_link, k
     state["triangle"], state["frontier"] = snapshot.settings.triangle, np.inf
     state["nearest"], state["nearness"] = _LONGEST, _LONGEST**-_NEAR_POWER
-    heaps = np.empty((2, shards.slots + 1), np.int32)
+    links = snapshot.built.links  # which may lead to removed objects too
+    linked = len(links.ids) + len(links.older.ids) + len(links.newest.ids)
+    room = 1 + min(shards.slots + linked, snapshot.next_id)
+    heaps = np.empty((2, room), np.int32)
     heaps[:, 0] = 0
     return Pool(
         shards.directory,
         to_landmarks.astype(np.float64),
         model.weights,
-        np.empty(shards.slots + 1, CANDIDATE),  # pages that stay untouched cost nothing
+        np.empty(room, CANDIDATE),  # pages that stay untouched cost nothing
         np.zeros(min(2 ** shards.slots.bit_length(), _MOST_BUCKETS), np.int32),
         heaps,
         np.empty(len(FEATURES)),
@@ -91,14 +100,16 @@ def follow(
     """Take in the query's `distance` to an object, after which the k-th least is `radius`."""
     state, candidates = pool.state[0], pool.candidates
     unlinked, linked, weights = pool.heaps[0], pool.heaps[1], pool.weights[1]
-    measured = candidates[dismiss(pool, roster, np.full(1, id))]
+    measured = candidates[dismiss(pool, id)]
+    _describe(measured, pool, roster)
     leg = _in_links(distance, state)
     _note_call(state, leg, radius)
     ids, lengths = links_of(links, id)
     log_leg = _log(leg)
-    for arc, number in enumerate(_numbers_of(pool, roster, ids)):
+    for arc in range(len(ids)):
+        number = _number_of(ids[arc], candidates, pool.buckets, state)
         u = candidates[number]
-        if not number or u.done:
+        if u.done:
             continue
         if state.triangle:
             bound = safe_bound(abs(distance - lengths[arc]), distance, state.tolerance)
@@ -115,18 +126,19 @@ def follow(
         u.lengths += _log(link)
         u.squared_gaps += (leg - link) ** 2
         u.routes += 1 / (leg + link + _SHORTEST) ** _ROUTE_POWER
+        if not u.described:
+            u.misfit = u.centred_misfit = u.misfits / u.partners - _HOPE
         u.score = _score(u, weights)
         put(linked, candidates, number)
 
 
 @kernel
-def dismiss(pool: Pool, roster: Roster, ids: np.ndarray) -> int:
-    """See that some objects of the index are never chosen. Returns the last one's number."""
-    number = 0
-    for number in _numbers_of(pool, roster, ids):
-        u = pool.candidates[number]
-        u.done = True
-        take(pool.heaps[min(u.partners, 1)], pool.candidates, number)
+def dismiss(pool: Pool, id: int) -> int:
+    """See that an object is never chosen, and return its number as a candidate."""
+    number = _number_of(id, pool.candidates, pool.buckets, pool.state[0])
+    u = pool.candidates[number]
+    u.done = True
+    take(pool.heaps[min(u.partners, 1)], pool.candidates, number)
     return number
 
 
@@ -141,22 +153,30 @@ def admit(pool: Pool, roster: Roster, shards: np.ndarray, count: int, widest: fl
     misfits, ids = np.empty(size), np.empty(size, np.int64)
     for s in shards:
         found += _fits(pool.directory[s], pool.to_landmarks, widest, misfits[found:], ids[found:])
-    numbers = _numbers_of(pool, roster, least(misfits[:found], ids[:found], count))
+    best = least(misfits[:found], ids[:found], count)
     is_first, total = state.frontier == np.inf, 0.0
-    for number in numbers:
+    for id in best:
+        number = _number_of(id, pool.candidates, pool.buckets, state)
         u = pool.candidates[number]
+        was_hoped = u.place != OUTSIDE and not u.described
+        _describe(u, pool, roster)
+        if was_hoped:
+            u.score = _score(u, pool.weights[1])
+            put(pool.heaps[1], pool.candidates, number)
         total += 0.0 if u.done else u.centred_misfit
         if not u.done and not u.partners and u.place == OUTSIDE:
             u.score = _score(u, pool.weights[0])
             state.frontier = min(state.frontier, u.score)
             put(pool.heaps[0], pool.candidates, number)
-    if is_first and len(numbers):
-        state.best_misfits = total / len(numbers)
+    if is_first and len(best):
+        state.best_misfits = total / len(best)
     return found > count
 
 
 @kernel
-def choose(pool: Pool, radius: float, last_id: int, whole: bool, more: bool) -> tuple[int, float]:
+def choose(
+    pool: Pool, roster: Roster, radius: float, last_id: int, whole: bool, more: bool
+) -> tuple[int, float]:
     """The id and log-odds of the best candidate that may come before (`radius`, `last_id`).
 
     The id is `NOBODY` if there is none, or if there are `more` objects to admit and it is their
@@ -165,7 +185,7 @@ def choose(pool: Pool, radius: float, last_id: int, whole: bool, more: bool) -> 
     state, candidates, progress = pool.state[0], pool.candidates, _progress(pool.state[0])
     best, best_odds = 0, -np.inf
     for kind in range(2):
-        number = _top(pool.heaps[kind], candidates, limits_of(radius, whole), last_id)
+        number = _top(pool, roster, kind, limits_of(radius, whole), last_id)
         odds = candidates[number].score if number else -np.inf
         if kind == 0 and more and odds <= _TIE:
             number, odds = 0, state.frontier
@@ -182,57 +202,67 @@ def choose(pool: Pool, radius: float, last_id: int, whole: bool, more: bool) -> 
     return candidates[best].id, best_odds
 
 
-@borrowing
-def _top(
-    heap: np.ndarray, candidates: np.ndarray, limits: tuple[float, float], last_id: int
-) -> int:
-    """The best of a heap, once those that cannot win are dropped and those that can only tie have
-    been put last.
+@inlined
+def _top(pool: Pool, roster: Roster, kind: int, limits: tuple[float, float], last_id: int) -> int:
+    """The best of a heap, once it has been described. Those that cannot win are dropped, and those
+    that can only tie are put last.
     """
+    heap, candidates = pool.heaps[kind], pool.candidates
     while heap[0]:
         number = np.int64(heap[1]).item()
         u = candidates[number]
-        if u.lower > limits[1] and (u.lower > limits[0] or u.id > last_id):
+        if u.done or u.lower > limits[0] or (u.lower > limits[1] and u.id > last_id):
             u.done = True
             take(heap, candidates, number)
+            continue
+        if not u.described:
+            _describe(u, pool, roster)
+            u.score = _score(u, pool.weights[kind])
         elif u.lower > limits[1] and u.score > _TIE:
             u.score = _TIE
-            put(heap, candidates, number)
         else:
             return number
+        put(heap, candidates, number)
     return 0
 
 
 # Finding and making candidates
 
 
-@kernel
-def _numbers_of(pool: Pool, roster: Roster, ids: np.ndarray) -> np.ndarray:
-    """The candidates with these ids, made if need be, and 0 for objects that have been removed."""
-    state, candidates, buckets = pool.state[0], pool.candidates, pool.buckets
-    numbers = np.empty(len(ids), np.int64)
-    for i, id in enumerate(ids):
-        bucket = id & (len(buckets) - 1)
-        number = np.int64(buckets[bucket])
-        while number and candidates[number].id != id:
-            number = np.int64(candidates[number].next_in_bucket)
-        s = -1 if number else shard_of(roster, id)
-        if 0 <= s < len(pool.directory):
-            shard = pool.directory[s]
-            slot = position_of(ids_of(shard), id)
-            if slot >= 0 and alive_of(shard)[slot]:
-                state.candidates += 1
-                number = state.candidates
-                u = candidates[number]
-                u.id, u.next_in_bucket, buckets[bucket] = id, buckets[bucket], number
-                _describe(u, shard, slot, pool.to_landmarks, state)
-        numbers[i] = number
-    return numbers
+@borrowing
+def _number_of(id: int, candidates: np.ndarray, buckets: np.ndarray, state: Any) -> int:
+    """The candidate with this id, made if need be."""
+    bucket = id & (len(buckets) - 1)
+    number = np.int64(buckets[bucket]).item()
+    while number and candidates[number].id != id:
+        number = np.int64(candidates[number].next_in_bucket).item()
+    if not number:
+        state.candidates += 1
+        number, u = state.candidates, candidates[state.candidates]
+        u.id, u.next_in_bucket, buckets[bucket] = id, buckets[bucket], number
+        u.place, u.partners, u.described, u.done = OUTSIDE, 0, False, False
+        u.lower = u.misfit = u.centred_misfit = u.offset = u.widest_gap = 0.0
+        u.distances = u.misfits = u.lengths = u.squared_gaps = u.routes = 0.0
+    return number
 
 
 @kernel
-def _describe(u: Any, shard: Entry, slot: int, to_landmarks: np.ndarray, state: Any) -> None:
-    """Start a candidate with what the landmarks say."""
+def _describe(u: Any, pool: Pool, roster: Roster) -> None:
+    """Add what the landmarks say of a candidate. One that has been removed can no longer win."""
+    if u.described:
+        return
+    u.described, number = True, shard_of(roster, u.id)
+    if 0 <= number < len(pool.directory):
+        shard = pool.directory[number]
+        slot = position_of(ids_of(shard), u.id)
+        if slot >= 0 and alive_of(shard)[slot]:
+            _compare(u, shard, slot, pool.to_landmarks, pool.state[0])
+            return
+    u.done = True
+
+
+@kernel
+def _compare(u: Any, shard: Entry, slot: int, to_landmarks: np.ndarray, state: Any) -> None:
     mean = square = widest = sure = 0.0
     for landmark in range(len(to_landmarks)):
         gap = landmark_row(shard, landmark)[slot] - to_landmarks[landmark]
@@ -240,13 +270,11 @@ def _describe(u: Any, shard: Entry, slot: int, to_landmarks: np.ndarray, state: 
         sure = max(sure, abs(gap) - 2 * ROUNDING * to_landmarks[landmark])
     mean, square = mean / max(len(to_landmarks), 1), square / max(len(to_landmarks), 1)
     misfit = _in_links(np.sqrt(square) * state.unit, state)
-    u.misfit, u.widest_gap = _log(misfit), _in_links(widest * state.unit, state)
+    u.misfit, u.widest_gap = _log(misfit), max(u.widest_gap, _in_links(widest * state.unit, state))
     u.centred_misfit = _log(_in_links(np.sqrt(max(square - mean**2, 0.0)) * state.unit, state))
     u.offset = np.sign(mean) * _in_links(abs(mean) * state.unit, state) / (misfit + _SHORTEST)
-    scale = Scale(state.unit, 1.0, state.tolerance)
-    u.lower = max(table_bound(sure, 0.0, scale), 0.0) if state.triangle else 0.0
-    u.place, u.partners, u.done = OUTSIDE, 0, False
-    u.distances = u.misfits = u.lengths = u.squared_gaps = u.routes = 0.0
+    if state.triangle:
+        u.lower = max(u.lower, table_bound(sure, 0.0, Scale(state.unit, 1.0, state.tolerance)))
 
 
 @kernel
@@ -279,19 +307,20 @@ def _fits(
 def _clues(u: Any) -> Clues:
     """Those about partners are 0 if it has none."""
     count, linked, alone = max(u.partners, 1), u.partners > 0, u.partners == 0
+    share = 1 / count
     return Clues(
         misfit=u.misfit,
         centred_misfit=u.centred_misfit,
         offset=u.offset,
         widest_gap=_log(u.widest_gap),
         plain_widest_gap=min(u.widest_gap, _HOPELESS),
-        partners=np.log(count),
-        inverse_partners=linked / count,
-        partner_distance=u.distances / count,
-        partner_misfit=u.misfits / count,
-        link_length=u.lengths / count,
-        link_misfit=linked * _log(np.sqrt(u.squared_gaps / count)),
-        route=-np.log(u.routes + alone) / _ROUTE_POWER,
+        partners=_rough_log(count),
+        inverse_partners=linked * share,
+        partner_distance=u.distances * share,
+        partner_misfit=u.misfits * share,
+        link_length=u.lengths * share,
+        link_misfit=linked * _log(np.sqrt(u.squared_gaps * share)),
+        route=_rough_log(u.routes + alone) * (-1 / _ROUTE_POWER),
     )
 
 
@@ -336,4 +365,12 @@ def _in_links(length: float, state: Any) -> float:
 
 @borrowing
 def _log(length: float) -> float:
-    return np.log(length + _SHORTEST)
+    return _rough_log(length + _SHORTEST)
+
+
+@borrowing
+def _rough_log(x: float) -> float:
+    """Within 0.001, and quicker: the exponent's bits, and a cubic in the fraction's."""
+    bits = np.float64(x).view(np.int64)
+    f = (bits & (2**52 - 1)) * 2.0**-52
+    return float(((bits >> 52) - 1023) * np.log(2) + f * (0.98620 + f * (-0.40151 + f * 0.10846)))

@@ -62,7 +62,7 @@ class Search:
             self.calls = self.new_calls = len(ids)
         self.start_from(self._stored.landmarks.tabulate(distances))
         if hidden is not None:
-            self.skip(np.array([hidden]))
+            self.skip(hidden)
         where = self._request.where
         for id, distance in zip(ids, distances.tolist(), strict=True):
             self.learn(id, distance, not where or where(id))
@@ -79,8 +79,8 @@ class Search:
         stored = self._stored
         follow(self.pool, stored.links, stored.shards.roster, id, distance, self.answer.radius)
 
-    def skip(self, ids: np.ndarray) -> None:
-        dismiss(self.pool, self._stored.shards.roster, ids)
+    def skip(self, id: int) -> None:
+        dismiss(self.pool, id)
 
     def steps(self) -> Iterator[float]:
         """Yields the log-odds of each step before taking it. A step makes at most one call.
@@ -89,11 +89,12 @@ class Search:
         """
         answer, where, waves = self.answer, self._request.where, self._waves()
         most_calls, more = self._request.max_calls or math.inf, next(waves)
+        roster = self._stored.shards.roster
         while True:
             radius, last_id = min(
                 (answer.radius, answer.last_id), (self._radius, self._snapshot.next_id)
             )
-            id, odds = choose(self.pool, radius, last_id, self._whole, more)
+            id, odds = choose(self.pool, roster, radius, last_id, self._whole, more)
             if id == NOBODY and not more:
                 self._exact = True
                 return
@@ -103,7 +104,7 @@ class Search:
                 continue
             wanted = not where or where(id)
             if not (wanted or self._guides) or not self._may_be_within(id, radius):
-                self.skip(np.array([id]))
+                self.skip(id)
             elif self.calls >= most_calls:
                 return
             else:
