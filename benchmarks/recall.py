@@ -50,7 +50,8 @@ class Contest:
         runs = self._peer_runs
         while len(runs) < len(_PEER_SEARCHES) and (not runs or runs[-1][0] < recall):
             runs.append(self.peer_search(_PEER_SEARCHES[len(runs)]))
-        return float(np.interp(recall, *zip(*runs, strict=True)))
+        recalls, calls = np.transpose(runs)
+        return float(np.interp(recall, recalls, calls))
 
     def index(self, seed: int, budget: int | None = None) -> Index:
         return Index(self.objects, self.data.metric, budget=budget, optimize="calls", seed=seed)
