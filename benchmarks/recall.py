@@ -11,7 +11,7 @@ from anydist import HNSW
 from benchmarks.common import Switchable, show, table
 from tspindex import Index
 
-BY_NAME_ONLY = True  # it takes five minutes, and no figure depends on the machine
+BY_NAME_ONLY = True  # it takes over ten minutes, and no figure depends on the machine
 
 K, RECALLS = 10, (0.95, 0.99)
 SETS = ("rrna", "words", "digits", "ecg", "faces")
