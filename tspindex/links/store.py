@@ -148,12 +148,21 @@ def links_of(links: Links, id: int) -> tuple[np.ndarray, np.ndarray]:
     for i in owned:
         ids[count], lengths[count] = links.ids[links.partners[i]], links.lengths[i]
         count += 1
-    for i in listed:
+    # The owners' lists are bisected in step, so that their cache misses overlap.
+    starts, spans, longest = np.empty(len(listed), np.int64), np.empty(len(listed), np.int64), 0
+    for j, i in enumerate(listed):
         owner = np.int64(links.owners[i])
-        start, end = links.partner_starts[owner], links.partner_starts[owner + 1]
-        at = np.int64(start) + first_not_below(links.partners[start:end], row)
-        ids[count], lengths[count] = links.ids[owner], links.lengths[at]
-        count += 1
+        ids[count + j], starts[j] = links.ids[owner], links.partner_starts[owner]
+        spans[j] = np.int64(links.partner_starts[owner + 1]) - starts[j]
+        longest = max(longest, spans[j])
+    while longest > 1:
+        longest -= longest // 2
+        for j in range(len(listed)):
+            half = spans[j] // 2
+            starts[j] += half * (links.partners[starts[j] + half] <= row)
+            spans[j] -= half
+    for j in range(len(listed)):
+        lengths[count + j] = links.lengths[starts[j]]
     return ids, lengths
 
 
