@@ -39,7 +39,7 @@ _TIMED_CALLS = 16
 _TIMINGS = 3  # of which the least counts, as the first may load a kernel
 
 _FEWEST_TO_SAVE = 500  # objects, among which a search to a recall saves most of a scan
-_LONG_SCAN = 20_000  # pairs, in all the exact searches of one index together
+_LONG_SCAN = 2_000  # pairs, in all the exact searches of one index together
 
 _loaded: set[type[Engine]] = set()  # those that have run in this process
 
