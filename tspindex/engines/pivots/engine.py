@@ -10,9 +10,10 @@ import numpy as np
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Engine, Found, Request, one_by_one
 from tspindex.engines.pivots.answer import Answer
-from tspindex.engines.pivots.policy import Costs, Policy, TimePolicy
+from tspindex.engines.pivots.policy import Policy
 from tspindex.engines.pivots.search import Search, load_kernels, search
 from tspindex.engines.pivots.small import search_matrix
+from tspindex.engines.pivots.timing import Costs, TimePolicy
 
 
 class Pivots(Engine):
