@@ -1,4 +1,4 @@
-"""The one clock by which a query's route is chosen, and means of its readings."""
+"""The one clock by which routes are chosen and advice is given, and means of its readings."""
 
 from time import perf_counter
 

@@ -8,9 +8,9 @@ import ot
 import pytest
 from sklearn.datasets import load_digits
 
-from tspindex import NotAMetricError
+from tspindex import NotAMetricError, _clock
 from tspindex.baselines import AESA, Scan
-from tspindex.cli.comparison import digits, replay, trials
+from tspindex.cli.comparison import digits, trials
 from tspindex.cli.comparison.advice import recommend
 from tspindex.cli.comparison.sample import draw_sample
 from tspindex.cli.comparison.trials import Race, Sample, Trial
@@ -114,7 +114,7 @@ def test_later_builds_reuse_distances_and_are_charged_for_them(monkeypatch):
         calls.append((a, b))
         return abs(a - b)
 
-    monkeypatch.setattr(replay, "perf_counter", lambda: len(calls))  # a second a call
+    monkeypatch.setattr(_clock, "now", lambda: len(calls))  # a second a call
     race = Race(Sample([float(i) for i in range(200)], [0.5], distance, 200), Question(1))
     first = race.baseline(AESA)
     calls.clear()

@@ -2,7 +2,6 @@
 
 import sys
 import textwrap
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 
-from tspindex import Index, Neighbors
+from tspindex import Index, Neighbors, _clock
 from tspindex.baselines import Scan
 from tspindex.cli.comparison.trials import Trial, load_build_kernels, rounded
 from tspindex.cli.output import Format, write
@@ -65,11 +64,11 @@ def run(size: int) -> None:
     _status("loading the kernels (a first run compiles them)")
     load_build_kernels()
     _status("building the index")
-    started = perf_counter()
+    started = _clock.now()
     index = Index(held, earth_movers, optimize="calls")
-    built = perf_counter()
+    built = _clock.now()
     answers = index.knn_many(queries, _K)
-    seconds = (perf_counter() - built) / len(queries)
+    seconds = (_clock.now() - built) / len(queries)
     calls, stats = float(np.mean([answer.calls for answer in answers])), index.stats
     ours = Trial("tspindex", calls, seconds, stats.nbytes, stats.build_calls, built - started)
     call_seconds = _check_by_scan(held, queries[:_CHECKED], answers[:_CHECKED])
@@ -80,9 +79,9 @@ def run(size: int) -> None:
 
 def _check_by_scan(held: list[Any], queries: list[Any], answers: list[Neighbors]) -> float:
     """Compare answers with a scan's, and return the seconds that one distance call took."""
-    started = perf_counter()
+    started = _clock.now()
     scanned = Scan(held, earth_movers).knn_many(queries, _K)
-    seconds = perf_counter() - started
+    seconds = _clock.now() - started
     for found, right in zip(answers, scanned, strict=True):
         if not np.array_equal(found.ids, right.ids):
             raise RuntimeError(f"the index found {found.ids}, but a scan {right.ids}")

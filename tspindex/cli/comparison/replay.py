@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import perf_counter
 from typing import Any
 
 import numpy as np
+
+from tspindex import _clock
 
 
 class Replay:
@@ -33,10 +34,10 @@ class Replay:
         if distance >= 0:
             self._saved += self._seconds.item(pair)
             return distance
-        started = perf_counter()
+        started = _clock.now()
         distance = self._function(a, b)
         if isinstance(distance, float | int | np.number):  # anything else is for Index to judge
-            self._known[pair], self._seconds[pair] = distance, perf_counter() - started
+            self._known[pair], self._seconds[pair] = distance, _clock.now() - started
         return distance
 
     @staticmethod
@@ -45,7 +46,7 @@ class Replay:
         return callable(metric) and not getattr(metric, "one_to_many", None)
 
     def clock(self) -> float:
-        return perf_counter() + self._saved
+        return _clock.now() + self._saved
 
     @contextmanager
     def building(self) -> Iterator[None]:

@@ -6,12 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
-from tspindex import Index, Metric, Neighbors, NotAMetricError
+from tspindex import Index, Metric, Neighbors, NotAMetricError, _clock
 from tspindex._errors import brief
 from tspindex.baselines import Scan
 from tspindex.cli.comparison.replay import Replay
@@ -140,7 +139,7 @@ class Race:
         self, work: Callable[..., Any], *arguments: Any, **settings: Any
     ) -> tuple[Any, float]:
         """For work that measures only the objects, and so can reuse what others have measured."""
-        clock = self._replay.clock if self._replay else perf_counter
+        clock = self._replay.clock if self._replay else _clock.now
         with self._replay.building() if self._replay else nullcontext():
             started = clock()
             return work(*arguments, **settings), clock() - started
@@ -151,9 +150,9 @@ class Race:
         self._question.ask(index, queries[:3])
         # Two passes at least, since the first may still meet a kernel that is not yet compiled.
         while len(timings) < 2 - isinstance(index, Scan) or sum(timings) < _TIMING_SECONDS:
-            started = perf_counter()
+            started = _clock.now()
             answers = self._ask(index)
-            timings.append(perf_counter() - started)
+            timings.append(_clock.now() - started)
         self.answers = self.answers or answers  # the scan goes first
         if self._question.is_rough and isinstance(index, Index):
             settings["recall"] = self._recall(answers)
