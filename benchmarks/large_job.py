@@ -26,7 +26,7 @@ import datasets
 from benchmarks.common import show, table
 from tspindex import Index
 
-BY_NAME_ONLY = True  # it takes most of an hour
+BY_NAME_ONLY = True  # it takes an hour or more
 
 _K, _RECALL = 10, 0.95
 _CHECKED_ROWS = 10  # of the graph, and as many queries
@@ -152,7 +152,10 @@ def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
     ]
     header = ["Stage", "Calls", "In the function, s", "Ours in the main process, s", "Our share"]
     header += ["Peak GiB, main", "Peak GiB, worker"]
-    return {"large-job": table(header, stages), "large-job-results": table(["", ""], results)}
+    return {
+        "large-job": table(header, stages),
+        "large-job-results": table(["Result", "Value"], results),
+    }
 
 
 def report(quick: bool) -> dict[str, str]:
