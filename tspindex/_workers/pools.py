@@ -25,6 +25,7 @@ Call = tuple[Callable[..., Any], tuple[Any, ...]]
 Collect = Callable[[], Any]  # gives a finished task's result, or raises its error
 
 _TASKS_PER_WORKER = 2  # handed out at a time: one to run, and one so that it never waits
+_RELEASE_SECONDS = 0.05  # for a process to go on, once its result has arrived
 _PATIENCE_SECONDS = 0.5  # between two checks that the workers are still there
 
 
@@ -125,6 +126,12 @@ class _CallbackPool(_StreamPool):
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline and not all(f.running() or f.done() for f in futures):
             time.sleep(0.001)
+        if self._unwatched:
+            # multiprocessing hangs if it kills a process that holds the lock of its results,
+            # as one whose task has just ended does. So let quick tasks finish and let go of it.
+            for job in self._latest:
+                job.wait(max(deadline - time.monotonic(), 0))
+            time.sleep(_RELEASE_SECONDS)
         super().abort()
 
     def close(self) -> None:
