@@ -1,10 +1,15 @@
 """The rounds and their predictor, on points whose every distance is known."""
 
+import random
+
 import numpy as np
 import pytest
+from rapidfuzz import process
+from rapidfuzz.distance import Levenshtein
 from scipy.spatial.distance import cdist
 
 from tspindex.graph.edges import NO_PAIRS, together
+from tspindex.links import prediction
 from tspindex.links.known import Known
 from tspindex.links.prediction import CLUE_COUNT, CLUE_NAMES, Predictor, predict, quick_log
 from tspindex.links.proposals import FINISHED
@@ -25,7 +30,8 @@ def after_rounds(matrix, count, calls, cell_of=None, triangle=True):
     found = [rounds.run(calls, lambda u, v: matrix[u, v], i < 2).pairs for i in range(count)]
     u, v, lengths = together(*found)
     ends = np.append(u, v)
-    return found, np.sum(np.tile(lengths, 2) <= np.sort(matrix)[ends, K]) / (N * K)
+    hits = np.bincount(ends, np.tile(lengths, 2) <= np.sort(matrix)[ends, K], N)
+    return found, np.minimum(hits, K).mean() / K
 
 
 def test_rounds_find_the_neighbours_and_measure_no_pair_twice():
@@ -52,6 +58,26 @@ def test_bounds_exclude_pairs_only_under_the_inequality():
     squares = MATRIX**2
     assert after_rounds(squares, 8, 3 * N, triangle=False)[1] > 0.95
     assert after_rounds(squares, 8, 3 * N, triangle=True)[1] < 0.8
+
+
+def trimmed_relatives(seed):
+    """The distances of a family's sequences. Their ends are cut off, which fools the landmarks."""
+    rng, family = random.Random(seed), ["ACGT" * 50]
+    while len(family) < N:
+        parent, rate = rng.choice(family), rng.choice([0.01, 0.05, 0.2])
+        family.append("".join(rng.choice("ACGT") if rng.random() < rate else c for c in parent))
+    reads = [each[rng.randrange(40) : 200 - rng.randrange(40)] for each in family]
+    return process.cdist(reads, reads, scorer=Levenshtein.distance, dtype=np.float64)
+
+
+def test_optimism_finds_neighbours_that_the_likeliest_pairs_never_lead_to(monkeypatch):
+    def missed():
+        return sum(1 - after_rounds(matrix, 12, 4 * N)[1] for matrix in families)
+
+    families = [trimmed_relatives(seed) for seed in range(3)]
+    with_optimism = missed()
+    monkeypatch.setattr(prediction, "_OPTIMISM", 0)
+    assert with_optimism < 0.5 * missed()
 
 
 def test_the_predictor_learns_a_law_for_each_kind_of_pair_and_forgets_an_old_one():

@@ -29,6 +29,9 @@ _MEMORY = 0.6
 # Until there is data, a distance is its profile gap. That guess counts as a hundredth of a pair.
 _FIRST_GUESS = np.eye(CLUE_COUNT)[CLUE_NAMES.index("profile_gap")]
 _GUESS_WEIGHT = 1e-2
+# A pair with loose bounds may be far nearer than it seems, and even a miss opens routes into
+# another cluster. So a guess is lowered by this share of the gap between the bounds' logarithms.
+_OPTIMISM = 0.15
 
 
 class Predictor:
@@ -45,6 +48,13 @@ class Predictor:
         products = self._products + _GUESS_WEIGHT * np.eye(CLUE_COUNT)
         moments = self._moments + _GUESS_WEIGHT * _FIRST_GUESS
         return np.linalg.solve(products, moments[..., None])[..., 0].astype(np.float32)
+
+    @property
+    def optimistic_weights(self) -> np.ndarray:
+        weights = self.weights
+        weights[:, CLUE_NAMES.index("upper_bound")] -= _OPTIMISM
+        weights[:, CLUE_NAMES.index("lower_bound")] += _OPTIMISM
+        return weights
 
     def learn(self, clues: np.ndarray, log_distances: np.ndarray) -> None:
         """From a row of clues for each pair."""

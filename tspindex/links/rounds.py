@@ -34,6 +34,7 @@ _EVEN_ROUNDS = 3  # in which every object gets its turn, as the radii mean littl
 # More let an outlier take the calls that it needs, and each takes 56 bytes.
 _OVER_EVEN_SHARE, _FEWEST_PROPOSED = 3, 24
 _RANK_PENALTY = 0.003  # on a source's later proposals, as each hit shrinks its radius
+_EFFORT_PENALTY = 0.15  # on the logarithm of its partners, or a few outliers take every round
 _TINY_SHARE = 0.03  # of the typical radius: the predictor need not tell smaller distances apart
 
 Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -91,7 +92,7 @@ class Rounds:
         evidence = evidence._replace(known=self.known)
         each = max(math.ceil(_OVER_EVEN_SHARE * calls / n), _FEWEST_PROPOSED)
         best = self._propose(evidence, blocks, np.ones(n, np.bool_), each, np.empty(0))
-        order = _rank_by_rank(best.gains) if evenly else _greatest_first(best.gains)
+        order = _rank_by_rank(best.gains) if evenly else _greatest_first(best.gains, self.known)
         pairs = together(tried, self._measure_first(evidence, best, order, calls, measure))
         widest = np.maximum(evidence.radii[pairs.u], evidence.radii[pairs.v])
         return Outcome(pairs, int((self._in_units(pairs.weight) < widest).sum()))
@@ -135,7 +136,8 @@ class Rounds:
         each: int,
         draws: np.ndarray,
     ) -> Proposals:
-        n, weights = len(is_source), self._predictor.weights
+        n, predictor = len(is_source), self._predictor
+        weights = predictor.optimistic_weights if self._triangle else predictor.weights
         out, slots = Proposals.room_for(n, each), np.zeros(n, np.int32)
         is_source = is_source & (self._cell_of != FINISHED) & (evidence.radii > 0)
         for block in blocks:
@@ -176,8 +178,10 @@ def _rank_by_rank(gains: np.ndarray) -> np.ndarray:
     return np.arange(gains.shape[1], dtype=np.float32) - gains * 0.001
 
 
-def _greatest_first(gains: np.ndarray) -> np.ndarray:
-    return _RANK_PENALTY * np.arange(gains.shape[1], dtype=np.float32) - gains
+def _greatest_first(gains: np.ndarray, known: Known) -> np.ndarray:
+    ranks = np.arange(gains.shape[1], dtype=np.float32)
+    efforts = np.log1p(np.diff(known.starts), dtype=np.float32)
+    return _RANK_PENALTY * ranks + _EFFORT_PENALTY * efforts[:, None] - gains
 
 
 def calls_are_cheap(distance: Distance, points: np.ndarray) -> bool:
