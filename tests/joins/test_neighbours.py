@@ -241,3 +241,14 @@ def test_without_the_inequality_the_own_entry_is_measured_within_the_limit(count
     assert calls <= 2 * 150
     with pytest.raises(ValueError, match="max_calls=1"):
         index.knn_graph(3, include_self=True, connected=True, max_calls=1)
+
+
+def test_progress_is_shown_while_rounds_bring_the_graph_up_to_its_first_audit():
+    audit, shown = Audit(100_000, 0.95), []
+    for missing in (0.25, 0.1, 0.05):
+        audit.graph_improved(0.01, missing)
+        shown.append(audit.progress)
+    assert shown == pytest.approx([0.1, 0.25, 0.5])
+    audit.record(np.zeros(300))
+    assert audit.passed
+    assert audit.progress >= 1

@@ -41,7 +41,9 @@ class Audit:
 
     @property
     def progress(self) -> float:
-        return max(self._best / _WINNING, self.rows / self._n)
+        """Half is for a graph that seems good enough, and half for being sure of it."""
+        seeming = min(self.bar / self.expected, 1)
+        return max((seeming + self._best / _WINNING) / 2, self.rows / self._n)
 
     @property
     def bar(self) -> float:

@@ -41,10 +41,8 @@ class NeighbourSearch:
         self._goal = goal
         self._show = show
         self._n, self._k = goal.nearest.partners.shape
-        self._seed, self._triangle = (
-            ledger.snapshot.settings.seed,
-            ledger.snapshot.settings.triangle,
-        )
+        self._seed = ledger.snapshot.settings.seed
+        self._triangle = ledger.snapshot.settings.triangle
         self._inexact = np.ones(self._n, np.bool_)  # the rows that may still miss a neighbour
         self._sweep = Sweep(ledger, show)
         self._cell_of = np.arange(self._n, dtype=np.int32)  # each alone: no cell is remembered
@@ -67,10 +65,8 @@ class NeighbourSearch:
         limited = self._ledger.calls_left < math.inf
         while self._yield > (_YIELD_WITHIN_LIMIT if limited else _YIELD_BEFORE_EXACT):
             self._round(self._ledger.calls_left)
-        if isinstance(
-            self._goal, NearestAndTree
-        ):  # the lighter the tree, the fewer pairs can enter
-            shorten_bridges(self._ledger, self._goal)
+        if isinstance(self._goal, NearestAndTree):
+            shorten_bridges(self._ledger, self._goal)  # the lighter the tree, the fewer can enter
         # The widest radius first: a row's own search then covers what later rows need of it.
         order = np.argsort(-self._goal.wants.radii, kind="stable")
         self._sweep.close(order, self._inexact, exact=not limited)
@@ -106,6 +102,7 @@ class NeighbourSearch:
             self._yield = (2 * self._yield + earlier) / 3
         pairs = len(self._ledger.known.partners) / 2
         audit.graph_improved(found / entries, min(self._yield * pairs / 2 / entries, 1))
+        self._show(audit.progress)
 
     def _rows_to_audit(self, audit: Audit) -> int:
         """A third of what is likely to be needed, so that the plan can change in between."""
