@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from joblib.externals.loky import get_reusable_executor
 
 import datasets
 from benchmarks import plots
@@ -98,7 +97,6 @@ def two_workers(quick: bool) -> str:
     for workers in (1, 2):
         index, building = timed(Index, data.objects, data.metric, workers=workers)
         seconds.append([building, timed(index.knn_graph, K)[1]])
-    get_reusable_executor(reuse=True).shutdown()  # or this process would wait for them to time out
     steps = zip(("Build", "Exact graph"), *seconds, strict=True)
     rows = [[step, one, two, two / one] for step, one, two in steps]
     return table(["digits", "One worker, s", "Two, s", "Two over one"], rows)

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -210,6 +212,31 @@ def test_processes_serve_the_next_call_and_follow_joblibs_settings():
         found = {result for _ in range(3) for _, result in run_tasks(setting, [()], 2, False)}
     assert len(found) <= 2
     assert {result[1:] for result in found} == {("3", "")}
+
+
+CHILD_WITH_WORKERS = """
+import multiprocessing, multiprocessing.util, sys
+from tspindex._workers import run_tasks
+
+def count_and_end_children():
+    print(len(children := multiprocessing.active_children()))
+    for child in children:
+        child.terminate()
+
+def job():
+    print(sorted(run_tasks(abs, [(-1,), (-2,)], 2, False)))
+    multiprocessing.util.Finalize(None, count_and_end_children, exitpriority=0)  # before the join
+
+if __name__ == "__main__":
+    multiprocessing.get_context(sys.argv[1]).Process(target=job).start()
+"""
+
+
+@pytest.mark.parametrize("method", ["spawn", "fork"])
+def test_a_child_process_does_not_wait_for_its_idle_workers(tmp_path, method):
+    (script := tmp_path / "child.py").write_text(CHILD_WITH_WORKERS)
+    printed = subprocess.check_output([sys.executable, script, method], text=True)
+    assert printed.splitlines() == ["[(0, 1), (1, 2)]", "0"]
 
 
 def test_kept_workers_serve_many_calls():

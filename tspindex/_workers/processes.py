@@ -9,12 +9,15 @@ import signal
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from multiprocessing.util import Finalize
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.parallel import LokyBackend
 
 _IDLE_SECONDS = 300  # before a process exits; joblib's own default
+_BEFORE_QUEUES_CLOSE = 30  # multiprocessing runs exit hooks of a higher priority first
 
 # The last executor to be given back, with its settings. One that is dropped ends its processes.
 _spare: deque[tuple[Any, ProcessPoolExecutor]] = deque(maxlen=1)
@@ -47,6 +50,7 @@ class OwnProcesses(LokyBackend):
     def terminate(self) -> None:
         if self._workers:
             _spare.append((self._key, self._workers))
+            _dismiss_at_exit(os.getpid())
 
 
 def _take_spare(key: Any) -> ProcessPoolExecutor | None:
@@ -55,6 +59,18 @@ def _take_spare(key: Any) -> ProcessPoolExecutor | None:
         if its_key == key and not executor._flags.broken:
             return executor
     return None
+
+
+@cache
+def _dismiss_at_exit(process_id: int) -> None:
+    """A child of multiprocessing joins its own children before loky's exit hook tells them."""
+
+    def dismiss() -> None:
+        for (owner, _), executor in list(_spare):
+            if owner == process_id:
+                executor.shutdown()
+
+    Finalize(None, dismiss, exitpriority=_BEFORE_QUEUES_CLOSE)
 
 
 def _start_worker(initializer: Callable[..., Any] | None, arguments: tuple[Any, ...]) -> None:
