@@ -119,7 +119,9 @@ def test_q_grams_race_the_search_and_the_scan(
 )
 def test_the_routes_that_need_no_race(taken, words, metric, options, asked, engine):
     objects = [set(word) if metric == "jaccard" else word for word in words[:300]]
-    Index(objects, metric, **options).knn_many(objects[:20], **asked)
+    index = Index(objects, metric, **options)
+    for query in objects[:20]:
+        index.knn(query, **asked)
     assert +taken == {engine: 20}
 
 

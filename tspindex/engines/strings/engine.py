@@ -28,7 +28,6 @@ _FEWEST_TO_SKETCH = 256  # fewer are scanned sooner than the kernels are loaded
 
 # A scan measures a batch's queries side by side, so it can beat a sketch that rules out little.
 # Both are then timed on a sample. Larger samples would judge better, and cost more.
-_FEWEST_TO_TIME = 1024  # strings; among fewer, a query is mostly Python's work either way
 _FEWEST_TO_SPLIT = 8  # queries; a smaller batch is all sample, and informs only later ones
 _VERDICT_QUERIES = 512  # between timings: more saves time, fewer follows a change sooner
 _SKETCH_SHARE, _SCAN_SHARE = 1 / 32, 1 / 64  # of a batch's work, to time each on
@@ -59,7 +58,7 @@ class Sketches(PackedEngine):
             threads = worker_count(workers)
             return scan_wanted(snapshot.distance, snapshot.members, queries, request, threads)
         sketch = partial(super().search, snapshot)
-        if len(queries) == 1 or snapshot.size < _FEWEST_TO_TIME or request.max_calls:
+        if len(queries) == 1 or request.max_calls:
             return sketch(queries, request, workers)
         scan = partial(self._scan.search, snapshot)
         length = sum(map(len, queries)) // len(queries)
