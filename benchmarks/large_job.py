@@ -26,11 +26,13 @@ import datasets
 from benchmarks.common import show, table
 from tspindex import Index
 
-BY_NAME_ONLY = True  # it takes an hour or more
+BY_NAME_ONLY = True  # it takes over half an hour
 
 _K, _RECALL = 10, 0.95
-_CHECKED_ROWS = 10  # of the graph, and as many queries
+_CHECKED_ROWS = 300  # of the graph; every query is checked too
 _LAST_STEP = "links-3.checkpoint"  # before the kill
+
+Neighbours = tuple[np.ndarray, np.ndarray]  # ids and distances
 
 _spent = [0, 0.0]  # the calls of `edits` in this process, and their seconds
 
@@ -81,8 +83,8 @@ def _row(stage: str, before: np.ndarray, after: np.ndarray) -> list[Any]:
 def _doomed_build(n: int, folder: Path) -> None:
     """Leaves its usage in a file, and then kills itself and its cluster with no warning."""
     os.setsid()
-    sequences, last_step = datasets.LOADERS["16s"](n).objects, folder / "steps" / _LAST_STEP
-    with _cluster() as client:
+    with _cluster() as client:  # first, or the workers would inherit the loader's peak memory
+        sequences, last_step = datasets.LOADERS["16s"](n).objects, folder / "steps" / _LAST_STEP
         before = _all_usage(client)
 
         def kill() -> None:
@@ -103,17 +105,15 @@ def _kill_a_build(n: int, folder: Path) -> None:
         raise RuntimeError("the build ended before it could be killed")
 
 
-def _recall(found: list[np.ndarray], rows: np.ndarray) -> float:
-    """An object as near as the true k-th counts."""
-    return float(
-        np.mean(
-            [(f <= np.sort(row)[_K - 1]).sum() / _K for f, row in zip(found, rows, strict=True)]
-        )
-    )
-
-
-def _scan(queries: list[str], sequences: list[str]) -> np.ndarray:
-    return cdist(queries, sequences, scorer=Levenshtein.distance, dtype=np.float64, workers=2)
+def _share_found(query: str, found: Neighbours, sequences: list[str], own_id: int = -1) -> float:
+    """Of the true nearest, by a scan. An object as near as the true k-th counts."""
+    ids, distances = found
+    farthest = int(distances.max())
+    [row] = cdist([query], sequences, scorer=Levenshtein.distance, score_cutoff=farthest, workers=2)
+    if len(set(ids) - {own_id}) != _K or not np.array_equal(row[ids], distances):
+        raise AssertionError("an answer differs from the scan's distances")
+    kth = np.sort(row[np.arange(len(row)) != own_id])[_K - 1]
+    return float(np.mean(distances <= kth))
 
 
 def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
@@ -134,21 +134,20 @@ def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
     answers = stage("100 queries", lambda: loaded.knn_many(data.queries, _K, recall=_RECALL))
 
     ids = np.random.default_rng(0).choice(n, _CHECKED_ROWS, replace=False)
-    rows = _scan([data.objects[id] for id in ids], data.objects)
-    rows[np.arange(len(ids)), ids] = np.inf
-    asked = _scan(data.queries[:_CHECKED_ROWS], data.objects)
-    found = [(graph[id].indices, graph[id].data) for id in ids]
-    found += [(answer.ids, answer.distances) for answer in answers[:_CHECKED_ROWS]]
-    for (others, distances), row in zip(found, [*rows, *asked], strict=True):
-        if not np.array_equal(row[others], distances):
-            raise AssertionError("a distance differs from the scan's")
-    distances = [each for _, each in found]
+    of_rows = [
+        _share_found(data.objects[id], (graph[id].indices, graph[id].data), data.objects, id)
+        for id in ids
+    ]
+    of_queries = [
+        _share_found(query, (answer.ids, answer.distances), data.objects)
+        for query, answer in zip(data.queries, answers, strict=True)
+    ]
     results = [
         ["Sequences", n],
         ["Calls of the whole build", built],
         ["MiB of the file", (folder / "index.tsp").stat().st_size / 2**20],
-        [f"Recall of {len(ids)} rows of the graph", _recall(distances[: len(ids)], rows)],
-        [f"Recall of {len(ids)} queries", _recall(distances[len(ids) :], asked)],
+        [f"Recall of {len(of_rows)} rows of the graph", float(np.mean(of_rows))],
+        [f"Recall of {len(of_queries)} queries", float(np.mean(of_queries))],
     ]
     header = ["Stage", "Calls", "In the function, s", "Ours in the main process, s", "Our share"]
     header += ["Peak GiB, main", "Peak GiB, worker"]
