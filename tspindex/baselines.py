@@ -149,9 +149,7 @@ def _check_some_triangles(distance: Distance, points: np.ndarray, weights: np.nd
 def _plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Found:
     """In growing batches, whose cutoff is the radius so far. Ids are positions here."""
     members, answer = snapshot.members, Answer(snapshot, request)
-    wanted = members.ids
-    if request.where:
-        wanted = wanted[[bool(request.where(id)) for id in wanted.tolist()]]
+    wanted = members.ids[request.wants(members.ids)]
     affordable, start = wanted[: request.max_calls], 0
     while start < len(affordable):
         batch = affordable[start : 2 * start + (request.k or len(affordable))]

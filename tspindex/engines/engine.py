@@ -35,6 +35,12 @@ class Request(NamedTuple):
             radius = math.ldexp(0.5, math.frexp(radius)[1])
         return (self.k or 0).bit_length(), radius
 
+    def wants(self, ids: np.ndarray) -> np.ndarray:
+        """Which of these `where` accepts."""
+        if not (where := self.where):
+            return np.ones(len(ids), np.bool_)
+        return np.array([bool(where(id)) for id in ids.tolist()], np.bool_)
+
 
 class Found(NamedTuple):
     """An answer sorted by (reported distance, id), its calls, and whether it is certain."""

@@ -21,10 +21,11 @@ class Members(NamedTuple):
     points: np.ndarray
     labels: np.ndarray
 
-    def take(self, positions: np.ndarray) -> "Members":
-        objects = self.objects[positions]
-        points = objects if self.points is self.objects else self.points[positions]
-        return Members(self.ids[positions], objects, points, self.labels[positions])
+    def take(self, which: np.ndarray) -> "Members":
+        """By positions, or by a mask."""
+        objects = self.objects[which]
+        points = objects if self.points is self.objects else self.points[which]
+        return Members(self.ids[which], objects, points, self.labels[which])
 
     def followed_by(self, *others: "Members") -> "Members":
         return Members(*map(np.concatenate, zip(self, *others, strict=True)))

@@ -38,7 +38,7 @@ _ODDS_CALL_SECONDS, _ODDS_SECONDS = 20e-6, 0.003
 _TIMED_CALLS = 16
 _TIMINGS = 3  # of which the least counts, as the first may load a kernel
 
-_FEWEST_TO_SAVE = 500  # objects, among which a search to a recall saves most of a scan
+FEWEST_TO_SAVE = 500  # objects, among which a search to a recall saves most of a scan
 _LONG_SCAN = 2_000  # pairs, in all the exact searches of one index together
 
 _loaded: set[type[Engine]] = set()  # those that have run in this process
@@ -115,11 +115,7 @@ class Planner:
     def expect_scan(self, snapshot: Snapshot, pairs: int) -> None:
         """Warn once, and beforehand, when such searches for the nearest have become long."""
         self._scanned += pairs
-        if (
-            self._scanned >= _LONG_SCAN
-            and snapshot.size >= _FEWEST_TO_SAVE
-            and not self._has_warned
-        ):
+        if self._scanned >= _LONG_SCAN and snapshot.size >= FEWEST_TO_SAVE and not self._has_warned:
             self._has_warned = True
             warn_caller(
                 "with triangle=False, an exact answer takes a scan of all the objects. "

@@ -1,7 +1,7 @@
 """Queries to a recall: which calibration serves one, and when and from what a new one is made."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from threading import Lock
 from typing import NamedTuple
@@ -209,7 +209,7 @@ def _searched(
         # A filter would cut the links apart. So the search measures the objects that it rejects
         # too, as one for more neighbours would, unless an exact search is then cheaper. No trial
         # had such a filter, so the cut-off is lower for safety.
-        share = _accepted_share(snapshot, request.where) if request.where else 1.0
+        share = _accepted_share(snapshot, request) if request.where else 1.0
         if stop.calls < share * min(calibration.exact_calls, share * snapshot.size):
             cutoff, guides = stop.cutoff + math.log(share), int(2 * stop.calls / share)
             search = partial(search_until, snapshot, request, calibration, cutoff, guides)
@@ -217,10 +217,10 @@ def _searched(
     return means.planner.answer(snapshot, queries, request, means.workers)
 
 
-def _accepted_share(snapshot: Snapshot, where: Callable[[int], bool]) -> float:
+def _accepted_share(snapshot: Snapshot, request: Request) -> float:
     ids = np.random.default_rng(0).choice(snapshot.built.shards.roster.ids, _FILTER_SAMPLE)
-    accepted = [bool(where(id)) for id in ids[snapshot.holds(ids)].tolist()]
-    return sum(accepted) / max(len(accepted), 1)
+    accepted = request.wants(ids[snapshot.holds(ids)])
+    return int(accepted.sum()) / max(len(accepted), 1)
 
 
 def _advise(snapshot: Snapshot, calibration: Calibration) -> None:

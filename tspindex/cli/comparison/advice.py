@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 from tspindex.cli.comparison.trials import SKETCHES, Sample, Trial
 from tspindex.cli.question import Question
+from tspindex.search.planner import FEWEST_TO_SAVE
 
 Cost = Callable[[Trial, int], float]  # of a build and so many queries
 
 _QUERY_COUNTS = (100, 1000, 10_000)
 _CLEAR_GAIN = 1.5  # anything less may be timing noise, and is not worth keeping an index for
-_FEWEST_FOR_RECALL = 500  # objects
 _NEAR_BEST = 1.15  # settings this close to the cheapest tie, and the smallest index wins
 
 
@@ -46,8 +46,8 @@ def how_to_ask(sample: Sample, question: Question) -> list[str]:
             f"Query with --recall {question.recall:g}, and through one --queries: "
             f"{question.trials:,} of them are answered exactly, to calibrate the rest."
         )
-        if len(sample.objects) < min(_FEWEST_FOR_RECALL, sample.total / 2):
-            advice.append(f"A recall saves little among so few: try --sample {_FEWEST_FOR_RECALL}.")
+        if len(sample.objects) < min(FEWEST_TO_SAVE, sample.total / 2):
+            advice.append(f"A recall saves little among so few: try --sample {FEWEST_TO_SAVE}.")
     return advice
 
 

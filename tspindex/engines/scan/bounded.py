@@ -45,9 +45,7 @@ def _search(snapshot: Snapshot, request: Request, query: Any) -> Found:
 
 def _bounded(snapshot: Snapshot, query: Any, request: Request) -> tuple[np.ndarray, np.ndarray]:
     """The ids that are wanted, and for each a number that its distance is surely not below."""
-    members, distance, where = snapshot.members, snapshot.distance, request.where
-    if where:
-        members = members.take(np.flatnonzero([bool(where(id)) for id in members.ids.tolist()]))
+    members, distance = snapshot.members.take(request.wants(snapshot.ids)), snapshot.distance
     if not (lower_bound := distance.lower_bound):
         return members.ids, np.zeros(len(members.ids))
     bounds = np.array([lower_bound(query, point) for point in members.points], np.float64)

@@ -28,7 +28,7 @@ def scan_in_order(
     while len(waiting):
         started, batch, rest = _clock.now(), waiting[:size], waiting[size:]
         if where:
-            batch = batch[[bool(where(id)) for id in ids[batch].tolist()]]
+            batch = batch[request.wants(ids[batch])]
         if calls == allowed and len(batch):
             break
         batch, unpaid = batch[: allowed - calls], batch[allowed - calls :]

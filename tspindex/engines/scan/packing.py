@@ -106,8 +106,7 @@ class Packing:
             for i, (positions, distances, calls, _) in zip(pending, found, strict=True):
                 ids = self._ids[positions]
                 kept = snapshot.holds(ids) if removed else np.ones(len(ids), np.bool_)
-                if where:
-                    kept[kept] = [bool(where(id)) for id in ids[kept].tolist()]
+                kept[kept] = request.wants(ids[kept])
                 if k and len(ids) == asked and kept.sum() < k:
                     unsure.append(i)
                     kept[:] = False

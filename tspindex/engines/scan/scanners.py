@@ -42,8 +42,8 @@ def scan_wanted(
     distance: Distance, members: Members, queries: np.ndarray, request: Request, workers: int
 ) -> list[Found]:
     """By a scanner made for this call alone, of the members that the request wants."""
-    if where := request.where:
-        members = members.take(np.flatnonzero([bool(where(id)) for id in members.ids.tolist()]))
+    if request.where:
+        members = members.take(request.wants(members.ids))
     if not (calls := len(members.ids)):
         return [Found(members.ids[:0], np.empty(0), 0) for _ in queries]
     answers = scanner_of(distance, members.points)(queries, request.k, request.radius, workers)
