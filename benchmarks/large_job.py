@@ -26,7 +26,7 @@ import datasets
 from benchmarks.common import show, table
 from tspindex import Index
 
-BY_NAME_ONLY = True  # it takes over half an hour
+BY_NAME_ONLY = True  # it takes 25 minutes
 
 _K, _RECALL = 10, 0.95
 _CHECKED_ROWS = 300  # of the graph; every query is checked too

@@ -105,7 +105,7 @@ def calls(quick: bool) -> str:
 def hard(quick: bool) -> str:
     contest, rows = Contest("jaro", quick), []
     for budget in (64, int(contest.peer_build)):
-        rows += [[budget, *row] for row in contest.results(1 if quick else 2, [0.95], budget)]
+        rows += [[budget, *row] for row in contest.results(1 if quick else 10, [0.95], budget)]
     return table(["Our budget", *_COLUMNS], rows)
 
 
