@@ -1,11 +1,13 @@
 """Every joblib backend gives the same results and errors, and none waits for a dead worker."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -110,6 +112,21 @@ def test_what_cannot_travel_is_explained(config):
 def test_a_dead_process_is_noticed(config):
     with pytest.raises(RuntimeError, match="died with the exit code 3"):
         list(run_tasks(os._exit, [(3,)], 2, False))
+
+
+def test_a_process_that_dies_while_it_sends_a_result_hangs_nothing():
+    def die_with_the_lock():
+        frames = (frame.f_locals for frame, _ in traceback.walk_stack(None))
+        next(names for names in frames if "outqueue" in names)["outqueue"]._wlock.acquire()
+        os._exit(3)
+
+    before = set(multiprocessing.active_children())
+    with joblib.parallel_config("multiprocessing"):
+        with pytest.raises(RuntimeError, match="exit code 3"):
+            list(run_tasks(die_with_the_lock, [()], 2, False))
+        for process in set(multiprocessing.active_children()) - before:
+            process.join()
+        assert dict(run_tasks(abs, [(-1,), (-2,)], 2, False)) == {0: 1, 1: 2}
 
 
 def test_a_cluster_that_has_lost_every_worker_is_given_up():

@@ -13,6 +13,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import Any
 
 from joblib import Parallel, delayed
@@ -25,7 +26,6 @@ Call = tuple[Callable[..., Any], tuple[Any, ...]]
 Collect = Callable[[], Any]  # gives a finished task's result, or raises its error
 
 _TASKS_PER_WORKER = 2  # handed out at a time: one to run, and one so that it never waits
-_RELEASE_SECONDS = 0.05  # for a process to go on, once its result has arrived
 _PATIENCE_SECONDS = 0.5  # between two checks that the workers are still there
 
 
@@ -37,6 +37,8 @@ def open_pool(workers: int, threads: bool) -> "Pool":
     backend = parallel.__enter__()._backend
     if any(cls.__name__ == "DaskDistributedBackend" for cls in type(backend).__mro__):
         return _DaskPool(parallel)
+    if isinstance(backend, MultiprocessingBackend):
+        return _MultiprocessingPool(parallel)
     if not backend.supports_retrieve_callback:
         return _WavePool(parallel)
     return _CallbackPool(parallel)
@@ -114,9 +116,6 @@ class _StreamPool(Pool):
 class _CallbackPool(_StreamPool):
     def __init__(self, parallel: Any) -> None:
         super().__init__(parallel)
-        # This one backend does not notice the death of its processes.
-        is_blind = isinstance(self._backend, MultiprocessingBackend)
-        self._unwatched = list(self._backend._pool._pool) if is_blind else []
         self._latest: deque[Any] = deque(maxlen=self._room)
         self._backend.start_call()
 
@@ -126,12 +125,6 @@ class _CallbackPool(_StreamPool):
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline and not all(f.running() or f.done() for f in futures):
             time.sleep(0.001)
-        if self._unwatched:
-            # multiprocessing hangs if it kills a process that holds the lock of its results,
-            # as one whose task has just ended does. So let quick tasks finish and let go of it.
-            for job in self._latest:
-                job.wait(max(deadline - time.monotonic(), 0))
-            time.sleep(_RELEASE_SECONDS)
         super().abort()
 
     def close(self) -> None:
@@ -148,7 +141,27 @@ class _CallbackPool(_StreamPool):
         self._latest.append(backend.submit(batch, callback=on_end))
 
     def _check_workers(self) -> None:
-        for process in self._unwatched:
+        """The backend fails the tasks of a worker that has died."""
+
+
+class _MultiprocessingPool(_CallbackPool):
+    """This backend does not notice the death of its processes."""
+
+    def __init__(self, parallel: Any) -> None:
+        super().__init__(parallel)
+        self._processes = list(self._backend._pool._pool)
+
+    def abort(self) -> None:
+        # `terminate` never returns if a process dies with the lock of the results in its hand.
+        pool, self._backend._pool = self._backend._pool, None
+        ending = Thread(target=pool.terminate, daemon=True)
+        ending.start()
+        ending.join(_PATIENCE_SECONDS)
+        for process in pool._pool:
+            process.kill()
+
+    def _check_workers(self) -> None:
+        for process in self._processes:
             if process.exitcode:
                 raise RuntimeError(f"a worker process died with the exit code {process.exitcode}")
 
