@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Callable
 from functools import partial
+from statistics import mean
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,8 @@ def report(quick: bool) -> dict[str, str]:
         times = _milliseconds([partial(index.knn, k=10) for index in ends], others[:220])
         add_row(f'An exact 10-NN, `optimize="{goal}"`', large, times)
     Index(others, math.dist, budget=8).knn_graph(10)  # loads the kernels
-    times = [1e3 * timed(indexes[n].knn_graph, 10)[1] / n for n in (small, middle)]
+    turns = [(n, timed(indexes[n].knn_graph, 10)[1]) for n in (small, middle, small, middle, small)]
+    times = [1e3 * mean(s for of, s in turns if of == n) / n for n in (small, middle)]
     add_row("The exact 10-NN graph, an object", middle, times)
     add_row("An insert and a delete", large, _milliseconds(list(map(_replacing, ends)), others))
     return {"own-growth": table(["Job", "Objects", "ms", "Objects", "ms", "Growth"], rows)}

@@ -13,6 +13,7 @@ from tspindex import Index
 _BATCHES = ((1, 1), (100, 1), (100, 2))  # size, workers
 _ROUND_SECONDS = 1.0
 _MOST_ROUNDS = 9
+_JOIN_ROUNDS = 5
 
 
 def _asking(index: Any, k: int | None, radius: float, size: int) -> Callable[[Any], Any]:
@@ -80,8 +81,12 @@ def _joins(quick: bool) -> str:
     rows = []
     for name, objects, radius in (("words", words, 1), ("words", words, 2), ("big", big, 1)):
         texts = [text for text in objects if text.isascii()]  # symscan takes no others
-        ours, our_seconds = timed(graph, texts, radius)
-        theirs, their_seconds = timed(get_neighbors_within, texts, radius)
+        our_seconds = their_seconds = 0.0
+        for _ in range(_JOIN_ROUNDS):
+            ours, seconds = timed(graph, texts, radius)
+            our_seconds += seconds / _JOIN_ROUNDS
+            theirs, seconds = timed(get_neighbors_within, texts, radius)
+            their_seconds += seconds / _JOIN_ROUNDS
         assert ours.nnz == 2 * len(theirs[0])
         rows.append(
             [name, len(texts), radius, ours.nnz // 2, our_seconds, our_seconds / their_seconds]
