@@ -20,6 +20,7 @@ RECALLS = {"rrna": (0.95, 0.99), "digits": (0.95, 0.99), "ecg": (0.95,), "faces"
 # Budgets and limits, for graphs that nothing checks.
 _UNCHECKED = ((16, 8), (24, 16), (32, 28), (64, 26), (64, 60))
 _PEER_CALLS = (40, 60, 90, 120, 240)
+_TURNS = 3  # of one worker and of two, so that a slow spell of the machine falls on both
 
 Point = tuple[float, float]  # calls per object, and recall
 
@@ -94,10 +95,11 @@ def annchor(name: str, n: int) -> list[Point]:
 def two_workers(quick: bool) -> str:
     data, seconds = datasets.digits(200) if quick else datasets.digits(), []
     Index(data.objects[:150], data.metric, budget=8, workers=2).knn_graph(1)  # starts everything
-    for workers in (1, 2):
+    for workers in (1, 2) * _TURNS:
         index, building = timed(Index, data.objects, data.metric, workers=workers)
         seconds.append([building, timed(index.knn_graph, K)[1]])
-    steps = zip(("Build", "Exact graph"), *seconds, strict=True)
+    means = np.reshape(seconds, (_TURNS, 2, -1)).mean(axis=0)
+    steps = zip(("Build", "Exact graph"), *means, strict=True)
     rows = [[step, one, two, two / one] for step, one, two in steps]
     return table(["digits", "One worker, s", "Two, s", "Two over one"], rows)
 
