@@ -44,6 +44,17 @@ def test_a_budgeted_build_resumes_among_its_landmarks_cells_or_rounds(plane, tmp
     assert (tmp_path / "resumed").read_bytes() == (tmp_path / "whole").read_bytes()
 
 
+def test_rounds_that_chose_other_pairs_are_measured_anew(plane, tmp_path, monkeypatch):
+    options = {"budget": 32, "checkpoint": tmp_path / "kept"}
+    with monkeypatch.context() as another_release:
+        another_release.setattr("tspindex.links.prediction._OPTIMISM", 0)
+        Index(plane, Failing(), **options).save(tmp_path / "theirs")
+    Index(plane, Failing(), **options).save(tmp_path / "resumed")
+    Index(plane, Failing(), budget=32).save(tmp_path / "whole")
+    theirs, resumed, whole = ((tmp_path / f).read_bytes() for f in ("theirs", "resumed", "whole"))
+    assert theirs != resumed == whole
+
+
 def test_a_checkpoint_of_format_1_resumes_with_the_option_that_its_refusal_names(tmp_path):
     """It is of a finished build with the defaults of its day."""
     folder = shutil.copytree(Path(__file__).parent / "checkpoint-v1", tmp_path / "kept")
