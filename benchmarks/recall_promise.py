@@ -15,7 +15,7 @@ from benchmarks.common import Switchable, show, table
 from benchmarks.recall import share_found
 from tspindex import Index
 
-BY_NAME_ONLY = True  # it takes some eight minutes, and no figure depends on the machine
+BY_NAME_ONLY = True  # it takes some five minutes, and no figure depends on the machine
 
 _QUERIES = 150
 Case = tuple[str, int, float]  # its description, k and recall
