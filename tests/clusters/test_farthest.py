@@ -53,7 +53,7 @@ def test_without_the_inequality_the_other_forms_save_calls(counted, plane):
     metric.seen.clear()
     assert index.farthest_first(40).tolist() == by_scan(matrix_by(math.dist, plane), 40)
     assert len(metric.seen) < len(plane)
-    assert 0 < len(cutoff.seen) < 0.06 * 40 * len(plane)  # of a scan for each pick
+    assert 0 < len(cutoff.seen) < 1350
 
 
 def test_workers_change_nothing(plane):

@@ -109,7 +109,6 @@ def test_q_grams_race_the_search_and_the_scan(
     [
         ("levenshtein", {}, {}, "Sketches"),
         ("levenshtein", {}, {"max_calls": 9}, "Sketches"),
-        ("levenshtein", {"budget": 20}, {"where": bool}, "Sketches"),
         ("levenshtein", {"optimize": "calls"}, {}, "Pivots"),
         ("bit_hamming", {}, {}, "Bits"),
         ("tfidf", {}, {}, "NativeScan"),
@@ -119,10 +118,15 @@ def test_q_grams_race_the_search_and_the_scan(
 )
 def test_the_routes_that_need_no_race(taken, words, metric, options, asked, engine):
     objects = [set(word) if metric == "jaccard" else word for word in words[:300]]
-    index = Index(objects, metric, **options)
-    for query in objects[:20]:
-        index.knn(query, **asked)
+    Index(objects, metric, **options).knn_many(objects[:20], **asked)
     assert +taken == {engine: 20}
+
+
+def test_a_filtered_query_of_short_strings_needs_no_race(taken, words):
+    index = Index(words[:300], "levenshtein", budget=20)
+    for query in words[:20]:  # singly, as a batch may fall back to the scan
+        index.knn(query, where=bool)
+    assert +taken == {"Sketches": 20}
 
 
 @pytest.mark.parametrize(("scan_seconds", "sketched"), [(0.001, 0), (0.2, 13)])
