@@ -134,10 +134,8 @@ class _Search:
         for part in np.array_split(
             rows, math.ceil(len(rows) * len(columns) / _PREDICTIONS_AT_ONCE)
         ):
-            estimates, known = (
-                self._embedding.block(part, columns),
-                self._evidence.block(part, columns),
-            )
+            estimates = self._embedding.block(part, columns)
+            known = self._evidence.block(part, columns)
             is_known = ~np.isnan(known)
             estimates[is_known] = self._embedding.scaled(known[is_known])
             yield part, estimates, is_known

@@ -55,10 +55,8 @@ class Evidence:
         """The distances between two sets of objects: NaN if unknown, and 0 to itself."""
         places = np.full(self.n, len(columns))  # of any other object, in a column that is dropped
         places[columns] = np.arange(len(columns))
-        block, (u, v, lengths) = (
-            np.full((len(rows), len(columns) + 1), np.nan),
-            self.partners_of(rows),
-        )
+        block = np.full((len(rows), len(columns) + 1), np.nan)
+        u, v, lengths = self.partners_of(rows)
         block[u, places[v]] = lengths
         block[np.arange(len(rows)), places[rows]] = 0
         return block[:, :-1]

@@ -71,9 +71,7 @@ class NearestCentre:
         meter, centres = self._evidence.meter, self.chosen[places]
         limits, lengths = self._distance.cutoff(self.upper[rows]), np.full(len(rows), np.inf)
         kept = np.argsort(places, kind="stable")
-        if lower_bound := self._distance.lower_bound:
-            points = zip(meter.points[centres[kept]], meter.points[rows[kept]], strict=True)
-            kept = kept[~(np.array([lower_bound(a, b) for a, b in points], float) > limits[kept])]
+        kept = kept[meter.may_be_within(centres[kept], rows[kept], limits[kept])]
         if len(kept) > calls:
             return False
         lengths[kept] = meter.between(centres[kept], rows[kept], limits[kept])

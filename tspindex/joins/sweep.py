@@ -132,10 +132,8 @@ class Sweep:
         if not distance.lower_bound and not self._cutting:
             return chosen, Edges(u, v, ledger.measure(u, v))
         radii = np.maximum(np.maximum(wants.radii[u], wants.radii[v]), wants.gaps.max(initial=0))
-        limits, kept = distance.cutoff(radii), np.arange(len(u))
-        if lower_bound := distance.lower_bound:
-            points = zip(ledger.meter.points[u], ledger.meter.points[v], strict=True)
-            kept = kept[~(np.array([lower_bound(a, b) for a, b in points], float) > limits)]
+        limits = distance.cutoff(radii)
+        kept = np.flatnonzero(ledger.meter.may_be_within(u, v, limits))
         limits = limits[kept] if self._cutting else np.full(len(kept), math.inf)
         pairs = Edges(u[kept], v[kept], ledger.meter.between(u[kept], v[kept], limits))
         exact = pairs.weight <= limits

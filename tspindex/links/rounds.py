@@ -34,7 +34,7 @@ _EVEN_ROUNDS = 3  # in which every object gets its turn, as the radii mean littl
 # More let an outlier take the calls that it needs, and each takes 56 bytes.
 _OVER_EVEN_SHARE, _FEWEST_PROPOSED = 3, 24
 _RANK_PENALTY = 0.003  # on a source's later proposals, as each hit shrinks its radius
-_EFFORT_PENALTY = 0.15  # on the logarithm of its partners, or a few outliers take every round
+_PARTNER_PENALTY = 0.15  # on the logarithm of its partners, or a few outliers take every round
 _TINY_SHARE = 0.03  # of the typical radius: the predictor need not tell smaller distances apart
 
 Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -180,8 +180,8 @@ def _rank_by_rank(gains: np.ndarray) -> np.ndarray:
 
 def _greatest_first(gains: np.ndarray, known: Known) -> np.ndarray:
     ranks = np.arange(gains.shape[1], dtype=np.float32)
-    efforts = np.log1p(np.diff(known.starts), dtype=np.float32)
-    return _RANK_PENALTY * ranks + _EFFORT_PENALTY * efforts[:, None] - gains
+    partners = np.log1p(np.diff(known.starts), dtype=np.float32)
+    return _RANK_PENALTY * ranks + _PARTNER_PENALTY * partners[:, None] - gains
 
 
 def calls_are_cheap(distance: Distance, points: np.ndarray) -> bool:

@@ -49,6 +49,15 @@ class Meter:
     def to_many(self, first: int, others: np.ndarray) -> np.ndarray:
         return self._spread(self.points[first : first + 1], self.points[others], None)
 
+    def may_be_within(
+        self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray
+    ) -> np.ndarray:
+        """Which pairs the user's `lower_bound`, if any, does not put beyond their cutoffs."""
+        if not (lower_bound := self.distance.lower_bound):
+            return np.ones(len(firsts), np.bool_)
+        points = zip(self.points[firsts], self.points[seconds], strict=True)
+        return ~(np.array([lower_bound(a, b) for a, b in points], float) > cutoffs)
+
     def run(
         self, function: Callable[..., Any], tasks: list[Any], sizes: list[int]
     ) -> Generator[tuple[int, Any], None, None]:

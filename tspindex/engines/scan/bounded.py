@@ -45,7 +45,9 @@ def _search(snapshot: Snapshot, request: Request, query: Any) -> Found:
 
 def _bounded(snapshot: Snapshot, query: Any, request: Request) -> tuple[np.ndarray, np.ndarray]:
     """The ids that are wanted, and for each a number that its distance is surely not below."""
-    members, distance = snapshot.members.take(request.wants(snapshot.ids)), snapshot.distance
+    members, distance = snapshot.members, snapshot.distance
+    if request.where:
+        members = members.take(request.wants(members.ids))
     if not (lower_bound := distance.lower_bound):
         return members.ids, np.zeros(len(members.ids))
     bounds = np.array([lower_bound(query, point) for point in members.points], np.float64)
