@@ -30,12 +30,8 @@ def write(path: str | os.PathLike[str], sections: Mapping[str, bytes]) -> None:
     for chunk in body:
         checksum = zlib.crc32(chunk, checksum)
     header = _header(_FIELDS.pack(FORMAT_VERSION, sum(map(len, body)), checksum))
-    try:
-        with replacing(os.fsdecode(path)) as file:
-            file.writelines([header, *body])
-    except OSError as error:
-        # The user has never heard of the temporary file.
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from None
+    with replacing(path) as file:
+        file.writelines([header, *body])
 
 
 def read(path: str | os.PathLike[str]) -> tuple[int, dict[str, memoryview]]:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from tspindex._atomic import replacing
 from tspindex.cli.comparison.trials import Trial
 from tspindex.cli.files import check_writable
 from tspindex.cli.messages import InputError, how_to_install
@@ -43,4 +44,5 @@ def draw(trials: list[Trial], file: Path) -> None:
     axes.set(xlabel="index size", ylabel="distance calls a query")
     axes.margins(0.15)
     axes.legend()
-    figure.savefig(file, dpi=150)
+    with replacing(file) as stream:
+        figure.savefig(stream, format=file.suffix[1:].lower(), dpi=150)
