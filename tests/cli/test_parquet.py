@@ -1,6 +1,7 @@
 """Arrow's types, pandas' index, and folders of parts."""
 
 import datetime as dt
+import json
 import subprocess
 import sys
 from decimal import Decimal
@@ -166,3 +167,127 @@ def test_a_label_at_midnight_keeps_its_time(run):
     run("build t.parquet --label at -o x")
     labels = [row["label"] for row in run("query x a -f jsonl").rows]
     assert labels == ["1970-01-01 00:00:00", "1970-01-01 00:01:00"]
+
+
+def back_in_pandas(run, command):
+    assert (outcome := run(f"{command} --column name -r 0 -o out.parquet")).status == 0, outcome.err
+    return pd.read_parquet("out.parquet")
+
+
+FRAME = pd.DataFrame(
+    {
+        "name": pd.array(["a", "b", "a"], "string"),
+        "big": pd.array([2**53 + 1, None, 3], "Int64"),
+        "plain": np.array([2**64 - 1, 2, 3], np.uint64),
+        "flag": pd.array([True, None, False], "boolean"),
+        "size": pd.Categorical(["S", "L", "S"], ["S", "M", "L"], ordered=True),
+    }
+)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(5, 8),
+        pd.RangeIndex(5, 8, name="id"),
+        pd.Index(["x", "y", "z"]),
+        pd.MultiIndex.from_arrays([[1, 1, 2], ["x", "y", "x"]], names=["n", None]),
+    ],
+)
+def test_a_data_frame_comes_back_as_it_was(run, index):
+    frame = FRAME.set_index(index)
+    frame.attrs = {"source": "shop"}
+    frame.to_parquet("t.parquet")
+    back = back_in_pandas(run, "dedupe t.parquet")
+    pd.testing.assert_frame_equal(back.drop(columns=["group", "group_size"]), frame)
+    assert back.attrs == frame.attrs
+    assert back_in_pandas(run, "dedupe t.parquet --unique").to_dict("list") == frame[:2].to_dict(
+        "list"
+    )
+
+
+@pytest.mark.parametrize("left", ["left.csv", "left.parquet"])
+def test_matches_keep_their_dtypes_beside_a_record_with_none(run, left):
+    FRAME.rename_axis("id").to_parquet("t.parquet")
+    pd.DataFrame({"name": ["a", "z"]}).to_parquet("left.parquet")
+    Path("left.csv").write_text("name\na\nz\n")
+    back = back_in_pandas(run, f"match {left} t.parquet")
+    assert back["match_big"].tolist() == [2**53 + 1, pd.NA]
+    assert back["match_plain"].tolist() == [2**64 - 1, pd.NA]
+    assert (back["match_flag"].dtype, back["match_id"].tolist()) == ("boolean", [0, pd.NA])
+
+
+def test_numbered_columns_of_pandas_can_stand_beside_new_ones(run):
+    pd.DataFrame(np.eye(2)).to_parquet("t.parquet")
+    run("dedupe t.parquet -m l1 -r 0 -o out.parquet")
+    assert list(pd.read_parquet("out.parquet")) == ["0", "1", "group", "group_size"]
+
+
+def test_metadata_is_kept_unless_it_would_hide_the_new_columns(run):
+    spark = b"org.apache.spark.sql.parquet.row.metadata"
+    geo = json.dumps({"primary_column": "at", "columns": {"at": {"encoding": "WKB"}}})
+    schema = pa.schema([pa.field("name", pa.string(), nullable=False), ("at", pa.binary())])
+    for side in ("left", "right"):
+        notes = {side: "1", "owner": side, spark: "{}", "geo": geo}
+        table = pa.table([["a"], [b"x"]], schema=schema.with_metadata(notes))
+        pq.write_table(table, f"{side}.parquet")
+    run("dedupe left.parquet --column name -r 0 --unique -o out.parquet")
+    assert pq.read_schema("out.parquet").equals(pq.read_schema("left.parquet"), check_metadata=True)
+    run("match left.parquet right.parquet --column name -o out.parquet")
+    kept = pq.read_schema("out.parquet").metadata
+    assert list(json.loads(kept.pop(b"geo"))["columns"]) == ["at", "match_at"]
+    assert kept == {b"left": b"1", b"right": b"1", b"owner": b"left"}
+
+
+@pytest.mark.parametrize("store_schema", [False, True])
+def test_old_timestamps_keep_their_years_and_their_nanoseconds(run, store_schema):
+    far = [dt.datetime(9999, 12, 31, 1, 2, 3, 4), dt.datetime(1, 1, 1)] * 600
+    fine = pa.array(range(1200), pa.timestamp("ns"))
+    table = pa.table({"name": ["a"] * 1200, "far": far, "deep": [[t] for t in far], "fine": fine})
+    pq.write_table(
+        table, "t.parquet", use_deprecated_int96_timestamps=True, store_schema=store_schema
+    )
+    run("dedupe t.parquet --column name -r 0 -o out.parquet")
+    assert pq.read_table("out.parquet").select(range(4)).equals(table)
+
+
+def categories(start, count):
+    return pa.array(pd.Categorical(map(str, range(start, start + count))))
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        (categories(0, 100), categories(100, 100)),
+        (categories(0, 2), categories(0, 300)),
+        (categories(0, 2), pa.array(["x"], pa.large_string())),
+        (pa.array([None], pa.float64()), pa.array(["x"])),
+        (pa.array([2**53 + 1]), pa.array([7.0, None])),
+        (pa.array([2**64 - 1], pa.uint64()), pa.array([1], pa.int32())),
+        (pa.array([dt.datetime(9999, 1, 1)]), pa.array([1000], pa.timestamp("ns"))),
+        (pa.array([1], pa.timestamp("ms", "UTC")), pa.array([1], pa.timestamp("us", "+01:00"))),
+        (pa.array([[1]], pa.list_(pa.int8(), 1)), pa.array([[1, 300]], pa.large_list(pa.int64()))),
+        (pa.array([Decimal("1.5")]), pa.array([Decimal("100.25")])),
+    ],
+)
+def test_parts_may_store_a_column_in_their_own_ways(run, parts):
+    for i, cells in enumerate(parts):
+        save(f"t/{i}.parquet", name=["a"] * len(cells), cell=cells)
+    assert run("dedupe t --column name -r 0 -o out.parquet").status == 0
+    values = [value for cells in parts for value in cells.to_pylist()]
+    assert pq.read_table("out.parquet")["cell"].to_pylist() == values
+
+
+def test_the_dtype_of_one_part_does_not_undo_the_type_of_all(run):
+    Path("t").mkdir()
+    for i, numbers in enumerate((pd.array([1], "Int8"), [0.5])):
+        pd.DataFrame({"name": ["a"], "n": numbers}).to_parquet(f"t/{i}.parquet")
+    assert back_in_pandas(run, "dedupe t")["n"].tolist() == [1, 0.5]
+
+
+def test_the_part_at_fault_is_named(run):
+    save("t/0.parquet", name=["a"], n=[2**53 + 1])
+    save("t/1.parquet", name=["b"], n=[0.5])
+    assert "'n', which is int64 in 0.parquet and double in 1." in run("build t -o x").error
+    Path("t/1.parquet").write_bytes(Path("t/0.parquet").read_bytes()[:-9])
+    assert "its part 1.parquet is not" in run("build t -o x").error

@@ -10,6 +10,7 @@ import numpy as np
 
 from tspindex.cli.formats import distinct, plain, text_of
 from tspindex.cli.output import Coded, Rows
+from tspindex.cli.writers.metadata import Source, metadata_of
 from tspindex.cli.writers.selections import NONE, Selection
 
 _KEPT = (str, float, bytes, Decimal, datetime.date, datetime.time, datetime.timedelta)
@@ -34,37 +35,38 @@ def give_back(
     added: dict[str, np.ndarray],
 ) -> None:
     import pyarrow as pa
+    from pyarrow.parquet import write_table
 
-    columns, notes = list[Any](), dict[int, Any]()
+    columns, sources, own_fields = list[Any](), list[Source](), dict[int, Any]()
+    unique = distinct(names)
     for records, positions, _ in selections:
         if records.arrow:
             whole = (table := records.arrow()).columns
-            notes.update(enumerate((field.metadata for field in table.schema), len(columns)))
+            own_fields.update(enumerate(table.schema, len(columns)))
+            renamed = dict(zip(table.column_names, unique[len(columns) :], strict=False))
+            is_intact = np.array_equal(positions, np.arange(len(table)))
+            sources.append(Source(table.schema.metadata or {}, renamed, not columns, is_intact))
         else:
             whole = _typed_columns(records.rows(), len(records.columns))
         rows = pa.array(positions, mask=positions == NONE)
         columns += [_taken(column, rows) for column in whole]
     columns += [pa.array(numbers, mask=np.isnan(numbers)) for numbers in added.values()]
-    _write(stream, names, columns, notes)
+    fields = [pa.field(name, column.type) for name, column in zip(unique, columns, strict=True)]
+    for i, own in own_fields.items():
+        # A field's metadata names its type if pyarrow does not know it, as for pandas' periods.
+        is_nullable = own.nullable or i >= len(selections[0].records.columns)
+        fields[i] = pa.field(unique[i], columns[i].type, is_nullable, own.metadata)
+    table = pa.Table.from_arrays(columns, schema=pa.schema(fields))
+    write_table(table.replace_schema_metadata(metadata_of(table, sources)), stream)
 
 
 def _write_found(stream: BinaryIO, names: Sequence[str], columns: Iterable[Any]) -> None:
-    named = zip(names, columns, strict=True)
-    _write(stream, names, [c.cast(_OWN_TYPES.get(name, c.type)) for name, c in named], {})
-
-
-def _write(
-    stream: BinaryIO, names: Sequence[str], columns: list[Any], notes: dict[int, Any]
-) -> None:
-    """A column's `notes` name its type if pyarrow does not know it, as for pandas' periods."""
     import pyarrow as pa
     from pyarrow.parquet import write_table
 
-    fields = [
-        pa.field(name, columns[i].type, metadata=notes.get(i))
-        for i, name in enumerate(distinct(names))
-    ]
-    write_table(pa.Table.from_arrays(columns, schema=pa.schema(fields)), stream)
+    named = zip(names, columns, strict=True)
+    typed = [column.cast(_OWN_TYPES.get(name, column.type)) for name, column in named]
+    write_table(pa.table(typed, distinct(names)), stream)
 
 
 def _taken(column: Any, rows: Any) -> Any:
@@ -72,9 +74,23 @@ def _taken(column: Any, rows: Any) -> Any:
 
     try:
         return column.take(rows)
+    except pa.ArrowInvalid:  # the parts' categories together are too many for their codes
+        return column.cast(_with_wide_codes(column.type)).take(rows)
     except pa.ArrowNotImplementedError:  # as for string views
         values = column.to_pylist()
         return pa.array([None if i is None else values[i] for i in rows.to_pylist()], column.type)
+
+
+def _with_wide_codes(kind: Any) -> Any:
+    import pyarrow as pa
+
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(pa.int32(), kind.value_type, kind.ordered)
+    if pa.types.is_list(kind):
+        return pa.list_(_with_wide_codes(kind.value_type))
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(_with_wide_codes(field.type)) for field in kind])
+    return kind
 
 
 def _typed_columns(rows: Rows, width: int) -> Iterator[Any]:
