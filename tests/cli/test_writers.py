@@ -264,3 +264,52 @@ def test_sequences_go_back_in_their_own_format(run):
     assert "no qualities" in run("dedupe out.fa -r 0 --unique -f fastq").error
     assert "neither FASTA" in run("dedupe - -r 0 --unique -f fasta", stdin=b"a\n").error
     assert "--unique" in run("dedupe t.fq -r 0 -f fastq").error
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize("source", ["cp1252", "utf-8-sig", "utf-16", "workbook"])
+def test_csv_opens_in_excel_if_either_input_came_from_it(run, source, side):
+    Path("plain.csv").write_text("name\nZoé\n")
+    if source == "workbook":
+        save_workbook("excel.txt", [["name", "n"], ["Zoë", 1]])
+    else:
+        Path("excel.txt").write_text("name\tn\nZoë\t1\n", source)
+    inputs = ["plain.csv"]
+    inputs.insert(side, "excel.txt")
+    run("match --column name -o out.csv", *inputs)
+    assert Path("out.csv").read_bytes().startswith(codecs.BOM_UTF8 + b"name,")
+
+
+def test_a_sep_line_is_written_only_to_a_csv_file(run):
+    Path("t.csv").write_text(text := "sep=|\na|b\nx|y\n")
+    for name in ("out.csv", "out.tsv"):
+        run(f"dedupe t.csv --column a -r 0 --unique -o {name}")
+    assert (Path("out.csv").read_text(), Path("out.tsv").read_text()) == (text, "a\tb\nx\ty\n")
+    assert run("dedupe t.csv --column a -r 0 --unique -f csv").out == "a,b\nx,y\n"
+
+
+def test_a_cell_is_as_long_as_excel_counts_it(run):
+    longest = "😀" * 16_383 + "x"
+    assert run("dedupe - -r 0 -o out.xlsx", stdin=longest.encode()).status == 0
+    assert table_in("out.xlsx")[1][0] == longest
+    assert "32,768 char" in run("dedupe - -r 0 -o out.xlsx", stdin=f"{longest}x".encode()).error
+
+
+@pytest.mark.parametrize("form", ["csv", "tsv", "fasta"])
+@pytest.mark.parametrize(
+    ("place", "kept"),
+    [("file", "\a\x1d\x7f\x92\u202e"), ("pipe", "\u202e"), ("terminal", "")],
+)
+def test_which_codes_get_through_depends_on_where_they_go(run, monkeypatch, form, place, kept):
+    class Output(io.StringIO):
+        def isatty(self):
+            return place == "terminal"
+
+        def seekable(self):
+            return place == "file"
+
+    codes = "\a\x1b\x1d\x7f\x90\x92\x98\x9b\x9d\x9e\x9f\u202e"
+    monkeypatch.setattr(sys, "stdout", shown := Output())
+    run(f"dedupe - -r 0 --unique -f {form}", stdin=f">a b{codes}c\nAC\n".encode())
+    assert "AC" in shown.getvalue()
+    assert "".join(code for code in codes if code in shown.getvalue()) == kept

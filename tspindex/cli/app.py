@@ -41,7 +41,7 @@ def tspindex(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Exact similarity search in any metric space, with very few distance calls."""
+    """Search, deduplicate and match under any distance, with very few distance calls."""
 
 
 def _reporting(command: Callable[..., None]) -> Callable[..., None]:

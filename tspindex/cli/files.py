@@ -41,18 +41,23 @@ def load(file: Path, metric: Any) -> Index:
 
 def check_writable(output: Path, *inputs: str) -> None:
     """Refuse now, not after hours of work, an output that cannot or must not be written."""
-    if output.exists():
+    if os.path.exists(output):
         if not output.is_file():
             raise InputError(f"cannot write {output}: it is not a regular file")
         if any(_is_read(output, source) for source in inputs):
             raise InputError(f"cannot write {output}: it is the input")
         if not os.access(output, os.W_OK):
             raise InputError(f"cannot write {output}: it is read-only")
+    folder = os.path.dirname(os.path.realpath(output))
     try:
-        with tempfile.TemporaryFile(dir=output.resolve().parent):
-            pass
+        with suppress(FileNotFoundError):
+            output.stat()  # which finds a name that is too long, or a loop of links
     except OSError as error:
         raise InputError(f"cannot write {output}: {error.strerror}") from None
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write {output} in {folder}: {error.strerror}") from None
 
 
 def _is_read(file: Path, source: str) -> bool:

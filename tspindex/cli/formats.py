@@ -6,9 +6,9 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from itertools import chain, count
-from typing import Any
+from typing import Any, NamedTuple, TextIO
 
-from tspindex.cli.messages import UNPRINTABLE, printable
+from tspindex.cli.messages import UNPRINTABLE, counted, printable, say
 
 ABSENT = object()  # in place of a field that a JSON record lacks
 
@@ -23,23 +23,68 @@ _HARMLESS = (
 )
 _BULLET = r"[-+] [^(|!\n]*(?:\n|\Z)"  # an item of a list, which can call nothing
 _CONTROL_BUT_SPACING = re.compile(f"(?![\t\n]){UNPRINTABLE.pattern}")
-# The two codes that start a command to a terminal, and what UTF-8 cannot hold.
-_NEVER_VERBATIM = re.compile("[\x1b\x9b\ud800-\udfff]")
+# Both of these also match the lone surrogates, which UTF-8 cannot hold.
+_TERMINAL_COMMAND = re.compile("[\x1b\x90\x98\x9b\x9d-\x9f\ud800-\udfff]")  # the start of one
+_CONTROL_CODE = re.compile("(?![\t\n\r])[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 # Text that matches none of this, as nearly all does, is written as it is.
 _NEEDS_CARE = re.compile(rf'^\s*[=+\-@]|[",;\\]|{UNPRINTABLE.pattern}')
 
 
-class Delimited:
-    """CSV or TSV. `verbatim` cells are quoted, as spreadsheets do it, rather than escaped."""
+class Dialect(NamedTuple):
+    """How to write a table of text so that the program which saved an input will open it."""
 
-    def __init__(self, columns: Sequence[str], delimiter: str, verbatim: bool) -> None:
-        self._columns, self._delimiter, self._verbatim = columns, delimiter, verbatim
+    delimiter: str | None = None  # None unless the input is CSV
+    sep_line: bool = False  # whether a first line such as "sep=;" tells Excel the delimiter
+    encoding: str = "utf-8"  # any other has a byte-order mark
+
+    def beside(self, other: "Dialect") -> "Dialect":
+        """The dialect for two inputs: that of the first CSV, with a mark if either needs one."""
+        first, second = (other, self) if other.delimiter and not self.delimiter else (self, other)
+        from_excel = (second.sep_line and not first.sep_line) or second.encoding != "utf-8"
+        is_marked = first.encoding != "utf-8"
+        return first._replace(encoding="utf-8-sig") if from_excel and not is_marked else first
+
+    def encoding_of(self, form: str) -> str:
+        if form == "jsonl" or self.encoding == "utf-8":
+            return "utf-8"
+        # Excel splits UTF-16 at tabs, so it would not split a CSV that was made from such a file.
+        return "utf-8-sig" if form == "csv" and not self.delimiter else self.encoding
+
+
+class Guard:
+    """Spells out, in a user's own text, the codes that are unsafe where `stream` leads.
+
+    A pipe may end at a terminal, so it gets no control code but tabs and line ends. A file keeps
+    all but those that start a terminal's commands.
+    """
+
+    def __init__(self, stream: TextIO) -> None:
+        self._unsafe = _TERMINAL_COMMAND if stream.seekable() else _CONTROL_CODE
+        if stream.isatty():
+            self._unsafe = _CONTROL_BUT_SPACING
+        self._changed = 0
+
+    def __call__(self, text: str) -> str:
+        text, changes = self._unsafe.subn(_spelled, text)
+        self._changed += bool(changes)
+        return text
+
+    def warn(self) -> None:
+        if self._changed:
+            cells = counted(self._changed, "cell")
+            say("warning", f"spelled out the terminal codes in {cells}; --format jsonl keeps them")
+
+
+class Delimited:
+    """CSV or TSV. With a `guard`, cells are quoted as spreadsheets do it, rather than escaped."""
+
+    def __init__(self, columns: Sequence[str], delimiter: str, guard: Guard | None) -> None:
+        self._columns, self._delimiter, self._guard = columns, delimiter, guard
         self._needs_quotes = re.compile(
             r'^\s*"|[\t\r\n]' if delimiter == "\t" else f'["{re.escape(delimiter)}\r\n]'
         )
         self._needs_care = re.compile(f"{_NEEDS_CARE.pattern}|{re.escape(delimiter)}")
         self._formulas = _formula_starts("".join(_SEPARATORS.split(delimiter)))
-        self.escaped = 0  # verbatim cells that had to be changed all the same
 
     def header(self) -> str:
         return self.lines([[self.cell(0, name) for name in self._columns]])
@@ -49,7 +94,7 @@ class Delimited:
             return value
         if type(value) is int:
             return str(value)
-        text = self._escape(text_of(plain(value, self._verbatim)))
+        text = self._escape(text_of(plain(value, verbatim=bool(self._guard))))
         text = self._formulas.sub("'", text) if _FORMULA_MARK.search(text) else text
         return '"' + text.replace('"', '""') + '"' if self._needs_quotes.search(text) else text
 
@@ -64,18 +109,14 @@ class Delimited:
         return "\n".join(lines) + "\n"
 
     def _escape(self, text: str) -> str:
-        if self._verbatim:
-            text, changes = _NEVER_VERBATIM.subn(_spelled, text)
-            self.escaped += bool(changes)
-            return text
+        if self._guard:
+            return self._guard(text)
         if self._delimiter == "\t":
             return printable(text.replace("\\", "\\\\"))
         return _CONTROL_BUT_SPACING.sub(_spelled, text)
 
 
 class JsonLines:
-    escaped = 0
-
     def __init__(self, columns: Sequence[str], verbatim: bool) -> None:
         self._keys = [f"{_json(name)}: " for name in distinct(columns)]
         self._verbatim = verbatim

@@ -1,13 +1,16 @@
 """How an input is to be read."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, fields, replace
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
 from tspindex.cli.messages import InputError
+
+Side = Literal["left", "right"] | None  # which of two inputs that share the flags
 
 
 class Kind(StrEnum):
@@ -76,3 +79,11 @@ class Layout:
 
     def _defaults(self, but: Collection[str]) -> dict[str, Any]:
         return {field.name: field.default for field in fields(self) if field.name not in but}
+
+
+def in_flags_of(side: Side, message: str) -> str:
+    """A message about one input, with the flags that apply to that input alone."""
+    if side != "right":
+        return message
+    flags = "|".join(field.name.replace("_", "-") for field in fields(Layout))
+    return re.sub(rf"(?<= --)(?=({flags})\b)", "right-", message)

@@ -7,8 +7,8 @@ from enum import StrEnum
 from itertools import chain, count, islice
 from typing import Any, NamedTuple, TextIO
 
-from tspindex.cli.formats import Delimited, JsonLines, plain, text_of
-from tspindex.cli.messages import counted, printable, say
+from tspindex.cli.formats import Delimited, Dialect, Guard, JsonLines, plain, text_of
+from tspindex.cli.messages import printable
 
 Rows = Iterable[Sequence[Any]]
 # For each column, its distinct values and each row's place among them.
@@ -39,7 +39,7 @@ class Captioned(NamedTuple):
 
 class Sink(NamedTuple):
     stream: TextIO
-    delimiter: str = ","  # of CSV
+    dialect: Dialect = Dialect()
 
 
 def write(
@@ -53,7 +53,8 @@ def write(
     """Write `rows` as they come. `verbatim` rows are a user's own records, on their way back."""
     rows, sink = iter(rows), sink or Sink(sys.stdout)
     rows = chain(list(islice(rows, 1)), rows)  # a search that fails at once leaves no header behind
-    speller = _start(columns, form, verbatim, sink)
+    guard = Guard(sink.stream) if verbatim else None
+    speller = _start(columns, form, guard, sink)
     if speller is None:
         return _write_table(columns, rows, verbatim)
     if not verbatim:  # search results, each of which may be long in coming
@@ -62,9 +63,8 @@ def write(
     while batch := list(islice(rows, _BATCH_ROWS)):
         spelled = map(speller.cells, count(), zip(*batch, strict=True))
         sink.stream.write(speller.lines(zip(*spelled, strict=True)))
-    if speller.escaped:
-        cells = counted(speller.escaped, "cell")
-        say("warning", f"spelled out the terminal codes in {cells}; --format jsonl keeps them")
+    if guard:
+        guard.warn()
 
 
 def write_coded(columns: Coded, form: Format | None, sink: Sink | None = None) -> None:
@@ -72,7 +72,7 @@ def write_coded(columns: Coded, form: Format | None, sink: Sink | None = None) -
     import numpy as np
 
     sink = sink or Sink(sys.stdout)
-    speller = _start(list(columns), form, False, sink)
+    speller = _start(list(columns), form, None, sink)
     if speller is None:
         return _write_table(list(columns), decoded(columns), verbatim=False)
     spelled = [
@@ -109,7 +109,7 @@ def excerpt(value: Any, length: int) -> str:
 
 
 def _start(
-    columns: Sequence[str], form: Format | None, verbatim: bool, sink: Sink
+    columns: Sequence[str], form: Format | None, guard: Guard | None, sink: Sink
 ) -> Delimited | JsonLines | None:
     """Prepare the output, and return what spells its rows. A table is left to rich."""
     form = form or Format.default()
@@ -119,9 +119,11 @@ def _start(
         return None
     prepare(sink.stream)
     if form is Format.jsonl:
-        return JsonLines(columns, verbatim)
-    delimiter = sink.delimiter if form is Format.csv else "\t"
-    speller = Delimited(columns, delimiter, verbatim and not sink.stream.isatty())
+        return JsonLines(columns, verbatim=bool(guard))
+    delimiter = (sink.dialect.delimiter or ",") if form is Format.csv else "\t"
+    speller = Delimited(columns, delimiter, None if sink.stream.isatty() else guard)
+    if form is Format.csv and sink.dialect.sep_line:
+        sink.stream.write(f"sep={delimiter}\n")
     sink.stream.write(speller.header())
     return speller
 

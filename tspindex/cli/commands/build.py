@@ -7,7 +7,7 @@ from typer import Option
 
 from tspindex.cli import flags
 from tspindex.cli.layout import Layout
-from tspindex.cli.messages import counted, report
+from tspindex.cli.messages import InputError, counted, report
 
 
 def build(
@@ -63,6 +63,8 @@ def build(
         progress=progress,
     )
     files.check_writable(output, source)
+    if checkpoint and checkpoint.is_file():
+        raise InputError(f"--checkpoint takes a folder, but {checkpoint} is a file")
     function = parse_metric(metric, no_triangle)
     content = Input(source, layout)
     records, chosen = inputs.collection(content, function)

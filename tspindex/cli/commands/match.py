@@ -96,7 +96,7 @@ def _open(
     if left == right == "-":
         raise InputError("only one of LEFT and RIGHT can be standard input")
     right_layout = replace(layout, **right_flags)
-    sources = Input(left, layout, one_of_two=True), Input(right, right_layout, one_of_two=True)
+    sources = Input(left, layout, side="left"), Input(right, right_layout, side="right")
     left_uses, right_uses = (set(source.flags(shape_of(metric))) for source in sources)
     for name in sorted(right_flags.keys() - right_uses):
         raise InputError(

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from tspindex.cli.layout import Kind, Layout
+from tspindex.cli.formats import Dialect
+from tspindex.cli.layout import Kind, Layout, Side, in_flags_of
 from tspindex.cli.messages import InputError
 from tspindex.cli.readers import source
 from tspindex.cli.readers.cells import makes_vectors
@@ -64,12 +65,12 @@ _PANDAS_HEADER = re.compile(r",0,1|0,1(,2,3|(,2)?$)")
 class Input:
     """A file, a folder or "-", whose content has been taken in but not yet parsed.
 
-    If it is `one_of_two` inputs that share the flags, some of those may be meant for the other.
+    As one `side` of two inputs that share the flags, it may get some that are meant for the other.
     """
 
-    def __init__(self, path: str, layout: Layout, *, one_of_two: bool = False) -> None:
+    def __init__(self, path: str, layout: Layout, *, side: Side = None) -> None:
         self.name = "standard input" if path == source.STDIN else path
-        self.layout, self._one_of_two = layout, one_of_two
+        self.layout, self._side = layout, side
         self._suffix = Path(path.lower().removesuffix(".gz")).suffix
         self._kind = layout.input_format or SUFFIXES.get(self._suffix)
         self._encoding = "utf-8"  # for what is written back
@@ -102,15 +103,17 @@ class Input:
         """Its records. There is at least one, unless a lossless reading finds only a header."""
         kind, flags = self.kind(shape), self.flags(shape)
         with self._blamed():
-            if not self._one_of_two:
-                self.layout.allow_only(flags, f"the input is read as {kind or 'a folder'}")
-            reading = Reading(self.name, self.layout.only(flags), shape, lossless, self._one_of_two)
+            if not self._side:
+                self.layout.allow_only(
+                    flags, f"the input is read as {kind or 'a folder of documents'}"
+                )
+            reading = Reading(self.name, self.layout.only(flags), shape, lossless, self._side)
             records = self._parse(kind, reading)
             if not records.objects and not (lossless and kind in _HEADED and records.columns):
                 raise InputError("there is nothing in it to read")
-        is_csv = records.delimiter != "\t" or self._suffix == ".csv"
-        delimiter = records.delimiter if is_csv else None
-        return replace(records, delimiter=delimiter, encoding=self._encoding)
+        is_csv = records.dialect.delimiter != "\t" or self._suffix == ".csv"
+        dialect = records.dialect if is_csv else Dialect()
+        return replace(records, dialect=dialect._replace(encoding=self._encoding))
 
     def _take_in(self, path: str) -> Path | bytes | str:
         if not path:
@@ -122,18 +125,18 @@ class Input:
         data, encoding = source.read_bytes(path), self.layout.encoding
         marked = (kind for magic, kind in _MAGIC.items() if data.startswith(magic))
         self._kind = next(marked, self._kind)
+        if self._kind is Kind.xlsx:
+            self._encoding = "utf-8-sig"  # without the mark, Excel misreads UTF-8
         if self._kind in _BINARY_READERS:
             return data
-        text = decode(
-            data, unless_utf8(data, encoding) if self._one_of_two else encoding, self.name
-        )
+        text = decode(data, unless_utf8(data, encoding) if self._side else encoding, self.name)
         self._encoding = encoding_to_write(data)
         return text if self._kind is Kind.document else _unfenced(text)
 
     def _is_table(self, head: str, shape: Shape) -> bool:
         layout, first_line = self.layout, head.lstrip().partition("\n")[0]
         delimited = any(mark in first_line for mark in layout.delimiter or DELIMITERS)
-        if self._one_of_two and not delimited and layout.names:
+        if self._side and not delimited and layout.names:
             marks = [*DELIMITERS, '"', "\n", layout.delimiter or ","]
             cells = re.split("|".join(map(re.escape, marks)), head[: 2**12])
             return all(matching(name, cells) for name in layout.names)
@@ -162,7 +165,7 @@ class Input:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
+            raise InputError(f"{self.name}: {in_flags_of(self._side, str(error))}") from None
 
 
 def _unfenced(text: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+from tspindex.cli.formats import Dialect
 from tspindex.cli.messages import InputError
 from tspindex.cli.readers import source
 from tspindex.cli.readers.columns import matching
@@ -38,7 +39,7 @@ def read_delimited(text: str, reading: Reading, usual: str) -> Records:
     # Where commas separate cells, one inside a cell has quotes around it.
     european = delimiter == ";" or (single and usual == "," and "," in text and '"' not in text)
     records = read_rows(rows, reading, european=european)
-    return records if single else replace(records, delimiter=delimiter)
+    return records if single else replace(records, dialect=Dialect(delimiter, sep_line=bool(hint)))
 
 
 def _given_delimiter(flag: str | None) -> str | None:

@@ -90,7 +90,10 @@ def _blocks(text: str) -> Iterator[Entry]:
             block = Entry(number, line[1:], [])
         elif line and not line.startswith((";", "#")):
             if not block:
-                raise InputError(f"line {number}: FASTA starts with '>', not with {brief(line)}")
+                raise InputError(
+                    f"line {number}: FASTA starts with '>', not with {brief(line)}"
+                    + (". If it is FASTQ, pass --input-format fastq" if line[0] == "@" else "")
+                )
             block.cells.append(residues(line, number))
     if block:
         yield block

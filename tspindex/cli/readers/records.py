@@ -1,13 +1,14 @@
 """What every reader is asked, and what it returns."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from tspindex._errors import brief
-from tspindex.cli.layout import Layout
+from tspindex.cli.formats import Dialect
+from tspindex.cli.layout import Layout, Side, in_flags_of
 from tspindex.cli.messages import InputError, counted, say
 from tspindex.cli.readers.columns import listed, loosely, matching
 from tspindex.named.registry import Kind as NamedShape
@@ -26,17 +27,17 @@ class Reading:
     layout: Layout
     shape: Shape = None
     lossless: bool = False  # every record is kept, to be printed again
-    one_of_two: bool = False  # --label may name a column of the other input only
+    side: Side = None
     unit: str = "line"  # what the positions in the file are called
 
     def label_among(self, names: Sequence[str]) -> str | None:
         """What --label says, unless it is meant for the other input."""
         label = self.layout.label_column
         lacking = label is not None and not label.isdecimal() and not matching(label, names)
-        return None if self.one_of_two and lacking else label
+        return None if self.side and lacking else label
 
     def note(self, message: str) -> None:
-        say("note", f"{self.name}: {message}")
+        say("note", f"{self.name}: {in_flags_of(self.side, message)}")
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,7 @@ class Records:
     axes: tuple[str, ...] | None = None  # a vector's column names, unless --column chose them
     chosen: Sequence[str] = ()  # the columns that the objects were made from
     same: Callable[[], Iterable[Sequence[Any]]] | None = None  # each record's cells of --same
-    delimiter: str | None = None  # of a CSV file
-    encoding: str = "utf-8"
+    dialect: Dialect = field(default_factory=Dialect)
     arrow: Callable[[], Any] | None = None  # all the rows as a pyarrow.Table
     sequences: Callable[[], Iterable[Sequence[str]]] | None = None  # header, letters, qualities
 

@@ -29,11 +29,29 @@ _CHUNK = 2**20
 _LITTER = {"Thumbs.db", "desktop.ini", "__MACOSX"}
 _GZIP_MAGIC = b"\x1f\x8b"
 _ARRAY_START = re.compile(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*\[")  # in any Unicode encoding
+_PIPE = "compressed with {}: pipe it through {}, with - as the input"
+_EXPORT = "{}: export it as CSV or Parquet"
+# How the files start that we do not read, each with what it is and what to do about it.
 _FOREIGN = {
-    b"%PDF-": "a PDF: extract its text first",
-    b"\xfd7zXZ\x00": "compressed with xz: pipe it through xzcat, with - as the input",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd: pipe it through zstdcat, with - as the input",
-    b"BZh91AY&SY": "compressed with bzip2: pipe it through bzcat, with - as the input",
+    rb"%PDF-": "a PDF: extract its text first",
+    rb"\x89TSPINDEX": "a saved index, which 'query' and 'pairs' take: give the original data",
+    rb"version https://git-lfs\.": "a Git LFS pointer, not the data: run git lfs pull",
+    rb"\x1f\x8b": "compressed with gzip twice: pipe it through zcat, with - as the input",
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": _PIPE.format("bzip2", "bzcat"),
+    rb"\xfd7zXZ\x00": _PIPE.format("xz", "xzcat"),
+    rb"\]\x00\x00..\xff{8}": _PIPE.format("lzma", "xzcat"),
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": _PIPE.format("zstd", "zstdcat"),
+    rb"\x04\x22\x4d\x18|\x02\x21\x4c\x18": _PIPE.format("lz4", "lz4cat"),
+    rb"LZIP\x01": _PIPE.format("lzip", "lzip -dc"),
+    rb"\x1f\x9d": _PIPE.format("compress", "zcat"),
+    rb"7z\xbc\xaf\x27\x1c": "a 7z archive: unpack it",
+    rb"Rar!\x1a\x07": "a RAR archive: unpack it",
+    rb".{257}ustar( *\x00)": "a tar archive: unpack it",
+    rb"SQLite format 3\x00": _EXPORT.format("an SQLite database"),
+    rb"ARROW1\x00": _EXPORT.format("a Feather or Arrow file"),
+    rb"\x89HDF": _EXPORT.format("an HDF5 file"),
+    rb"Obj\x01": _EXPORT.format("an Avro file"),
+    rb"BAM\x01": "a BAM file: export its reads as FASTQ",
 }
 
 
@@ -50,9 +68,8 @@ def read_bytes(path: str | Path) -> bytes:
             data = b"".join(_chunks(stream))
     if data.startswith(_GZIP_MAGIC):
         data = _decompress(data)
-    for magic, advice in _FOREIGN.items():
-        if data.startswith(magic):
-            raise NotText(f"this is {advice}")
+    if advice := _foreign(data):
+        raise NotText(f"this is {advice}")
     return data
 
 
@@ -92,6 +109,10 @@ def check_expansion(size: int, packed: int, advice: str) -> None:
         )
 
 
+def _foreign(data: bytes) -> str | None:
+    return next((what for start, what in _FOREIGN.items() if re.match(start, data, re.S)), None)
+
+
 def _decompress(data: bytes) -> bytes:
     try:
         # A dry run first, so that a bomb is refused without ever being held in memory.
@@ -107,7 +128,7 @@ def _chunks(stream: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
     """The content of `stream`, up to the moment that it passes a limit."""
     size = lines = open_line = 0
     chunk = stream.read(_CHUNK)
-    has_lines = not chunk.startswith((*BINARY, _GZIP_MAGIC, *_FOREIGN))
+    has_lines = not (chunk.startswith(BINARY) or _foreign(chunk))
     is_array = _ARRAY_START.match(chunk)  # JSON may put a whole collection on one line
     while chunk:
         size += len(chunk)

@@ -68,8 +68,8 @@ def read_table(table: Table, reading: Reading, *, named: bool = True) -> Records
     names, shape = list(map(as_text, table.header)), reading.shape or "string"
     used = _used_columns(table, names if named else [""] * len(names))
     wanted = reading.label_among(names)
-    label = None if wanted is None else _position(wanted, names)
-    same = [_position(wanted, names) for wanted in reading.layout.same or ()]
+    label = None if wanted is None else _position(wanted, names, "label", reading)
+    same = [_position(wanted, names, "same", reading) for wanted in reading.layout.same or ()]
     others = [i for i in used if i != label and i not in same]
     chosen = _chosen_columns(names, others, table.row_names, reading)
     repeats = names if named and sum(map(bool, names)) > 1 else None
@@ -152,7 +152,7 @@ def _chosen_columns(
 ) -> list[int]:
     """Those of --column, or else the `others` but for the names of the rows."""
     if reading.layout.column:
-        return [_position(wanted, names) for wanted in reading.layout.column]
+        return [_position(wanted, names, "column", reading) for wanted in reading.layout.column]
     if len(others) == 1:
         return others
     numeric = reading.shape in ("vector", *BITS)
@@ -173,7 +173,7 @@ def _chosen_columns(
     return chosen
 
 
-def _position(wanted: str, names: list[str]) -> int:
+def _position(wanted: str, names: list[str], flag: str, reading: Reading) -> int:
     found = matching(wanted, names)
     if len(found) > 1:
         numbers = " and ".join(str(i + 1) for i in found)
@@ -182,7 +182,29 @@ def _position(wanted: str, names: list[str]) -> int:
         return found[0]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
-    raise InputError(f"there is no column {wanted!r}; the columns are {listed(names)}")
+    raise InputError(
+        f"there is no column {wanted!r}; the columns are {listed(names)}"
+        + _why_missing(wanted, names, flag, reading)
+    )
+
+
+def _why_missing(wanted: str, names: list[str], flag: str, reading: Reading) -> str:
+    """The likely cause of a missing column, as a further sentence, if the flags suggest one."""
+    layout = reading.layout
+    if layout.no_header and not wanted.isdecimal():
+        remedy = {
+            None: "leave out --no-header",
+            "left": "leave out --no-header; --right-no-header is for RIGHT alone",
+            "right": "pass --right-header",
+        }[reading.side]
+        return f". Without a header they only have numbers. If it has one, {remedy}"
+    if layout.delimiter and len(names) == 1:
+        return f". Is {layout.delimiter!r} the right --delimiter?"
+    if wanted == "0":
+        return ". Their numbers start at 1"
+    if "," in wanted and all(matching(name, names) for name in wanted.split(",")):
+        return f". Repeat --{flag} for each"
+    return f". Choose one of them with --{flag}" if reading.side == "right" else ""
 
 
 def _vectors(picked: Rows, width: int, reading: Reading, european: bool) -> list[Any]:

@@ -36,6 +36,10 @@ def read_workbook(data: bytes, reading: Reading) -> Records:
         _check_extent(math.prod(last + 1 for last in sheet.end or ()), name)
         return list(sheet.to_python(skip_empty_area=False))
 
+    if not data.startswith((source.ZIP_MAGIC, source.OFFICE_MAGIC)):
+        raise InputError(
+            "this is not a workbook, whatever its name. If it is CSV, pass --input-format csv"
+        )
     try:
         archive = _checked_archive(data) if data.startswith(source.ZIP_MAGIC) else None
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -76,7 +80,9 @@ def _sheet_called(wanted: str, names: list[str]) -> str:
         return names[found[0]]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise InputError(f"there is no sheet {wanted!r}; the sheets are {listed(names)}")
+    raise InputError(
+        f"there is no sheet {wanted!r}; the sheets are {listed(names)}. Choose one with --sheet"
+    )
 
 
 def _has_columns(cells: Cells, reading: Reading) -> bool:

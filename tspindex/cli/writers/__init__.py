@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
+from functools import reduce
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ import numpy as np
 from tspindex._atomic import replacing
 from tspindex.cli import output
 from tspindex.cli.files import check_writable
-from tspindex.cli.messages import InputError, how_to_install, printable
+from tspindex.cli.formats import Dialect, Guard
+from tspindex.cli.messages import InputError, how_to_install
 from tspindex.cli.output import Coded, Format, Rows, Sink
 from tspindex.cli.readers import SUFFIXES
 from tspindex.cli.readers.parquet import holds_parts
@@ -27,7 +29,7 @@ from tspindex.cli.writers.selections import Selection, names_of, rows_of
 _TABLES = (".csv", ".tsv", ".jsonl", ".xlsx", ".parquet")
 _SEQUENCES = ("fasta", "fastq")
 _LIBRARIES = {"xlsx": ("xlsxwriter", "excel"), "parquet": ("pyarrow", "parquet")}
-_NO_RECORDS = Records([])
+_OTHER_PACKINGS = (".bz2", ".xz", ".lzma", ".zst", ".lz4", ".br", ".zip", ".7z", ".tgz", ".tar")
 _GZIP_LEVEL = 6  # as the gzip command has it; Python's 9 takes several times as long
 
 
@@ -66,15 +68,18 @@ class Destination:
         if self.form == "fastq" and "quality" not in records.columns:
             raise InputError("cannot write fastq: the input has no qualities")
 
-    def write(
-        self, columns: Sequence[str], rows: Rows, like: Records, *, verbatim: bool = False
+    def write(self, columns: Sequence[str], rows: Rows, like: Records) -> None:
+        """Text is written in the dialect of the file that `like` came from."""
+        self._write(columns, rows, like.dialect)
+
+    def _write(
+        self, columns: Sequence[str], rows: Rows, dialect: Dialect, *, verbatim: bool = False
     ) -> None:
-        """Text gets the delimiter and the byte-order mark of the file that `like` came from."""
         if self.form in _LIBRARIES:
             with self._stream() as stream:
                 (workbooks if self.form == "xlsx" else parquet).write(stream, columns, rows)
         else:
-            with self._sink(like) as sink:
+            with self._sink(dialect) as sink:
                 output.write(columns, rows, Format(self.form), verbatim=verbatim, sink=sink)
 
     def write_coded(self, columns: Coded) -> None:
@@ -83,9 +88,9 @@ class Destination:
                 parquet.write_coded(stream, columns)
         elif self.form == "xlsx":
             self.check_rows(max(len(codes) for _, codes in columns.values()))
-            self.write(list(columns), output.decoded(columns), _NO_RECORDS)
+            self._write(list(columns), output.decoded(columns), Dialect())
         else:
-            with self._sink(_NO_RECORDS) as sink:
+            with self._sink(Dialect()) as sink:
                 output.write_coded(columns, Format(self.form), sink)
 
     def give_back(self, selections: Sequence[Selection], added: dict[str, np.ndarray]) -> None:
@@ -97,22 +102,21 @@ class Destination:
                 parquet.give_back(stream, names, selections, added)
         elif self.form in _SEQUENCES:
             assert first.records.sequences
-            with self._sink(_NO_RECORDS) as sink:
+            with self._sink(Dialect()) as sink:
                 _write_sequences(first.pick(first.records.sequences()), self.form, sink)
         else:
-            like = next((s.records for s in selections if s.records.delimiter), first.records)
-            self.write(names, rows_of(selections, added), like, verbatim=True)
+            dialect = reduce(Dialect.beside, (side.records.dialect for side in selections))
+            self._write(names, rows_of(selections, added), dialect, verbatim=True)
 
     @contextmanager
-    def _sink(self, like: Records) -> Iterator[Sink]:
+    def _sink(self, dialect: Dialect) -> Iterator[Sink]:
         if self._file is None:
             yield Sink(sys.stdout)
             return
         with self._stream() as stream:
-            encoding = "utf-8" if self.form == Format.jsonl else like.encoding
-            text = io.TextIOWrapper(stream, encoding, newline="\n")
+            text = io.TextIOWrapper(stream, dialect.encoding_of(self.form), newline="\n")
             try:
-                yield Sink(text, like.delimiter or ",")
+                yield Sink(text, dialect)
                 text.flush()
             finally:
                 with suppress(OSError):  # an error that is on its way out says more
@@ -122,17 +126,13 @@ class Destination:
     def _stream(self) -> Iterator[Any]:
         assert self._file
         is_packed = self._file.suffix.lower() == ".gz"
-        try:
-            with (
-                replacing(os.fspath(self._file)) as file,
-                gzip.GzipFile("", "wb", _GZIP_LEVEL, file)
-                if is_packed
-                else nullcontext(file) as stream,
-            ):
-                yield stream
-        except OSError as error:  # a full disk names no file
-            error.filename = error.filename or (os.fspath(self._file) if error.errno else None)
-            raise
+        with (
+            replacing(self._file) as file,
+            gzip.GzipFile("", "wb", _GZIP_LEVEL, file)
+            if is_packed
+            else nullcontext(file) as stream,
+        ):
+            yield stream
 
 
 def _check_place(file: Path, form: str, inputs: list[str]) -> None:
@@ -145,6 +145,8 @@ def _check_place(file: Path, form: str, inputs: list[str]) -> None:
 
 def _format_of(file: Path, flag: str | None) -> str:
     suffix = Path(file.name.lower().removesuffix(".gz")).suffix
+    if suffix in _OTHER_PACKINGS:
+        raise InputError(f"cannot write {file}: the only compression on offer is gzip, by .gz")
     kind = SUFFIXES.get(suffix)
     if kind and (suffix in _TABLES or kind in _SEQUENCES or suffix == ".ndjson"):
         if flag not in (None, kind):
@@ -157,8 +159,9 @@ def _format_of(file: Path, flag: str | None) -> str:
 
 def _write_sequences(entries: Iterable[Sequence[str]], form: str, sink: Sink) -> None:
     output.prepare(sink.stream)
-    shown = printable if sink.stream.isatty() else str
+    guard = Guard(sink.stream)
     for header, letters, *quality in entries:
         mark, rest = (">", []) if form == "fasta" else ("@", ["+", *quality])
         lines = [mark + header, letters, *rest]
-        sink.stream.write("\n".join(map(shown, lines)) + "\n")
+        sink.stream.write("\n".join(map(guard, lines)) + "\n")
+    guard.warn()

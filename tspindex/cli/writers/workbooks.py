@@ -9,6 +9,7 @@ from decimal import Decimal
 from itertools import chain
 from typing import Any, BinaryIO
 
+from tspindex._errors import brief
 from tspindex.cli.formats import plain, text_of
 from tspindex.cli.messages import InputError, printable
 from tspindex.cli.output import Rows
@@ -38,13 +39,14 @@ def check_size(rows: int = 0, columns: int = 0) -> None:
 
 def check_cells(columns: Sequence[str], rows: Rows) -> None:
     check_size(columns=len(columns))
-    for row in rows:
+    for row in chain([columns], rows):
         for name, cell in zip(columns, row, strict=True):
             _fitting(cell, name)
 
 
 def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
     from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
     check_size(columns=len(columns))
     # The rows wait in a folder of ours, since XlsxWriter leaves its files behind after an error.
@@ -66,6 +68,9 @@ def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
                 sheet.set_column(j, j, _DATE_WIDTH)
             sheet.freeze_panes(1, 0)
             book.close()
+        except FileCreateError as error:
+            cause = error.args[0]  # from one of XlsxWriter's own temporary files
+            raise OSError(cause.errno, f"{cause.strerror} in {tempfile.gettempdir()}") from None
         finally:
             sheet.row_data_fh.close()
     stream.write(packed.getbuffer())
@@ -99,10 +104,10 @@ def _fitting(cell: Any, column: str) -> Any:
     if isinstance(value, int | float) and abs(value) < largest:
         return value
     text = _NOT_XML.sub(lambda match: printable(match[0]), text_of(value))
-    if len(text) > MAX_CELL:
+    if 2 * len(text) > MAX_CELL and (size := len(text.encode("utf-16-le")) // 2) > MAX_CELL:
         raise InputError(
-            f"a cell of {column!r} has {len(text):,} characters, and one of a sheet holds "
-            f"{MAX_CELL:,}: {_INSTEAD}"
+            f"a cell of {brief(column)} has {size:,} characters as Excel counts them (an emoji is "
+            f"two), and one of a sheet holds {MAX_CELL:,}: {_INSTEAD}"
         )
     return text or None
 
