@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from kmedoids import fasterpam
 
 from tests.clusters.conftest import matrix_by
 from tests.strategies import options, spaces, with_cutoff_and_bound
 from tspindex import Index, Metric
 from tspindex.clusters import medoids
+from tspindex.clusters.swaps import swapped
 
 
 def checked_total(index, matrix, k, **options):
@@ -27,8 +27,23 @@ def checked_total(index, matrix, k, **options):
 
 
 def peers_total(matrix, k):
-    chosen = fasterpam(matrix * (1 - np.eye(len(matrix))), k, random_state=0, n_cpu=1).medoids
-    return matrix[chosen].min(axis=0).sum()
+    """The total of the swap search on the full matrix, which the next test holds to brute force."""
+    start = np.random.default_rng(0).permutation(len(matrix))[:k]
+    return matrix[swapped(matrix * (1 - np.eye(len(matrix))), start)].min(axis=0).sum()
+
+
+@pytest.mark.parametrize("k", [1, 2, 7, 70])
+@pytest.mark.parametrize("levels", [1, 4, 10**9])
+def test_the_search_ends_where_no_swap_lowers_the_total(k, levels):
+    costs = np.random.default_rng(k).integers(levels, size=(70, 90)) / 7
+    chosen = swapped(costs, np.arange(k))
+    totals = [
+        costs[[*np.delete(chosen, place), candidate]].min(axis=0).sum()
+        for place in range(k)
+        for candidate in range(len(costs))
+    ]
+    assert len(set(chosen)) == k
+    assert costs[chosen].min(axis=0).sum() == pytest.approx(min(totals), rel=1e-9)
 
 
 def test_medoids_are_near_fasterpam_and_truly_nearest(case):

@@ -13,6 +13,7 @@ import numpy as np
 from tspindex.cells.survey import Survey, draw_far, spread_survey
 from tspindex.clusters.embedding import Embedding
 from tspindex.clusters.evidence import Evidence
+from tspindex.clusters.swaps import best_medoids
 from tspindex.graph.partition import partition
 
 _ROUNDS = 6  # more let later calls be chosen better, and each takes as long as the first
@@ -31,7 +32,7 @@ def choose_medoids(evidence: Evidence, k: int, calls: int, rng: np.random.Genera
     if n <= _FEWEST_CANDIDATES and n * (n - 1) // 2 - len(evidence.pairs.u) <= calls:
         evidence.learn(*np.nonzero(np.triu(np.isnan(evidence.block(everyone, everyone)))))
         matrix = evidence.block(everyone, everyone)
-        return _fasterpam(matrix / (matrix.max() or 1), k, _ROUNDS * _RESTARTS, rng)
+        return best_medoids(matrix / (matrix.max() or 1), k, _ROUNDS * _RESTARTS, rng)
     table = evidence.table.astype(float) * evidence.unit
     if (count := min(_FEWEST_LANDMARKS - table.shape[1], calls // (2 * n))) > 0:
         checked = Survey(everyone[:0], np.empty((0, n)), 0)  # the build has tested the metric
@@ -63,7 +64,8 @@ class _Search:
         for part in partition(places.T, math.ceil(len(places) / _MOST_TOGETHER)):
             members = np.flatnonzero(np.isin(owners, part))
             candidates = self._candidates(members, merits[members], len(part))
-            chosen = _fasterpam(self._costs(members, candidates), len(part), _RESTARTS, self._rng)
+            costs = self._costs(members, candidates)
+            chosen = best_medoids(costs, len(part), _RESTARTS, self._rng)
             self.medoids[part] = candidates[chosen]
             self._regions.append((members, candidates, chosen))
 
@@ -116,8 +118,8 @@ class _Search:
         return ranked[:count]
 
     def _costs(self, members: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-        """FasterPAM takes a square matrix. So each candidate's row stands for the members nearest
-        to it, and holds what it adds to their total if another candidate serves them all.
+        """What the members would pay to each candidate, a row for each. To keep the matrix small,
+        all the members with the same nearest candidate share a column.
         """
         from scipy.sparse import coo_array
 
@@ -125,7 +127,7 @@ class _Search:
         for rows, estimates, _ in self._estimates(members, candidates):
             entries = np.ones(len(rows)), (estimates.argmin(axis=1), np.arange(len(rows)))
             costs += coo_array(entries, shape=(len(candidates), len(rows))) @ estimates
-        return costs - costs.diagonal()[:, None]
+        return np.ascontiguousarray(costs.T)
 
     def _estimates(
         self, rows: np.ndarray, columns: np.ndarray
@@ -139,12 +141,3 @@ class _Search:
             is_known = ~np.isnan(known)
             estimates[is_known] = self._embedding.scaled(known[is_known])
             yield part, estimates, is_known
-
-
-def _fasterpam(matrix: np.ndarray, k: int, restarts: int, rng: np.random.Generator) -> np.ndarray:
-    """The best of its results from the first `k` rows as medoids, and from some random ones."""
-    from kmedoids import fasterpam
-
-    starts = [np.arange(k), *(rng.permutation(len(matrix))[:k] for _ in range(restarts))]
-    results = [fasterpam(matrix, start, n_cpu=1) for start in starts]
-    return min(results, key=lambda result: result.loss).medoids.astype(np.int64)
