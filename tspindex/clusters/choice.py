@@ -29,9 +29,9 @@ _PREDICTIONS_AT_ONCE = 2**18
 def choose_medoids(evidence: Evidence, k: int, calls: int, rng: np.random.Generator) -> np.ndarray:
     """With at most so many `calls` in all."""
     everyone = np.arange(n := evidence.n)
-    if n <= _FEWEST_CANDIDATES and n * (n - 1) // 2 - len(evidence.pairs.u) <= calls:
-        evidence.learn(*np.nonzero(np.triu(np.isnan(evidence.block(everyone, everyone)))))
-        matrix = evidence.block(everyone, everyone)
+    if n <= _FEWEST_CANDIDATES and n * (n - 1) // 2 - len(evidence.known.pairs().u) <= calls:
+        evidence.learn(*np.nonzero(np.triu(np.isnan(evidence.known.block(everyone, everyone)))))
+        matrix = evidence.known.block(everyone, everyone)
         return best_medoids(matrix / (matrix.max() or 1), k, _ROUNDS * _RESTARTS, rng)
     table = evidence.table.astype(float) * evidence.unit
     if (count := min(_FEWEST_LANDMARKS - table.shape[1], calls // (2 * n))) > 0:
@@ -137,7 +137,7 @@ class _Search:
             rows, math.ceil(len(rows) * len(columns) / _PREDICTIONS_AT_ONCE)
         ):
             estimates = self._embedding.block(part, columns)
-            known = self._evidence.block(part, columns)
+            known = self._evidence.known.block(part, columns)
             is_known = ~np.isnan(known)
             estimates[is_known] = self._embedding.scaled(known[is_known])
             yield part, estimates, is_known

@@ -60,7 +60,7 @@ class Embedding:
     def _pairs(self) -> Edges:
         objects, landmarks = np.indices(self._table.shape, np.int32).reshape(2, -1)
         to_landmarks = Edges(objects, len(self._table) + landmarks, self._table.ravel())
-        return together(self._evidence.pairs, to_landmarks)
+        return together(self._evidence.known.pairs(), to_landmarks)
 
 
 @kernel

@@ -8,7 +8,8 @@ from tspindex.cells.landmarks import CLAMP, FLUSH, NO_LANDMARKS
 from tspindex.clusters.job import Job
 from tspindex.engines.pivots.bounds import scale_of
 from tspindex.graph.codes import UNDERFLOW
-from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences, taken, together
+from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences
+from tspindex.links.known import Known
 from tspindex.metrics.distance import ROUNDING
 from tspindex.metrics.meter import Meter
 
@@ -32,34 +33,14 @@ class Evidence:
         self.unit = (stored.landmarks if stored else NO_LANDMARKS).unit
         self.table = stored.shards.table().T[sample] if stored else np.empty((self.n, 0))
         self._noise = 3 * scale_of(snapshot).tolerance + UNDERFLOW if stored else np.inf
-        self._arcs = NO_PAIRS  # each pair from both ends, sorted by the first
-        self._add(stored.links.pairs(snapshot.ids[sample]) if stored else NO_PAIRS)
-
-    @property
-    def pairs(self) -> Edges:
-        return taken(self._arcs, self._arcs.u < self._arcs.v)
+        links = stored.links.pairs(snapshot.ids[sample]) if stored else NO_PAIRS
+        self.known = Known.of(self.n, links)
 
     def learn(self, u: np.ndarray, v: np.ndarray) -> None:
         """Measure and keep some pairs that are not known yet. They may repeat."""
         once = first_occurrences(u, v)
-        self._add(Edges(u[once], v[once], self.meter.between(u[once], v[once])))
-
-    def partners_of(self, rows: np.ndarray) -> Edges:
-        """Their known pairs, in which `u` is a place in `rows`."""
-        starts, counts = self._starts[rows], self._starts[rows + 1] - self._starts[rows]
-        arcs = np.arange(counts.sum()) + (starts - counts.cumsum() + counts).repeat(counts)
-        places = np.arange(len(rows)).repeat(counts)
-        return Edges(places, self._arcs.v[arcs], self._arcs.weight[arcs])
-
-    def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """The distances between two sets of objects: NaN if unknown, and 0 to itself."""
-        places = np.full(self.n, len(columns))  # of any other object, in a column that is dropped
-        places[columns] = np.arange(len(columns))
-        block = np.full((len(rows), len(columns) + 1), np.nan)
-        u, v, lengths = self.partners_of(rows)
-        block[u, places[v]] = lengths
-        block[np.arange(len(rows)), places[rows]] = 0
-        return block[:, :-1]
+        u, v = u[once], v[once]
+        self.known = self.known.plus(Edges(u, v, self.meter.between(u, v)))
 
     def bounds(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
         """For each pair by the landmarks: a lower bound, an upper bound, and a *misfit*, which is
@@ -78,9 +59,3 @@ class Evidence:
     def at_most(self, detours: np.ndarray) -> np.ndarray:
         """Upper bounds on the third sides of triangles, from the sums of the other two."""
         return detours * (1 + _MARGIN) + (self._noise if self.triangle else np.inf)
-
-    def _add(self, pairs: Edges) -> None:
-        u, v = pairs.u.astype(np.int32), pairs.v.astype(np.int32)
-        arcs = together(self._arcs, Edges(u, v, pairs.weight), Edges(v, u, pairs.weight))
-        self._arcs = taken(arcs, np.argsort(arcs.u, kind="stable"))
-        self._starts = self._arcs.u.searchsorted(np.arange(self.n + 1))

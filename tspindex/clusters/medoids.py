@@ -49,7 +49,8 @@ def _assigned(evidence: Evidence, chosen: np.ndarray, max_calls: int) -> np.ndar
         f"max_calls={k} is always enough, and more give better medoids"
     )
     can_skip = meter.distance.lower_bound or (evidence.triangle and evidence.table.size)
-    unknown = k * (n - k) - np.count_nonzero(~nearest.is_centre[evidence.partners_of(chosen).v])
+    partners = evidence.known.partners_of(chosen).v
+    unknown = k * (n - k) - np.count_nonzero(~nearest.is_centre[partners])
     if not can_skip and meter.calls + unknown > max_calls * n:
         raise too_few
     for rows in np.array_split(np.arange(n), math.ceil(n / nearest.most_rows)):

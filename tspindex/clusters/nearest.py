@@ -37,7 +37,7 @@ class NearestCentre:
         return 1 + _BOUNDS_AT_ONCE // ((len(self.chosen) + 4) * (self._evidence.table.shape[1] + 4))
 
     def add(self, centres: np.ndarray) -> None:
-        places, partners, lengths = self._evidence.partners_of(centres)
+        places, partners, lengths = self._evidence.known.partners_of(centres)
         places += len(self.chosen)
         self.chosen = np.append(self.chosen, centres)
         self.is_centre[centres], self.sure = True, np.zeros_like(self.sure)
@@ -52,7 +52,7 @@ class NearestCentre:
         """
         evidence = self._evidence
         lower, upper, misfits = evidence.bounds(rows, self.chosen)
-        places, partners, lengths = evidence.partners_of(rows)
+        places, partners, lengths = evidence.known.partners_of(rows)
         bounds = np.minimum(self.upper[rows], upper.min(axis=1))
         np.minimum.at(bounds, places, evidence.at_most(lengths + self.upper[partners]))
         has_fallen = bounds < self.upper[rows]
