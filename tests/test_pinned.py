@@ -10,13 +10,14 @@ import json
 import math
 import random
 import tempfile
+from copy import copy
 from hashlib import sha256
 from pathlib import Path
 
 import pytest
 from rapidfuzz.distance import Levenshtein
 
-from tspindex import Index
+from tspindex import Index, Metric
 from tspindex.storage import container
 
 PINNED = Path(__file__).with_name("pinned.json")
@@ -42,9 +43,14 @@ def hashes(rng):
     return [rng.getrandbits(20) for _ in range(420)]
 
 
+def squared(a, b):
+    return math.dist(a, b) ** 2
+
+
 CASES = {
     "edits": (strings, Levenshtein.distance, 2, {}),
     "plane": (points, math.dist, 0.1, {}),
+    "no triangle": (points, squared, 0.01, {"budget": 16}),
     "small budget": (points, math.dist, 0.1, {"budget": 12}),
     "cells alone": (strings, Levenshtein.distance, 2, {"cell_size": 64}),
     "one spanner": (points, "euclidean", 0.1, {"cell_size": None}),
@@ -73,23 +79,31 @@ def figures(name):
         calls.append(None)
         return metric(a, b)
 
-    def spent(job, *arguments):
+    def spent(job, *arguments, **options):
         calls.clear()
-        job(*arguments)
+        job(*arguments, **options)
         return len(calls)
 
     found, counted.__module__ = {}, "pinned"  # a file names its function
     if not callable(metric):
         found["default file"] = digest(Index(objects, metric, **options))
-    index = Index(objects, counted if callable(metric) else metric, optimize="calls", **options)
+    given = Metric(counted, triangle=metric is not squared) if callable(metric) else metric
+    index = Index(objects, given, optimize="calls", **options)
     found["build"], found["file"] = index.stats.build_calls, digest(index)
     for k in (1, 10):
         found[f"{k} nearest"] = sum(answer.calls for answer in index.knn_many(queries, k))
     found["within"] = sum(answer.calls for answer in index.within_many(queries, radius))
     if callable(metric):
-        found["knn_graph"] = spent(index.knn_graph, 5)
-        found["radius_graph"] = spent(index.radius_graph, radius)
-        found["groups"] = spent(index.groups, radius)
+        # Wide enough that the links do not already hold the answer.
+        found["knn_graph"] = spent(index.knn_graph, 40)
+        found["checked graph"] = spent(index.knn_graph, 40, recall=0.9)
+        found["radius_graph"] = spent(index.radius_graph, 3 * radius)
+        found["groups"] = spent(index.groups, 3 * radius, centres="densest")
+        found["medoids"] = spent(index.medoids, 8)
+        found["farthest_first"] = spent(index.farthest_first, 20)
+        found["max_calls"] = spent(index.knn_many, queries, 10, max_calls=40)
+        found["calibration"] = spent(copy(index).calibrate, 10, 0.9)
+        found["recall"] = spent(copy(index).knn_many, 10 * queries, 10, recall=0.9)
     for id, query in enumerate(queries):
         index.add(query)
         index.remove(3 * id)
