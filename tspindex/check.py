@@ -7,7 +7,13 @@ import numpy as np
 
 from tspindex._arguments import whole_number
 from tspindex._errors import NotAMetricError, brief
-from tspindex.metrics.axioms import allowance, self_distance_error, symmetry_error, triangle_error
+from tspindex.metrics.axioms import (
+    allowance,
+    check_not_a_similarity,
+    self_distance_error,
+    symmetry_error,
+    triangle_error,
+)
 from tspindex.metrics.distance import ROUNDING
 from tspindex.metrics.function import Metric
 from tspindex.named.function import FunctionEncoder
@@ -61,9 +67,10 @@ def check_metric(
     points = encoder.encode(sample)
     distances = np.array([[encoder.distance.pair(a, b) for b in points] for a in points])
     # Each distance is held to its own scale, or one far outlier would excuse all the others.
-    forgiven = np.vectorize(allowance)(
-        encoder.distance.traits.tolerance, distances + ROUNDING * distances.max()
-    )
+    forgiven = allowance(encoder.distance.traits.tolerance, distances + ROUNDING * distances.max())
+    u, v = np.tril_indices(len(points), -1)
+    own = distances[u, u], distances[v, v]
+    check_not_a_similarity(encoder.distance, points[u], points[v], distances[u, v], *own)
     for i, j in np.argwhere(distances - distances.T > forgiven):
         raise symmetry_error(sample[i], sample[j], distances[i, j], distances[j, i])
     if encoder.distance.traits.triangle != "absent":

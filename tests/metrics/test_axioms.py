@@ -1,6 +1,9 @@
-import pytest
+import math
 
-from tspindex import Metric, NotAMetricError
+import pytest
+from rapidfuzz.distance import Indel
+
+from tspindex import Index, Metric, NotAMetricError, check_metric
 from tspindex.metrics.axioms import spot_check
 from tspindex.named.registry import resolve
 
@@ -37,3 +40,51 @@ def test_its_few_calls_are_all_counted(n):
     calls = []
     counted = spot(lambda a, b: calls.append(a) or abs(a - b), range(n))
     assert counted == len(calls) <= 20
+
+
+SIMILARITIES = {
+    "share of letters": Indel.normalized_similarity,
+    "letters": Indel.similarity,
+    "inner product": lambda a, b: sum(a.count(letter) for letter in b),
+}
+USES = [lambda objects, metric: Index(objects, metric), lambda *given: check_metric(*given[::-1])]
+
+
+@pytest.mark.parametrize("use", USES, ids=["Index", "check_metric"])
+@pytest.mark.parametrize("n", [2, 3, 150])
+@pytest.mark.parametrize("name", SIMILARITIES)
+def test_a_similarity_is_called_one(words, name, n, use):
+    with pytest.raises(NotAMetricError, match=r"looks like a similarity.*1 - s") as caught:
+        use(words[:n], SIMILARITIES[name])
+    assert "triangle=False" not in str(caught.value)
+    with pytest.warns(UserWarning, match="looks like a similarity"):
+        use(words[:n], Metric(SIMILARITIES[name], triangle=False))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, b: a + b,
+        lambda a, b: 7,
+        lambda a, b: abs(a - b) + 5,
+        lambda a, b: abs(a - b) or math.nan,
+        lambda a, b: abs(a - b) - 1e-16,
+    ],
+)
+def test_other_distances_from_an_object_to_itself_pass_without_the_triangle(function):
+    assert spot(Metric(function, triangle=False), [5, 90, 2, 40, 8, 1]) == 10
+
+
+@pytest.mark.parametrize(
+    ("function", "advice"),
+    [
+        (lambda a, b: -abs(a - b), "Turn a similarity"),
+        (lambda a, b: abs(a - b) - 3, "add enough"),
+        (lambda a, b: max(a - b, 0), r"f\(a, b\) \+ f\(b, a\)"),
+    ],
+)
+def test_a_negative_or_asymmetric_score_is_not_blamed_on_noise(function, advice):
+    with pytest.raises(NotAMetricError, match=advice) as caught:
+        spot(function, range(9))
+    assert "tolerance" not in str(caught.value)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tspindex import Metric, NotAMetricError
+from tspindex.baselines import Scan
 from tspindex.named.registry import resolve
 
 
@@ -92,3 +93,19 @@ def test_a_batch_of_pairs_is_checked_and_uses_one_to_many_for_each_run():
     assert runs == [2, 1, 1]
     with pytest.raises(NotAMetricError, match="returned -5 for 5 and 0"):
         resolve(lambda a, b: b - a).distance.between(firsts, seconds)
+
+
+async def later(a, b, limit=None):
+    return 1
+
+
+class Later:
+    __call__ = staticmethod(later)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("function", [later, lambda *pair: later(*pair), Later()])
+@pytest.mark.parametrize("form", ["function", "one_to_many", "cutoff"])
+def test_an_async_function_is_named_as_the_cause(form, function):
+    with pytest.raises(TypeError, match="is an async function"):
+        Scan(range(9), Metric(**{"function": gap, form: function})).knn(4)

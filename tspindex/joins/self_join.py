@@ -72,7 +72,7 @@ class SelfJoin:
             lengths = self._meter().between(self._everyone, self._everyone)
             own, limit = Edges(self._everyone, self._everyone, lengths), limit - 1
         # The plain spanning tree has each object's nearest, so asking for that one adds nothing.
-        if (others := min(max(k - with_self, connected), self._n - 1)) < 1:
+        if (others := min(max(k - with_self, int(connected)), self._n - 1)) < 1:
             return self._matrix(own)
         recall = None if recall == 1 and limit == math.inf else recall
         if self._queries and self._queries.suit_graph(others, recall, limit, connected):

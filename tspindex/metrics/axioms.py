@@ -1,49 +1,85 @@
 """When a departure from the metric axioms is too large to be rounding, and how to say so."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from tspindex._errors import NotAMetricError, brief
+from tspindex._errors import NotAMetricError, brief, warn_caller
 from tspindex.metrics.distance import ROUNDING, Distance
 
 _SPOT_PAIRS = 8
 _SPOT_SELVES = 4
+_NOISE = 0.01  # of the distances: a larger fault is not blamed on noise
 ADVICE = "If this is only noise, declare it with Metric(function, tolerance=...)"
 _WAY_OUT = f"{ADVICE}; if the function is no metric, with Metric(function, triangle=False)"
+_TURN_ROUND = (
+    "Turn a similarity s into a distance: 1 - s(a, b) if it is at most 1, and otherwise "
+    "s(a, a) + s(b, b) - 2 * s(a, b)"
+)
 
 
-def allowance(tolerance: float, scale: float) -> float:
+def allowance(tolerance: float, scale: Any) -> Any:
     """The excess forgiven in a triangle, among distances that run up to `scale`."""
     return 3 * tolerance + 4 * ROUNDING * scale
 
 
 def spot_check(distance: Distance, points: np.ndarray) -> int:
-    """Test symmetry and d(x, x) = 0 on a few points, and return the number of calls made."""
+    """Test symmetry and d(x, x) on a few points, and return the number of calls made."""
     if distance.traits.triangle == "proved" or not len(points):
         return 0
-    is_metric = distance.traits.triangle != "absent"
     count = min(len(points), 2 * _SPOT_PAIRS)
     sample = points[np.linspace(0, len(points) - 1, count).astype(int)]
-    pairs = list(zip(sample[: count // 2], sample[::-1], strict=False))
-    both_ways = [(distance.pair(a, b), distance.pair(b, a)) for a, b in pairs]
-    selves = [(a, distance.pair(a, a)) for a in sample[:_SPOT_SELVES] if is_metric]
-    scale = max(map(max, both_ways), default=0.0)
-    if scale <= 4 * max((own for _, own in selves), default=0):
+    firsts, seconds = sample[: count // 2], sample[::-1][: count // 2]
+    forth, back = distance.between(firsts, seconds), distance.between(seconds, firsts)
+    selves = np.concatenate([firsts[:2], seconds[:2], sample[count // 2 :][: count % 2]])[
+        :_SPOT_SELVES
+    ]
+    own, ends = _own_distances(distance, selves), len(firsts[:2])
+    check_not_a_similarity(distance, firsts, seconds, forth[:ends], own[:ends], own[ends:][:ends])
+    scale = max(forth.max(initial=0), back.max(initial=0))
+    if scale <= 4 * own.max():
         scale = max(scale, 1.0)  # copies of one point give no scale, so assume that of an angle
     forgiven = allowance(distance.traits.tolerance, scale)
-    for a, own in selves:
-        if own > forgiven:
-            raise self_distance_error(a, own)
-    for (a, b), (forth, back) in zip(pairs, both_ways, strict=True):
-        if abs(forth - back) > forgiven:
-            raise symmetry_error(a, b, forth, back)
-    return 2 * len(pairs) + len(selves)
+    if distance.traits.triangle != "absent" and own.max() > forgiven:
+        raise self_distance_error(selves[own.argmax()], own.max())
+    for i in np.flatnonzero(abs(forth - back) > forgiven):
+        raise symmetry_error(firsts[i], seconds[i], forth[i], back[i])
+    return 2 * len(firsts) + len(selves)
 
 
 def spot_check_calls(n: int) -> int:
     """The most calls that `spot_check` makes on n points."""
     return 2 * min(n // 2, _SPOT_PAIRS) + min(n, _SPOT_SELVES)
+
+
+def _own_distances(distance: Distance, points: np.ndarray) -> np.ndarray:
+    """A function that is no metric owes no valid result for an object and itself."""
+    with suppress(*[NotAMetricError] if distance.traits.triangle == "absent" else []):
+        return distance.between(points, points)
+    return np.zeros(len(points))
+
+
+def check_not_a_similarity(
+    distance: Distance, firsts: Any, seconds: Any, apart: np.ndarray, *own: np.ndarray
+) -> None:
+    """Complain if the ends of these pairs are farther from themselves than they are `apart`.
+
+    With `triangle=False` that breaks no rule, so it only brings a warning.
+    """
+    excess = np.mean(own, axis=0) - apart
+    margin = allowance(distance.traits.tolerance, np.max(own, initial=1))
+    if excess.min(initial=0) < -margin or excess.max(initial=0) <= margin:
+        return
+    a, b = firsts[i := excess.argmax()], seconds[i]
+    message = (
+        "the function looks like a similarity, as objects are farther from themselves than from "
+        f"others: {_stated(a, a, own[0][i])} and {_stated(b, b, own[1][i])}, but "
+        f"{_stated(a, b, apart[i])}. A search would find the least similar. {_TURN_ROUND}"
+    )
+    if distance.traits.triangle != "absent":
+        raise NotAMetricError(message)
+    warn_caller(message)
 
 
 def require_triangle(distance: Distance, user: str) -> None:
@@ -54,6 +90,15 @@ def require_triangle(distance: Distance, user: str) -> None:
         )
 
 
+def advice_on_negative(distance: float) -> str:
+    if distance > -(_NOISE**2):
+        return ADVICE
+    return (
+        f"{_TURN_ROUND}. To a score that is lower for nearer objects, add enough that it is never "
+        "negative, and declare it with Metric(function, triangle=False)"
+    )
+
+
 def self_distance_error(a: Any, distance: float) -> NotAMetricError:
     return NotAMetricError(
         f"an object is not at distance 0 from itself: {_stated(a, a, distance)}. {_WAY_OUT}"
@@ -61,8 +106,11 @@ def self_distance_error(a: Any, distance: float) -> NotAMetricError:
 
 
 def symmetry_error(a: Any, b: Any, forth: float, back: float) -> NotAMetricError:
+    remedy = "Make it so, as f(a, b) + f(b, a) or max(f(a, b), f(b, a))"
+    if abs(forth - back) <= _NOISE * max(forth, back):
+        remedy += f". {ADVICE}"
     return NotAMetricError(
-        f"the distance is not symmetric: {_stated(a, b, forth)} but {_stated(b, a, back)}. {ADVICE}"
+        f"the distance is not symmetric: {_stated(a, b, forth)} but {_stated(b, a, back)}. {remedy}"
     )
 
 

@@ -1,5 +1,6 @@
 """Users' own distance functions."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -10,12 +11,16 @@ import numpy as np
 
 from tspindex._arguments import number
 from tspindex._errors import NotAMetricError, brief
-from tspindex.metrics.axioms import ADVICE
+from tspindex.metrics.axioms import advice_on_negative
 from tspindex.metrics.distance import Distance, Traits
 
 _ROWS_HAVE_NO_NAMES = (
     "The rows of a table reach the metric as plain arrays. To use the names of the columns, index "
     'frame.to_dict("records") in pandas, frame.to_dicts() in Polars or table.to_pylist() in Arrow.'
+)
+_IS_ASYNC = (
+    "is an async function, whose result has to be awaited. Wrap it in a plain function that waits "
+    "for the result, as by asyncio.run or asyncio.run_coroutine_threadsafe"
 )
 
 
@@ -59,6 +64,8 @@ class Metric:
             form = getattr(self, name)
             if not callable(form) and (form is not None or name == "function"):
                 raise TypeError(f"{name} must be callable, got {name}={brief(form)}")
+            if inspect.iscoroutinefunction(form):
+                raise TypeError(f"{name} {_IS_ASYNC}")
         number("tolerance", self.tolerance, 0)
         if self.triangle not in (True, False):
             raise TypeError(f"triangle must be True or False, got triangle={brief(self.triangle)}")
@@ -107,6 +114,7 @@ class FunctionDistance(Distance):
             results = [beyond if result == math.inf else result for result in results]
         elif metric.one_to_many and others:
             results = metric.one_to_many(a, others)
+            _refuse_awaitables("one_to_many", [results])
             if not hasattr(results, "__len__") or len(results) != len(others):
                 raise ValueError(
                     f"one_to_many must return {len(others)} distances for as many objects, "
@@ -129,6 +137,7 @@ class FunctionDistance(Distance):
             distances = distances.astype(np.float64, copy=False)
             if distances.min(initial=0) >= 0 and distances.max(initial=0) < math.inf:
                 return distances
+        _refuse_awaitables("the metric", results)
         return np.array(
             [self._checked(*each) for each in zip(results, firsts, others, strict=False)]
         )
@@ -139,12 +148,21 @@ class FunctionDistance(Distance):
         except (TypeError, ValueError, OverflowError):
             distance = math.nan
         if not -self.traits.tolerance <= distance < math.inf:
+            _refuse_awaitables("the metric", [result])
             raise NotAMetricError(
                 f"the metric returned {brief(result)} for {brief(a)} and {brief(b)}; "
                 "a distance must be a finite number, at least 0"
-                + (f". {ADVICE}" if -math.inf < distance < 0 else "")
+                + (f". {advice_on_negative(distance)}" if -math.inf < distance < 0 else "")
             )
         return max(distance, 0.0)
+
+
+def _refuse_awaitables(name: str, results: Any) -> None:
+    """A lambda or a class can hide an async function until it is called."""
+    if awaitables := [result for result in results if inspect.isawaitable(result)]:
+        for coroutine in filter(inspect.iscoroutine, awaitables):
+            coroutine.close()  # or Python would warn of each
+        raise TypeError(f"{name} {_IS_ASYNC}")
 
 
 def _asks_for_a_name(error: Exception) -> bool:

@@ -32,8 +32,7 @@ class Odds(Engine):
 def _search(snapshot: Snapshot, request: Request, query: Any) -> Found:
     search, calls = Search(snapshot, query, request, shipped_model(snapshot)), request.max_calls
     assert calls
-    # Landmarks take at most a third of the calls, and more than usual where there are many.
-    search.start(min(max(LANDMARKS, calls // 10), calls // 3))
+    search.start(max(LANDMARKS, calls // 10))  # more than usual where there are many calls
     return search.run()
 
 

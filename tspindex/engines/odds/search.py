@@ -52,8 +52,13 @@ class Search:
         self._exact = False
 
     def start(self, landmarks: int = LANDMARKS, hidden: int | None = None) -> None:
-        """Measure the first landmarks. A `hidden` object is as if it were not in the index."""
+        """Measure the first landmarks, with at most a third of the calls.
+
+        A `hidden` object is as if it were not in the index.
+        """
         ids, points, _ = self._stored.landmarks
+        if calls := self._request.max_calls:
+            landmarks = min(landmarks, calls // 3)
         ids, points = ids[:landmarks].tolist(), points[:landmarks]
         if self._known:
             distances = np.array([self._measure(id) for id in ids])
