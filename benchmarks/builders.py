@@ -1,6 +1,6 @@
 """The builders beside each other, and beside the figures that their authors published."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from tspindex.spanners import build_spanner
 from tspindex.spanners.builders.methods import METHODS
 
 T = 1.4
+RISING, RISING_BETWEEN = (1.2, 1.8), (0.01, 0.5)  # stretches, at these quantiles of the distances
 GREEDY = ["greedy-basic", "greedy-propagate", "greedy-cached", "greedy-buckets"]
 # Without "nets", which is for few dimensions.
 COMPARED = ["incremental", "recursive", "massive", "greedy", "greedy-propagate"]
@@ -48,9 +49,18 @@ def _methods(n: int, n_queries: int) -> str:
     for name in ("rrna", "words"):
         data = looked_up(name, n)
         data = replace(data, queries=data.queries[:n_queries])
-        rows += [[name, method, *_costs(data, method)] for method in COMPARED]
+        rising = _rising(data)
+        for method in COMPARED:
+            varied = build_spanner(data.objects, data.metric, rising, method)
+            rows.append([name, method, *_costs(data, method), varied.n_edges])
     header = [f"{n:,} objects of", "method", "edges", "build calls", "build seconds"]
-    return table([*header, "calls of a 10-NN query"], rows)
+    return table([*header, "calls of a 10-NN query", "edges at a rising t"], rows)
+
+
+def _rising(data: DataSet) -> Callable[[float], float]:
+    matrix = _pairwise(data).matrix()
+    near_and_far = np.quantile(matrix[np.triu_indices(len(matrix), 1)], RISING_BETWEEN)
+    return lambda distance: float(np.interp(distance, near_and_far, RISING))
 
 
 def _costs(data: DataSet, method: str) -> list[Any]:

@@ -15,7 +15,8 @@ from tspindex.metrics.axioms import allowance, triangle_error
 from tspindex.metrics.distance import Distance
 from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.spanners.builders.incremental import join
-from tspindex.spanners.builders.methods import LARGEST_T, method_named
+from tspindex.spanners.builders.limits import Limits
+from tspindex.spanners.builders.methods import method_named
 
 
 class Spanned(NamedTuple):
@@ -89,7 +90,7 @@ def span_one_more(
     longest = max(longest, float(distances.max(initial=0)))
     forgiven = allowance(distance.traits.tolerance, longest) + old.coding.error * longest
     nearest_first = mates[np.argsort(distances, kind="stable")]
-    graph, u, v = join(old.unpack(1), len(row), row, nearest_first, min(t, LARGEST_T), forgiven)
+    graph, u, v = join(old.unpack(1), len(row), row, nearest_first, Limits(t)(row), forgiven)
     if u >= 0:
         a, b = points[mates.searchsorted([u, v])]
         raise triangle_error(points[-1], a, b, row[u], distance.pair(a, b), row[v])

@@ -1,5 +1,6 @@
 """From a user's objects to their spanner."""
 
+from collections.abc import Callable
 from typing import Any
 
 from tspindex._arguments import number
@@ -17,7 +18,7 @@ from tspindex.spanners.spanner import Spanner
 def build_spanner(
     objects: Any,
     metric: Any,
-    t: float,
+    t: float | Callable[[float], float],
     method: str = "incremental",
     *,
     progress: bool | None = None,
@@ -56,11 +57,16 @@ def build_spanner(
     >>> build_spanner([0, 1, 3, 7], lambda a, b: abs(a - b), 1.5, method="greedy")
     <Spanner of 4 objects with 3 edges, t=1.5>
     """
-    t, builder = number("t", t, 1), method_named(method)
+    t, builder = t if callable(t) else number("t", t, 1), method_named(method)
+    if callable(t) and not builder.sees_every_pair:
+        raise ValueError(
+            f"method={method!r} needs a number for t. A function of the distance needs "
+            "'incremental', 'recursive', 'massive' or a greedy method"
+        )
     encoder, _, points = fit_and_encode(resolve(metric), unpack(objects)[0])
     require_triangle(encoder.distance, "build_spanner")
     spot_check(encoder.distance, points)
     n = len(points)
     with progress_bar("Building", n * (n - 1) // 2, progress) as advance:
         edges = builder.build(Pairwise(encoder.distance, points, advance=advance), t)
-    return Spanner(from_edges(n, edges), t)
+    return Spanner(from_edges(n, edges), None if callable(t) else t)

@@ -107,12 +107,13 @@ class Spanner(SpannerReader):
     ([0, 1, 2, 3], 3.0)
     """
 
-    def __init__(self, graph: Graph, t: float) -> None:
+    def __init__(self, graph: Graph, t: float | None) -> None:
         self._graph = graph
-        self._t = t
+        self._t = t  # None in place of a function, which might not pickle
 
     def __repr__(self) -> str:
-        return f"<Spanner of {len(self):,} objects with {self.n_edges:,} edges, t={self._t:g}>"
+        stretch = "t varies with distance" if self._t is None else f"t={self._t:g}"
+        return f"<Spanner of {len(self):,} objects with {self.n_edges:,} edges, {stretch}>"
 
     def _current_graph(self) -> Graph:
         return self._graph

@@ -1,6 +1,7 @@
 """What every builder promises, checked with scipy's shortest paths and a naive greedy."""
 
 import itertools
+import pickle
 import tracemalloc
 from functools import cache
 
@@ -16,10 +17,12 @@ from tspindex.metrics.pairwise import Pairwise
 from tspindex.named.registry import resolve
 from tspindex.spanners import build_spanner
 from tspindex.spanners.builders import trees
+from tspindex.spanners.builders.limits import Limits
 from tspindex.spanners.builders.methods import METHODS
 from tspindex.spanners.builders.trees import successive_trees
 
 GREEDY = [name for name in METHODS if name.startswith("greedy")]
+VARYING = [name for name in METHODS if name not in ("nets", "greedy")]
 STRETCHES = [1, 1.1, 1.5, 2, 4]
 
 
@@ -100,14 +103,19 @@ def assert_spans(graph, matrix, t):
         assert (dijkstra(graph) <= t * matrix * (1 + 1e-12)).all()
 
 
+def stretches(t, matrix):
+    return np.vectorize(lambda d: t(d) if d else 1, [float])(matrix) if callable(t) else t
+
+
 @cache
 def naive_greedy(name, t):
     matrix, edges = SPACES[name], []
+    allowed = stretches(t, matrix) * matrix
     graph, lengths = csr_array(matrix.shape), {}
     for u, v in sorted(itertools.combinations(range(len(matrix)), 2), key=matrix.item):
         if u not in lengths:
             lengths[u] = dijkstra(graph, directed=False, indices=u)
-        if lengths[u][v] > t * matrix[u, v]:
+        if lengths[u][v] > allowed[u, v]:
             edges.append((u, v))
             ends = tuple(np.array(edges).T)
             graph, lengths = csr_array((matrix[ends], ends), shape=matrix.shape), {}
@@ -126,6 +134,72 @@ def test_stretch_is_at_most_t(method, name):
 def test_greedy_methods_equal_the_naive_greedy(method, name):
     for t in STRETCHES:
         assert edge_set(built(SPACES[name], t, method)) == naive_greedy(name, t)
+
+
+@cache
+def varying(name):
+    """Stretches that rise, jump, fall and hold the limit level, at the scale of a space."""
+    positive = SPACES[name][SPACES[name] > 0]
+    near, far = np.quantile(positive, [0.1, 0.6]) if len(positive) else (1, 2)
+    return [
+        lambda d: np.interp(d, [near, far], [1.2, 1.8]),
+        lambda d: np.where(d <= near, 1, 1e99),
+        lambda d: 1.1 + near / d,
+        lambda d: max(far / d, 1),
+    ]
+
+
+@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("method", VARYING)
+def test_every_pair_gets_the_stretch_of_its_distance(method, name):
+    matrix = SPACES[name]
+    for t in varying(name):
+        graph = built(matrix, t, method)
+        assert_spans(graph, matrix, stretches(t, matrix))
+        if method in GREEDY:
+            assert edge_set(graph) == naive_greedy(name, t)
+
+
+@pytest.mark.parametrize("method", VARYING)
+def test_a_varying_stretch_saves_edges_and_a_constant_function_changes_none(method):
+    matrix = in_a_cube(160, 6)
+    tight, level = (edge_set(built(matrix, t, method)) for t in (1.2, lambda d: 1.2))
+    rising = built(matrix, t := lambda d: np.interp(d, [0.4, 1], [1.2, 1.8]), method)
+    assert_spans(rising, matrix, t(matrix))
+    assert tight == level
+    assert len(edge_set(rising)) < len(tight) / 2
+
+
+@pytest.mark.parametrize(
+    ("t", "error", "message"),
+    [
+        (lambda d: 0.9 if d == 7 else 1.5, ValueError, r"at least 1, got t\(7\)=0.9"),
+        (lambda d: float("nan"), ValueError, "finite number"),
+        (lambda d: None, TypeError, "must be a number"),
+        (lambda d: 3 if d < 7 else 2, ValueError, r"must not fall.* 18 at d=6 and 14 at d=7"),
+    ],
+)
+@pytest.mark.parametrize("method", VARYING)
+def test_a_bad_stretch_is_named(method, t, error, message):
+    with pytest.raises(error, match=message):
+        built(on_a_line([0, 1, 3, 7]), t, method)
+
+
+def test_a_fall_is_seen_between_batches():
+    limits = Limits(lambda d: 2 if d < 1 else 1.9)
+    limits(np.linspace(0, 0.999, 10_000))
+    with pytest.raises(ValueError, match="must not fall"):
+        limits(np.array([1.0]))
+
+
+def test_nets_refuse_a_function_before_any_call():
+    with pytest.raises(ValueError, match="method='nets' needs a number"):
+        build_spanner([1, 2], pytest.fail, lambda d: 2, "nets")
+
+
+def test_a_spanner_of_varying_stretch_pickles_and_says_so():
+    spanner = pickle.loads(pickle.dumps(build_spanner(["a", "ab"], "indel", lambda d: 1 + d)))
+    assert repr(spanner) == "<Spanner of 2 objects with 1 edges, t varies with distance>"
 
 
 @pytest.mark.parametrize(("dimension", "t"), [(2, 1.1), (3, 1.8), (30, 1.05)])

@@ -9,16 +9,17 @@ from tspindex.graph.adjacency import Graph, add_edge, empty_graph, to_edges
 from tspindex.graph.edges import Edges
 from tspindex.metrics.axioms import allowance
 from tspindex.metrics.pairwise import Pairwise
+from tspindex.spanners.builders.limits import Limits
 
 
-def incremental(distances: Pairwise, t: float) -> Edges:
-    """Evaluates each pair once and keeps only a few rows of distances at a time."""
+def incremental(distances: Pairwise, limits: Limits) -> Edges:
+    """Build a spanner, evaluating each pair once and holding a few rows of distances at a time."""
     graph = empty_graph(len(distances))
     for first, rows in distances.lower_triangle():
         forgiven = forgiven_excess(distances)
         rows[:, first:][np.triu_indices(len(rows))] = np.inf  # so that later points sort last
         orders = np.argsort(rows, kind="stable")
-        graph, new, u, v = _join_all(graph, first, rows, orders, t, forgiven)
+        graph, new, u, v = _join_all(graph, first, rows, orders, limits(rows), forgiven)
         if u >= 0:
             raise distances.triangle_error(new, u, v)
     return to_edges(graph)
@@ -31,12 +32,17 @@ def forgiven_excess(distances: Pairwise) -> float:
 
 @kernel
 def _join_all(
-    graph: Graph, first: int, rows: np.ndarray, orders: np.ndarray, t: float, forgiven: float
+    graph: Graph,
+    first: int,
+    rows: np.ndarray,
+    orders: np.ndarray,
+    limits: np.ndarray,
+    forgiven: float,
 ) -> tuple[Graph, int, int, int]:
-    """A whole block in one call, so that threads seldom wait for the GIL."""
+    """Join a whole block of points in one call, so that threads seldom wait for the GIL."""
     for r in range(len(rows)):
         new = first + r
-        graph, u, v = join(graph, new, rows[r, :new], orders[r, :new], t, forgiven)
+        graph, u, v = join(graph, new, rows[r, :new], orders[r, :new], limits[r, :new], forgiven)
         if u >= 0:
             return graph, new, u, v
     return graph, -1, -1, -1
@@ -44,9 +50,14 @@ def _join_all(
 
 @kernel
 def join(
-    graph: Graph, new: int, row: np.ndarray, nearest_first: np.ndarray, t: float, forgiven: float
+    graph: Graph,
+    new: int,
+    row: np.ndarray,
+    nearest_first: np.ndarray,
+    limit: np.ndarray,
+    forgiven: float,
 ) -> tuple[Graph, int, int]:
-    """Give `new` a path of at most `t * row[v]` to every v in `nearest_first`.
+    """Give `new` a path of at most `limit[v]` to every v in `nearest_first`, at distance `row[v]`.
 
     `label[v]` is always the length of a real path from `new`. Paths worth finding lead outwards,
     so one sweep in order of distance does the work of the paper's repeated Dijkstra.
@@ -60,19 +71,19 @@ def join(
     for v in nearest_first:
         # Unsigned, which spares every access a test for a negative index.
         first, end = np.uint64(graph.start[v]), np.uint64(graph.start[v] + graph.degree[v])
-        if label[v] > t * row[v]:  # a short path may yet come back from a farther vertex
+        if label[v] > limit[v]:  # a short path may yet come back from a farther vertex
             shortest = label[v]
             for arc in range(first, end):
                 shortest = min(shortest, label[np.uint32(target[arc])] + weight[arc])
             label[v] = shortest
-        if label[v] > t * row[v]:
+        if label[v] > limit[v]:
             label[v], needed[count] = row[v], v
             count += 1
-        while farthest >= 0 and label[nearest_first[farthest]] <= t * row[nearest_first[farthest]]:
+        while farthest >= 0 and label[nearest_first[farthest]] <= limit[nearest_first[farthest]]:
             farthest -= 1
         if farthest < 0:
             break
-        base, horizon = label[v], t * row[nearest_first[farthest]]
+        base, horizon = label[v], limit[nearest_first[farthest]]
         for arc in range(first, end):
             length, far = base + weight[arc], np.uint32(target[arc])
             if length > horizon:

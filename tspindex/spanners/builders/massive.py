@@ -18,6 +18,7 @@ from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 from tspindex.spanners.builders.greedy.cached import greedy_cached
 from tspindex.spanners.builders.incremental import broken_triangle, forgiven_excess, join
+from tspindex.spanners.builders.limits import Limits
 from tspindex.spanners.builders.trees import successive_trees
 
 _PENDING_PER_EDGE = 1.2  # the paper's H2
@@ -25,24 +26,26 @@ _SAMPLE = 256
 _MOST_REMEMBERED = 1024  # objects, whose matrix of 8 MB spares the repeated calls
 
 
-def massive(distances: Pairwise, t: float) -> Edges:
-    """Evaluates each pair of a large set a few times, so as to need memory only for edges."""
+def massive(distances: Pairwise, limits: Limits) -> Edges:
+    """Build a spanner, evaluating each pair of a large set a few times so as to hold only edges."""
     if len(distances) <= _MOST_REMEMBERED:
         matrix, heartbeat = distances.matrix(), distances.heartbeat
         distances = Pairwise(distances.distance, distances.points, matrix, lambda _: heartbeat())
     graph = empty_graph(len(distances))
     if len(distances) < 2:
         return to_edges(graph)
-    per_point = _expected_edges_per_point(distances, t)
+    per_point = _expected_edges_per_point(distances, limits)
     points, trees = _distinct_points_and_trees(distances, math.ceil(2 * per_point))
-    graph, pending = _lay_backbone(distances, t, points, trees, per_point / 2)
-    graph = _reduce_pending(distances, graph, pending, t, len(points), math.ceil(per_point / 4))
+    graph, pending = _lay_backbone(distances, limits, points, trees, per_point / 2)
+    graph = _reduce_pending(
+        distances, graph, pending, limits, len(points), math.ceil(per_point / 4)
+    )
     graph = _insert(graph, pending, to_edges(pending))
-    return to_edges(_join_copies(distances, t, graph, points))
+    return to_edges(_join_copies(distances, limits, graph, points))
 
 
-def _expected_edges_per_point(distances: Pairwise, t: float) -> float:
-    """The paper's H1, by a power law through the greedy spanners of two samples."""
+def _expected_edges_per_point(distances: Pairwise, limits: Limits) -> float:
+    """Estimate the paper's H1, by a power law through the greedy spanners of two samples."""
     n = len(distances)
     size = min(max(n // 4, 2), _SAMPLE)
     chosen = np.random.default_rng(0).permutation(n)[:size]
@@ -51,7 +54,7 @@ def _expected_edges_per_point(distances: Pairwise, t: float) -> float:
         sample = Pairwise(
             distances.distance, distances.points[chosen[:count]], matrix[:count, :count]
         )
-        per_point.append(max(len(greedy_cached(sample, t).u) / count, 1))
+        per_point.append(max(len(greedy_cached(sample, limits).u) / count, 1))
     exponent = min(max(math.log2(per_point[1] / per_point[0]), 0), 1)
     return per_point[1] * (n / size) ** exponent
 
@@ -70,7 +73,7 @@ def _distinct_points_and_trees(
 
 
 def _lay_backbone(
-    distances: Pairwise, t: float, points: np.ndarray, trees: Iterator[Edges], few: float
+    distances: Pairwise, limits: Limits, points: np.ndarray, trees: Iterator[Edges], few: float
 ) -> tuple[Graph, Graph]:
     """Stage 1: check each point's pairs, with one more tree whenever too many are pending."""
     n = len(distances)
@@ -85,9 +88,9 @@ def _lay_backbone(
             row = np.full(n, np.nan)
             row[later] = known
             row[: u + 1] = np.nan
-            shortest_paths(graph, u, t * distances.longest, frontier)
-            _drop_satisfied(pending, u, t, frontier.label)
-            pending = _add_unsatisfied(pending, u, t, frontier.label, row)
+            shortest_paths(graph, u, limits.of(distances.longest), frontier)
+            _drop_satisfied(pending, u, limits(_weights(pending, u)), frontier.label)
+            pending = _add_unsatisfied(pending, u, limits(row), frontier.label, row)
             _check_triangles(distances, graph, u, row, frontier.label)
             if pending.degree[u] <= few:
                 graph = _insert(graph, pending, _cheapest(pending, u, n))
@@ -95,7 +98,7 @@ def _lay_backbone(
 
 
 def _reduce_pending(
-    distances: Pairwise, graph: Graph, pending: Graph, t: float, n: int, handful: int
+    distances: Pairwise, graph: Graph, pending: Graph, limits: Limits, n: int, handful: int
 ) -> Graph:
     """Stage 2: give a handful of edges to each of the neediest points, n edges to a round."""
     frontier = new_frontier(len(graph.degree))
@@ -106,21 +109,22 @@ def _reduce_pending(
                 break
             distances.heartbeat()
             if pending.degree[u] >= handful:
-                longest = pending.weight[pending.start[u] + pending.degree[u] - 1]
-                shortest_paths(graph, u, t * longest, frontier)
-                _drop_satisfied(pending, u, t, frontier.label)
+                limit = limits(_weights(pending, u))
+                shortest_paths(graph, u, limit[-1], frontier)
+                _drop_satisfied(pending, u, limit, frontier.label)
             edges = _cheapest(pending, u, handful)
             graph, inserted = _insert(graph, pending, edges), inserted + len(edges.u)
     return graph
 
 
-def _join_copies(distances: Pairwise, t: float, graph: Graph, points: np.ndarray) -> Graph:
+def _join_copies(distances: Pairwise, limits: Limits, graph: Graph, points: np.ndarray) -> Graph:
     """Add the points that were left out. One edge each will do, unless the metric is noisy."""
     for copy in np.setdiff1d(np.arange(len(distances)), points):
         row = np.full(len(distances), np.nan)
         row[points] = distances.row(copy, points)
         forgiven = forgiven_excess(distances)
-        graph, a, b = join(graph, copy, row, row.argsort(kind="stable")[: len(points)], t, forgiven)
+        nearest_first = row.argsort(kind="stable")[: len(points)]
+        graph, a, b = join(graph, copy, row, nearest_first, limits(row), forgiven)
         if a >= 0:
             raise distances.triangle_error(copy, a, b)
         points = np.append(points, copy)
@@ -137,6 +141,10 @@ def _check_triangles(
     a, b = broken_triangle(graph, row, label, forgiven)
     if a >= 0:
         raise distances.triangle_error(u, a, b)
+
+
+def _weights(pending: Graph, u: int) -> np.ndarray:
+    return pending.weight[pending.start[u] :][: pending.degree[u]]
 
 
 def _cheapest(pending: Graph, u: int, count: int) -> Edges:
@@ -156,16 +164,19 @@ def _insert(graph: Graph, pending: Graph, edges: Edges) -> Graph:
 
 
 @kernel
-def _drop_satisfied(pending: Graph, u: int, t: float, label: np.ndarray) -> None:
+def _drop_satisfied(pending: Graph, u: int, limit: np.ndarray, label: np.ndarray) -> None:
+    """Drop the pending pairs of `u` that have a path within their `limit`, given in their order."""
     for arc in range(pending.start[u] + pending.degree[u] - 1, pending.start[u] - 1, -1):
         v = pending.target[arc]
-        if label[v] <= t * pending.weight[arc]:
+        if label[v] <= limit[arc - pending.start[u]]:
             remove_edge(pending, u, v)
 
 
 @kernel
-def _add_unsatisfied(pending: Graph, u: int, t: float, label: np.ndarray, row: np.ndarray) -> Graph:
+def _add_unsatisfied(
+    pending: Graph, u: int, limit: np.ndarray, label: np.ndarray, row: np.ndarray
+) -> Graph:
     for v in range(len(row)):
-        if label[v] > t * row[v]:
+        if label[v] > limit[v]:
             pending = add_edge(pending, u, v, row[v])
     return pending

@@ -11,24 +11,22 @@ from tspindex.spanners.builders.greedy.all_pairs import greedy_all_pairs
 from tspindex.spanners.builders.greedy.buckets import greedy_buckets
 from tspindex.spanners.builders.greedy.cached import greedy_cached
 from tspindex.spanners.builders.incremental import incremental
+from tspindex.spanners.builders.limits import Limits
 from tspindex.spanners.builders.massive import massive
 from tspindex.spanners.builders.nets import nets
 from tspindex.spanners.builders.recursive import recursive
 
-# Were t times a distance to overflow, having no path at all would pass for having a short one.
-LARGEST_T = 2.0**64
-
 
 class Method(NamedTuple):
     """A builder. Each edge weighs the distance that the metric gave for its ends, and every pair
-    has a path of at most t times its distance, even under a metric with a tolerance.
+    has a path within the limit for its distance, even under a metric with a tolerance.
     """
 
-    function: Callable[[Pairwise, float], Edges]
-    sees_every_pair: bool = True
+    function: Callable[[Pairwise, Limits], Edges]
+    sees_every_pair: bool = True  # only then can each pair have a stretch of its own
 
-    def build(self, distances: Pairwise, t: float) -> Edges:
-        return self.function(distances, min(float(t), LARGEST_T))
+    def build(self, distances: Pairwise, t: float | Callable[[float], float]) -> Edges:
+        return self.function(distances, Limits(t))
 
 
 METHODS = {

@@ -4,11 +4,12 @@ import numpy as np
 
 from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise
+from tspindex.spanners.builders.limits import Limits
 from tspindex.spanners.dynamic.updates import NetSpanner
 
 
-def nets(distances: Pairwise, t: float) -> Edges:
-    """Evaluates O(n log n) pairs where the doubling dimension is low, and none twice."""
+def nets(distances: Pairwise, limits: Limits) -> Edges:
+    """Build a spanner of constant stretch from O(n log n) pairs, if the data has few dimensions."""
 
     def measure(firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         found, order = np.empty(len(firsts)), firsts.argsort(kind="stable")
@@ -19,6 +20,6 @@ def nets(distances: Pairwise, t: float) -> Edges:
     def triangle_error(a: int, b: int, c: int) -> Exception:
         return distances.triangle_error(a - 1, b - 1, c - 1)
 
-    spanner = NetSpanner(t, distances.distance.traits.tolerance)
+    spanner = NetSpanner(limits.sure_t, distances.distance.traits.tolerance)
     spanner.fill(len(distances), measure, triangle_error)
     return spanner.edges()

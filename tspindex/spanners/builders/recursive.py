@@ -13,6 +13,7 @@ from tspindex.graph.dijkstra import improve, new_frontier, pop_nearest, relax_ar
 from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise, row_blocks
 from tspindex.spanners.builders.incremental import broken_triangle, forgiven_excess
+from tspindex.spanners.builders.limits import Limits
 
 # No part gets less than this share of its set. So on any data the depth is logarithmic, and the
 # rows that wait for their merges add up to O(n).
@@ -33,19 +34,19 @@ class Part(NamedTuple):
     graph: Graph
 
 
-def recursive(distances: Pairwise, t: float) -> Edges:
-    """Evaluates each pair once: a merge reuses the two rows of its split."""
+def recursive(distances: Pairwise, limits: Limits) -> Edges:
+    """Build a spanner, evaluating each pair once: a merge reuses the two rows of its split."""
     everything = np.arange(len(distances))
     if not len(everything):
         return to_edges(empty_graph(0))
     first = Pole(0, np.append(0.0, distances.row(0, everything[1:])))
-    points, graph = _span(distances, t, everything, first)
+    points, graph = _span(distances, limits, everything, first)
     a, b, weight = to_edges(graph)
     u, v = np.sort([points[a], points[b]], axis=0).astype(np.int32)
     return Edges(u, v, weight)
 
 
-def _span(distances: Pairwise, t: float, members: np.ndarray, pole: Pole) -> Part:
+def _span(distances: Pairwise, limits: Limits, members: np.ndarray, pole: Pole) -> Part:
     """The spanner of `members`, which are in ascending order and include the pole."""
     if len(members) == 1:
         return Part(members, empty_graph(1))
@@ -55,12 +56,12 @@ def _span(distances: Pairwise, t: float, members: np.ndarray, pole: Pole) -> Par
     if 2 * is_remote.sum() > len(members):
         sides.reverse()
     (large, large_pole), (small, small_pole) = (
-        (_span(distances, t, members[side], Pole(own.point, own.row[side])), own)
+        (_span(distances, limits, members[side], Pole(own.point, own.row[side])), own)
         for side, own in sides
     )
     large_to_small = Pole(large_pole.point, large_pole.row[members.searchsorted(small.points)])
     small_to_large = Pole(small_pole.point, small_pole.row[members.searchsorted(large.points)])
-    return _merge(distances, t, large, small, large_to_small, small_to_large)
+    return _merge(distances, limits, large, small, large_to_small, small_to_large)
 
 
 def _remote_pole(distances: Pairwise, members: np.ndarray, pole: Pole) -> Pole:
@@ -85,7 +86,12 @@ def _leans_remote(members: np.ndarray, pole: Pole, remote: Pole) -> np.ndarray:
 
 
 def _merge(
-    distances: Pairwise, t: float, large: Part, small: Part, large_pole: Pole, small_pole: Pole
+    distances: Pairwise,
+    limits: Limits,
+    large: Part,
+    small: Part,
+    large_pole: Pole,
+    small_pole: Pole,
 ) -> Part:
     """One spanner from two. Each pole's row holds its distances to the other part's vertices."""
     points = np.concatenate([large.points, small.points])
@@ -102,8 +108,9 @@ def _merge(
         )
         forgiven = forgiven_excess(distances)
         orders = np.argsort(rows, kind="stable")
-        for new, row, order in zip(joining + len(large.points), rows, orders, strict=True):
-            graph, u, v = _join_across(graph, new, row, order, t, forgiven)
+        newcomers = joining + len(large.points)
+        for new, row, order, limit in zip(newcomers, rows, orders, limits(rows), strict=True):
+            graph, u, v = _join_across(graph, new, row, order, limit, forgiven)
             if u >= 0:
                 raise distances.triangle_error(*points[[new, u, v]])
     return Part(points, graph)
@@ -111,24 +118,28 @@ def _merge(
 
 @kernel
 def _join_across(
-    graph: Graph, new: int, row: np.ndarray, nearest_first: np.ndarray, t: float, forgiven: float
+    graph: Graph,
+    new: int,
+    row: np.ndarray,
+    nearest_first: np.ndarray,
+    limit: np.ndarray,
+    forgiven: float,
 ) -> tuple[Graph, int, int]:
-    """Give `new` a path of at most `t * row[v]` to each of the first `len(row)` vertices.
+    """Give `new` a path of at most `limit[v]` to each of the first `len(row)` vertices.
 
     Their labels start just above that limit, so the search never follows a path that is too long.
     Returns the graph, and two vertices whose triangle with `new` is broken, or -1 twice.
     """
     frontier = new_frontier(len(graph.degree))
-    label, horizon = frontier.label, t * row[nearest_first[-1]]
+    label, horizon = frontier.label, limit[nearest_first[-1]]
     for v in range(len(row)):
-        label[v] = np.nextafter(t * row[v], np.inf)
+        label[v] = np.nextafter(limit[v], np.inf)
     improve(frontier, new, 0.0, -1)
     needed = []
     for v in nearest_first:
-        limit = t * row[v]
-        while label[v] > limit and frontier.size[0] and label[frontier.heap[0]] <= limit:
+        while label[v] > limit[v] and frontier.size[0] and label[frontier.heap[0]] <= limit[v]:
             relax_arcs(graph, frontier, pop_nearest(frontier), horizon)
-        if label[v] > limit:
+        if label[v] > limit[v]:
             improve(frontier, v, row[v], new)
             needed.append(v)
     a, b = broken_triangle(graph, row, label, forgiven)

@@ -21,6 +21,7 @@ from tspindex.spanners.builders.greedy.common import (
     unknown_lengths,
 )
 from tspindex.spanners.builders.greedy.propagate import propagate
+from tspindex.spanners.builders.limits import Limits
 
 
 class Paths(NamedTuple):
@@ -30,9 +31,9 @@ class Paths(NamedTuple):
     propagates: bool
 
 
-def greedy_all_pairs(distances: Pairwise, t: float, *, propagates: bool) -> Edges:
+def greedy_all_pairs(distances: Pairwise, limits: Limits, *, propagates: bool) -> Edges:
     lengths = unknown_lengths(len(distances))
-    return run_greedy(distances, t, _scan, Paths(lengths, propagates), lengths)
+    return run_greedy(distances, limits, _scan, Paths(lengths, propagates), lengths)
 
 
 @kernel
@@ -40,7 +41,7 @@ def _scan(graph: Graph, paths: Paths, pairs: Pairs, i: int) -> tuple[Graph, int]
     lengths, work = paths.lengths, 0
     while i < len(pairs.u) and work < WORK_PER_CALL:
         u, v, distance = pairs.u[i], pairs.v[i], pairs.distance[i]
-        if not surely_within(lengths[u, v], pairs.t * distance, pairs.slack):
+        if not surely_within(lengths[u, v], pairs.limit[i], pairs.slack):
             work += graph.used[0]
             if needs_edge(graph, pairs, i, lengths[u, v]):
                 if paths.propagates:

@@ -1,12 +1,14 @@
 """The greedy spanner by algorithm 3.2 of Bose, Carmi, Farshi, Maheshwari and Smid, "Computing the
 Greedy Spanner in Near-Quadratic Time".
 
-Pairs come in buckets of distances from L up to 2L. Each vertex owns a search, paused at 2tL. A path
-of at most 2tL through a new edge has one end within (t - 1/2)L of that edge, so only the searches
-from such ends are undone, as far as the edge can matter, and resumed.
+Pairs come in buckets. If the first has the distance L and the limit M, the others have limits below
+2M. Each vertex owns a search, paused at 2M. A path of at most 2M through a new edge has one end
+within M - L/2 of that edge, so only the searches from such ends are undone, as far as the edge can
+matter, and resumed.
 
-Two changes: a search is undone and resumed only when a pair next asks for it, and nearness to an
-edge is measured along paths, so nothing rests on the triangle inequality.
+Three changes: a search is undone and resumed only when a pair next asks for it; nearness to an edge
+is measured along paths, so nothing rests on the triangle inequality; and the buckets go by limits,
+not distances, which is the same only under a constant stretch.
 """
 
 from typing import NamedTuple
@@ -35,6 +37,7 @@ from tspindex.spanners.builders.greedy.common import (
     surely_within,
     unknown_lengths,
 )
+from tspindex.spanners.builders.limits import Limits
 
 
 class Searches(NamedTuple):
@@ -42,7 +45,7 @@ class Searches(NamedTuple):
 
     `stack[p, : settled[p]]` are its settled vertices in order, and the queued ones follow, up to
     `reached[p]`. It stopped at `paused_at[p]`, which is -1 once an edge has outdated it, and no
-    edge has touched its labels up to `sound[p]`. `bucket[0]` is L.
+    edge has touched its labels up to `sound[p]`. `bucket` holds L and M.
     """
 
     lengths: np.ndarray
@@ -55,7 +58,7 @@ class Searches(NamedTuple):
     frontier: Frontier
 
 
-def greedy_buckets(distances: Pairwise, t: float) -> Edges:
+def greedy_buckets(distances: Pairwise, limits: Limits) -> Edges:
     n = len(distances)
     lengths = unknown_lengths(n, other_bytes=4)
     stack = np.empty((n, n), np.int32)
@@ -67,10 +70,10 @@ def greedy_buckets(distances: Pairwise, t: float) -> Edges:
         reached=np.ones(n, np.int64),
         paused_at=np.zeros(n),
         sound=np.zeros(n),
-        bucket=np.zeros(1),
+        bucket=np.zeros(2),
         frontier=new_frontier(n),
     )
-    return run_greedy(distances, t, _scan, searches, lengths)
+    return run_greedy(distances, limits, _scan, searches, lengths)
 
 
 @kernel
@@ -78,11 +81,11 @@ def _scan(graph: Graph, searches: Searches, pairs: Pairs, i: int) -> tuple[Graph
     lengths, bucket, work = searches.lengths, searches.bucket, 0
     while i < len(pairs.u) and work < WORK_PER_CALL:
         u, v, distance = pairs.u[i], pairs.v[i], pairs.distance[i]
-        if distance >= 2 * bucket[0]:
-            bucket[0] = distance
-        limit = pairs.t * distance
+        limit = pairs.limit[i]
+        if limit >= 2 * bucket[1]:
+            bucket[0], bucket[1] = distance, limit
         if not surely_within(min(lengths[u, v], lengths[v, u]), limit, pairs.slack):
-            near, horizon = (pairs.t - 0.5) * bucket[0], 2 * pairs.t * bucket[0] * (1 + pairs.slack)
+            near, horizon = bucket[1] - bucket[0] / 2, 2 * bucket[1] * (1 + pairs.slack)
             for source in (u, v):
                 if searches.paused_at[source] < horizon:
                     _undo(graph, searches, source)

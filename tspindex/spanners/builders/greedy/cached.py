@@ -21,6 +21,7 @@ from tspindex.spanners.builders.greedy.common import (
     surely_within,
     unknown_lengths,
 )
+from tspindex.spanners.builders.limits import Limits
 
 _LOOK_AHEAD = 6  # a fresh search goes this many times farther than its pair needs, for later pairs
 
@@ -39,13 +40,13 @@ class Cache(NamedTuple):
     frontier: Frontier
 
 
-def greedy_cached(distances: Pairwise, t: float) -> Edges:
+def greedy_cached(distances: Pairwise, limits: Limits) -> Edges:
     n = len(distances)
     lengths, ring = unknown_lengths(n), 32 * n
     recent = Edges(np.empty(ring, np.int32), np.empty(ring, np.int32), np.empty(ring))
     age, n_edges = np.zeros(n, np.int64), np.zeros(1, np.int64)
     cache = Cache(lengths, np.zeros(n), age, recent, n_edges, new_frontier(n))
-    return run_greedy(distances, t, _scan, cache, lengths)
+    return run_greedy(distances, limits, _scan, cache, lengths)
 
 
 @kernel
@@ -53,7 +54,7 @@ def _scan(graph: Graph, cache: Cache, pairs: Pairs, i: int) -> tuple[Graph, int]
     lengths, recent, work = cache.lengths, cache.recent, 0
     while i < len(pairs.u) and work < WORK_PER_CALL:
         u, v, distance = pairs.u[i], pairs.v[i], pairs.distance[i]
-        limit = pairs.t * distance
+        limit = pairs.limit[i]
         if lengths[u, v] > limit and not surely_within(lengths[v, u], limit, pairs.slack):
             _search(graph, cache, u, limit)
             work += graph.used[0]

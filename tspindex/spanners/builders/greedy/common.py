@@ -1,7 +1,7 @@
 """What the greedy builders share: the order of the pairs, and the rule that decides each.
 
 The greedy spanner takes the pairs u < v in order of (distance, u, v), and gives one an edge if
-Dijkstra's algorithm from u finds no path of at most t times its distance. The builders differ
+Dijkstra's algorithm from u finds no path within the limit for its distance. The builders differ
 only in how they avoid running that search for every pair.
 """
 
@@ -18,6 +18,7 @@ from tspindex.graph.dijkstra import new_frontier, shortest_path
 from tspindex.graph.edges import Edges
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.spanners.builders.incremental import broken_triangle, forgiven_excess
+from tspindex.spanners.builders.limits import Limits
 
 WORK_PER_CALL = 10_000_000  # array reads, roughly, after which a scan lets Python see a Ctrl-C
 _BATCHES = 32
@@ -34,7 +35,7 @@ class Pairs(NamedTuple):
     u: np.ndarray
     v: np.ndarray
     distance: np.ndarray
-    t: float
+    limit: np.ndarray
     slack: float
 
 
@@ -58,18 +59,21 @@ def unknown_lengths(n: int, other_bytes: int = 0) -> np.ndarray:
     return lengths
 
 
-def run_greedy(distances: Pairwise, t: float, scan: Scan, state: Any, lengths: np.ndarray) -> Edges:
+def run_greedy(
+    distances: Pairwise, limits: Limits, scan: Scan, state: Any, lengths: np.ndarray
+) -> Edges:
     """Feed the pairs to `scan`, which keeps only the lengths of real paths in `lengths`."""
     n, matrix = len(distances), distances.matrix()
-    t = float(min(t, n))  # any t from n up gives the minimum spanning tree
     sums_are_exact = distances.whole and n * distances.longest < 2**53
     slack = 0.0 if sums_are_exact else _SUMMING_ERROR
     graph = empty_graph(n)
-    for low, high in pairwise(_batch_limits(matrix)):
-        u, v = np.divmod(_open_pairs(matrix, lengths, t, slack, low, high), n)
+    for low, high in pairwise(_batch_borders(matrix)):
+        u, v = np.divmod(_open_pairs(matrix, lengths, limits.sure_t, slack, low, high), n)
         distance = matrix[u, v]
         order = np.argsort(distance, kind="stable")
-        pairs, first = Pairs(u[order], v[order], distance[order], t, slack), 0
+        with np.errstate(over="ignore"):  # any stretch from n up gives the minimum spanning tree
+            limit = np.minimum(limits(distance), n * distance)
+        pairs, first = Pairs(u[order], v[order], distance[order], limit[order], slack), 0
         while first < len(order):
             graph, first = scan(graph, state, pairs, first)
             distances.heartbeat()
@@ -92,7 +96,7 @@ def needs_edge(graph: Graph, pairs: Pairs, i: int, shortest: float) -> bool:
 
     A call too close for that goes to the defining search, so all builders agree to the last bit.
     """
-    limit = pairs.t * pairs.distance[i]
+    limit = pairs.limit[i]
     if surely_within(shortest, limit, pairs.slack):
         return False
     if shortest > limit * (1 + pairs.slack):
@@ -101,7 +105,7 @@ def needs_edge(graph: Graph, pairs: Pairs, i: int, shortest: float) -> bool:
     return shortest_path(graph, pairs.u[i], pairs.v[i], limit, frontier) > limit
 
 
-def _batch_limits(matrix: np.ndarray) -> Iterator[tuple[float, int]]:
+def _batch_borders(matrix: np.ndarray) -> Iterator[tuple[float, int]]:
     """Keys (distance, u * n + v) that cut the pairs into even batches, even among ties.
 
     Most pairs have a path before their batch comes up, and so are never sorted.
@@ -124,7 +128,7 @@ def _open_pairs(
     low: tuple[float, int],
     high: tuple[float, int],
 ) -> np.ndarray:
-    """As u * n + v, the pairs with keys from `low` up to `high` and no known short path."""
+    """List as u * n + v the pairs with keys from `low` up to `high` and no known t-path."""
     n, found = len(matrix), []
     for u in range(n):
         for v, distance in enumerate(matrix[u, u + 1 :], u + 1):
