@@ -19,9 +19,12 @@ _FEWEST_ROWS = 16  # of a block, or laying out its columns would take longer tha
 
 
 def boruvka_tree(
-    distance: Distance, points: np.ndarray, nearest: Edges, cores: np.ndarray
+    distance: Distance, points: np.ndarray, copies: np.ndarray, nearest: Edges, cores: np.ndarray
 ) -> Edges:
-    """`nearest` has equally many neighbours of each object in turn. Distances are as reported."""
+    """`nearest` has equally many neighbours of each object in turn. Distances are as reported.
+
+    `copies` has the same number for equal points. Those of one component share one scan.
+    """
     n, known, tree = len(points), both_ways(nearest), []
     parents = components.singletons(n)
     floors = nearest.weight.reshape(n, -1).max(axis=1)  # no unknown way out of an object is shorter
@@ -31,6 +34,8 @@ def boruvka_tree(
         best = np.full(n, np.inf)
         np.minimum.at(best, roots[known.u], reach_of(known, cores))
         doubtful = np.flatnonzero(is_leaving & (floors < best[roots]))
+        kinds = copies[doubtful].astype(np.int64) * n + roots[doubtful]
+        doubtful = np.sort(doubtful[np.unique(kinds, return_index=True)[1]])
         scanned = _ways_out(distance, points, doubtful, roots, cores)
         floors[doubtful], known = reach_of(scanned, cores), together(known, scanned)
 

@@ -56,7 +56,8 @@ class ByQueries:
         if not connected:
             return rows, NO_PAIRS
         cores = rows.weight[k - 1 :: width]
-        tree = boruvka_tree(snapshot.distance, snapshot.members.points, rows, cores)
+        points, copies = snapshot.members.points, self.first_copies()
+        tree = boruvka_tree(snapshot.distance, points, copies, rows, cores)
         return taken(rows, np.arange(n * width) % width < k), tree
 
     def rows(self, rows: np.ndarray, request: Callable[[], Request]) -> Iterator[Edges]:

@@ -134,12 +134,12 @@ class SelfJoin:
     def _group_by_queries(self, parents: np.ndarray, radius: float) -> bool:
         """Whether that has done it all. It gives up where the answers are huge."""
         assert self._queries
-        distinct = np.flatnonzero(parents == self._everyone)
+        distinct = np.flatnonzero(is_first := parents == self._everyone)
         batches = self._queries.own_join(distinct, radius)
         may_give_up = batches is None and bool(self._snapshot.stored)
         for u, v, _ in batches or self._queries.rows(distinct, lambda: Request(radius=radius)):
             components.unite(parents, u, v)
-            if may_give_up and len(u) and len(u) > _CROWDED * len(np.unique(u)):
+            if may_give_up and np.count_nonzero(is_first[v]) > _CROWDED * len(np.unique(u)):
                 return False
         return True
 
