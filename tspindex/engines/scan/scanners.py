@@ -1,12 +1,14 @@
 """Which scanner goes with which distance."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.scan.bits import BitScanner
+from tspindex.engines.scan.copies import DistinctScanner, has_many_copies
 from tspindex.engines.scan.edits import EditScanner, RelativeScanner
 from tspindex.engines.scan.rows import RowScanner
 from tspindex.engines.scan.scanner import Scanner
@@ -35,7 +37,11 @@ def has_scanner(distance: Distance) -> bool:
 
 
 def scanner_of(distance: Distance, points: np.ndarray) -> Scanner:
-    return _SCANNERS[type(distance)](distance, points)
+    make = partial(_SCANNERS[type(distance)], distance)
+    pays_for_ties = isinstance(distance, RowDistance | SetDistance)
+    return (
+        DistinctScanner(make, points) if pays_for_ties and has_many_copies(points) else make(points)
+    )
 
 
 def scan_wanted(
