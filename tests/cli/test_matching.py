@@ -153,6 +153,17 @@ def test_every_same_column_must_agree_whatever_its_type(run):
     assert [row["match_name"] for row in rows] == ["Bo", None, None]
 
 
+@pytest.mark.parametrize(("flags", "last"), [("", 5), ("--ignore-case", 0)])
+def test_cells_that_look_the_same_are_the_same_and_invisible_ones_blank(run, flags, last):
+    towns = ["İzmir 3", "\u200e İz\u00admir \uff13", "\u200b", "\u200b", "İzmir 4", "IZMIR 3"]
+    text = "name,town\n" + "".join(f"Ann,{town}\n" for town in towns)
+    rows = run(
+        f"dedupe - --column name --same town -r 0 -f jsonl {flags}", stdin=text.encode()
+    ).rows
+    assert [row["group"] for row in rows] == [0, 0, 2, 3, 4, last]
+    assert [row["town"] for row in rows] == towns
+
+
 @pytest.mark.parametrize(
     ("cell", "equal", "unequal"),
     [

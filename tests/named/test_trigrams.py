@@ -88,3 +88,7 @@ def test_the_inverted_index_equals_a_scan(name):
         for (found, distances), row in zip(scan(queries, k, radius, 1), matrix, strict=True):
             expected = np.argsort(row, kind="stable")[: np.count_nonzero(row <= radius)][:k]
             assert (found.tolist(), distances.tolist()) == (expected.tolist(), list(row[expected]))
+
+
+def test_a_part_number_is_near_its_spelling_without_hyphens():
+    assert 0 < apart("010-621-10", "01062110") < apart("010:621:10", "01062110")

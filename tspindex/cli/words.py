@@ -10,10 +10,11 @@ from tspindex.cli.readers import Input
 from tspindex.cli.readers.records import Records, Shape
 from tspindex.cli.shapes import shape_of
 from tspindex.index import encoder_of
-from tspindex.named.documents import TERM
+from tspindex.named.documents import terms
 from tspindex.named.registry import resolve
 
-_LETTER = re.compile(r"[a-zA-Z0-9]")  # a text that has one is something to any other metric
+# Quick signs that a text has a word: the second for tfidf and lsa, the first for the others.
+_LETTER, _TWO_LETTERS = re.compile("[a-zA-Z0-9]"), re.compile("[a-zA-Z0-9]{2}")
 _SAMPLED = 1000
 
 
@@ -33,17 +34,18 @@ def wordless_texts(metric: Any, objects: list[Any]) -> list[int]:
     """The positions of the texts in which a metric on documents can find nothing."""
     if shape_of(metric) != "text":
         return []
-    sign = TERM if metric in ("tfidf", "lsa") else _LETTER
+    is_by_terms = metric in ("tfidf", "lsa")
+    sign = _TWO_LETTERS if is_by_terms else _LETTER
     doubtful = [i for i, obj in enumerate(objects) if isinstance(obj, str) and not sign.search(obj)]
-    if sign is TERM:
-        return doubtful
+    if is_by_terms:
+        return [i for i in doubtful if not terms(objects[i])]
     nothing, *points = resolve(metric).encode(["", *(objects[i] for i in doubtful)])
     return [i for i, point in zip(doubtful, points, strict=True) if point == nothing]
 
 
 def sharing_a_word(texts: list[str], others: list[str]) -> list[bool]:
-    known = {term for text in others for term in TERM.findall(text.lower())}
-    return [not known.isdisjoint(TERM.findall(text.lower())) for text in texts]
+    known = {term for text in others for term in terms(text)}
+    return [not known.isdisjoint(terms(text)) for text in texts]
 
 
 def unknown_texts(index: Any, objects: list[Any]) -> list[int]:

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from hashlib import blake2b
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -16,10 +16,14 @@ from tspindex.metrics.layouts import sparse_point
 from tspindex.metrics.rows import RowDistance, TermDistance
 from tspindex.objects import object_array
 from tspindex.objects.encoder import Encoder
+from tspindex.objects.text import IDEOGRAPHS, Parting
 from tspindex.objects.values import letters_of
 
-TERM = re.compile(r"\w\w+")  # what scikit-learn counts by default
-_WORD = re.compile(r"\w+")
+_PARTED = Parting(kept="_")  # as scikit-learn parts words
+_IDEOGRAPH = "[" + "".join(f"{chr(first)}-{chr(last)}" for first, last in IDEOGRAPHS) + "]"
+_ONE_IDEOGRAPH = re.compile(rf"({_IDEOGRAPH}[^\w\s]*)")  # with its marks
+_TWO_IDEOGRAPHS = re.compile(f"{_IDEOGRAPH}(?=({_IDEOGRAPH}))")
+_FIRST_SIGN = "\u2190"  # from here on, one character is mostly an emoji, a syllable or an ideograph
 _NO_WORDS = sparse_point(np.array([-1]), 1.0)  # on an axis of its own
 _TOPICS = 64  # more tell documents apart better, and let a search skip fewer
 _SHINGLE_WORDS = 3  # longer runs meet less by chance, and an edit breaks more of them
@@ -54,12 +58,12 @@ class TfidfEncoder(TextEncoder):
         from sklearn.feature_extraction.text import TfidfVectorizer
 
         texts = [self.text_of(obj) for obj in objects]
-        if not any(TERM.search(text.lower()) for text in texts):
+        if not any(map(terms, texts)):
             raise ValueError(
                 f"metric {self.name!r} learns its vocabulary from the first documents, and "
                 f"{brief(texts)} has no word of two or more characters"
             )
-        vectorizer = TfidfVectorizer(token_pattern=TERM.pattern)
+        vectorizer = TfidfVectorizer(analyzer=terms)
         matrix = vectorizer.fit_transform(texts)
         words = vectorizer.get_feature_names_out().tolist()
         return type(self)(str(self.name), words, vectorizer.idf_, **self._learn_more(matrix))
@@ -86,7 +90,7 @@ class TfidfEncoder(TextEncoder):
 
     def _weights(self, text: str) -> tuple[np.ndarray, np.ndarray]:
         """The sorted columns of a text's known words, and their tf-idf weights."""
-        counts = Counter(TERM.findall(text.lower()))
+        counts = Counter(terms(text))
         columns = np.fromiter(map(self._columns.get, counts, repeat(-1)), np.int64, len(counts))
         order = columns.argsort()[np.count_nonzero(columns < 0) :]
         frequencies = np.fromiter(counts.values(), np.float64, len(counts))
@@ -154,10 +158,27 @@ class ShingleEncoder(TextEncoder):
         return object_array(sparse_point(_shingles(self.text_of(obj)), 1.0) for obj in objects)
 
 
+def terms(text: str) -> list[str]:
+    """What tf-idf counts: all words but single letters and digits, and each pair of ideographs."""
+    words, pairs = _words(text)
+    return [word for word in chain(words, pairs) if len(word) > 1 or word >= _FIRST_SIGN]
+
+
+def _words(text: str) -> tuple[list[str], Iterable[str]]:
+    """The words, of which each ideograph is one, and the pairs of adjacent ideographs."""
+    parted = _PARTED(text)
+    if parted.isascii() or len(pieces := _ONE_IDEOGRAPH.split(parted)) == 1:
+        return parted.split(), ()
+    return " ".join(pieces).split(), (
+        found[0] + found[1] for found in _TWO_IDEOGRAPHS.finditer(parted)
+    )
+
+
 def _shingles(text: str) -> np.ndarray:
-    words = _WORD.findall(text.lower())
+    words, _ = _words(text)
     runs = zip(*(words[skip:] for skip in range(min(_SHINGLE_WORDS, len(words)))), strict=False)
-    hashes = [blake2b(run.encode(), digest_size=8).digest() for run in set(map(" ".join, runs))]
+    spelt = (run.encode(errors="surrogatepass") for run in set(map(" ".join, runs)))
+    hashes = [blake2b(run, digest_size=8).digest() for run in spelt]
     fingerprints = np.sort(np.frombuffer(b"".join(hashes), "<i8"))
     return np.delete(fingerprints, np.flatnonzero(fingerprints[1:] == fingerprints[:-1]))
 

@@ -5,7 +5,6 @@ texts lacked has a column too, and only its weight has to be supplied.
 """
 
 import math
-import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, Self
@@ -17,15 +16,14 @@ from tspindex.metrics.layouts import ENTRY, sparse_point
 from tspindex.metrics.rows import TermDistance
 from tspindex.named.documents import LARGEST_IDF, TextEncoder, is_array
 from tspindex.objects import object_array
+from tspindex.objects.text import IDEOGRAPHS, Parting
 
 _CODE_BITS = 21
 _SPACE = ord(" ")
 _BATCH_CHARACTERS = 2**16  # more saves calls of NumPy, fewer keeps its arrays in the cache
 # These stand within words and part numbers, and are often left out: O'Brien, B.V., KP-36IP.
-_JOINERS = "-'./`\u00b4\u02bc\u2010\u2011\u2018\u2019"
-_SELECTORS = range(0xFE00, 0xFE10)  # marks that only choose the look of a character
-_FIRST_PICTOGRAPH = 0x2600
-_FIRST_IDEOGRAPH, _LAST_IDEOGRAPH = 0x3400, 0x9FFF
+_PARTED = Parting(dropped="-'./`")
+_IDEOGRAPH_EDGES = np.add(IDEOGRAPHS, (0, 1)).ravel()  # an odd number lie at or below an ideograph
 
 
 class TrigramEncoder(TextEncoder):
@@ -89,31 +87,9 @@ class TrigramEncoder(TextEncoder):
         return [entries[start:end] for start, end in pairwise((bounds * ENTRY.itemsize).tolist())]
 
 
-class _Spelling(dict[int, str]):
-    """What each character becomes, as a table for `str.translate` that fills itself."""
-
-    def __missing__(self, code: int) -> str:
-        spelt, category = chr(code), unicodedata.category(chr(code))
-        if spelt in _JOINERS or code in _SELECTORS or category == "Cf":
-            spelt = ""
-        elif category == "So" and code >= _FIRST_PICTOGRAPH:
-            spelt = f" {spelt} "
-        elif category[0] in "PSZ" or category == "Cc":
-            spelt = " "
-        self[code] = spelt
-        return spelt
-
-
-_SPELLING = _Spelling()
-
-
 def _words(text: str) -> str:
-    """The words of a text in lower case, between spaces. With none, it has one that is a NUL."""
-    if not text.isascii():  # symbols go before NFKC can turn one, such as ™, into letters
-        text = unicodedata.normalize("NFC", text).translate(_SPELLING)
-        text = unicodedata.normalize("NFKD", text).casefold()
-    words = unicodedata.normalize("NFKC", text.lower()).translate(_SPELLING).strip() or "\0"
-    return f" {words} "
+    """The words of a text, between spaces. With none, it has one that is a NUL."""
+    return " " + (_PARTED(text).strip() or "\0") + " "
 
 
 def _counted(texts: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -123,9 +99,15 @@ def _counted(texts: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     middles = np.flatnonzero(codes != _SPACE)
     found = _column(codes[middles - 1], codes[middles], codes[middles + 1])
     # An ideograph says as much as a short word, so it also counts as one.
-    ideographs = np.flatnonzero((codes >= _FIRST_IDEOGRAPH) & (codes <= _LAST_IDEOGRAPH))
+    ideographs = np.flatnonzero(_IDEOGRAPH_EDGES.searchsorted(codes, "right") & 1)
     found = np.append(found, _column(_SPACE, codes[ideographs], _SPACE))
-    owners = np.arange(len(texts)).repeat(list(map(len, texts)))[np.append(middles, ideographs)]
+    # A part or phone number may be written without its hyphens, so two trigrams leap each.
+    gaps = np.flatnonzero(codes == ord("-"))
+    for first, second, third in (-2, -1, 1), (-1, 1, 2):
+        leaps = _column(codes[gaps + first], codes[gaps + second], codes[gaps + third])
+        found = np.append(found, leaps)
+    places = np.concatenate([middles, ideographs, gaps, gaps])
+    owners = np.arange(len(texts)).repeat(list(map(len, texts)))[places]
     trigrams, numbers = np.unique(found, return_inverse=True)
     pairs, counts = np.unique(owners * len(trigrams) + numbers, return_counts=True)
     owners, numbers = np.divmod(pairs, len(trigrams))

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tspindex.objects.text import caseless
+
 # Only the marks of Latin, Greek and Cyrillic letters: in other scripts they spell other sounds.
 _ACCENTS = re.compile("[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff]")
 _STRUCK = str.maketrans("øØłŁđĐħĦŧŦı", "oOlLdDhHtTi")  # Unicode cannot part these
@@ -44,10 +46,9 @@ class Folding(NamedTuple):
 
     def text(self, text: str) -> str:
         """The very same string if folding changes nothing, which saves its memory."""
-        folded = text.casefold() if self.ignore_case else text
-        if (self.ignore_case or self.ignore_accents) and not folded.isascii():
-            if self.ignore_accents:
-                folded = _ACCENTS.sub("", unicodedata.normalize("NFD", folded)).translate(_STRUCK)
+        folded = caseless(text) if self.ignore_case else text
+        if self.ignore_accents and not folded.isascii():
+            folded = _ACCENTS.sub("", unicodedata.normalize("NFD", folded)).translate(_STRUCK)
             folded = unicodedata.normalize("NFC", folded)
         folded = folded.upper() if self.upper else folded
         return text if str.__eq__(folded, text) else folded

@@ -21,6 +21,7 @@ from tspindex.objects import object_array
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.encoding import encode_queries, fit_and_encode
 from tspindex.objects.folding import Folding
+from tspindex.objects.text import letters
 
 _BY_DIRECTION = ("cosine", "angular", "jensenshannon")
 
@@ -133,6 +134,6 @@ def left_out(data: Compared, points: Points) -> str:
 def _keys(rows: Iterable[Sequence[Any]]) -> tuple[list[tuple[str, ...]], set[int]]:
     keys, classes = [], set()
     for cells in rows:
-        keys.append(tuple(map(as_text, cells)))
+        keys.append(tuple([letters(as_text(cell)).strip() for cell in cells]))
         classes.add(tuple(map(type, cells)))
     return keys, {i for row in classes for i, cls in enumerate(row) if cls not in (str, NoneType)}
