@@ -42,7 +42,7 @@ def refusal(path, data):
     return str(caught.value).removeprefix(f"{path} ")
 
 
-def as_specified(body, version=3, size=None):
+def as_specified(body, version=4, size=None):
     """A file made from docs/file-format.md alone."""
     size = len(body) if size is None else size
     header = b"\x89TSPINDEX\r\n\x1a" + struct.pack("<IQI", version, size, zlib.crc32(body))
@@ -93,7 +93,7 @@ def test_every_bit_flip_is_called_corrupt(path):
 @pytest.mark.parametrize(
     ("data", "verdict"),
     [
-        (as_specified(b"any layout", version=4), "comes from a newer tspindex"),
+        (as_specified(b"any layout", version=5), "comes from a newer tspindex"),
         (as_specified(b"", version=0), "is corrupt"),
         (as_specified(b"") + b"\n", "is corrupt"),
         (as_specified(b"", size=2**63), "is truncated"),

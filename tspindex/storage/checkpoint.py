@@ -16,7 +16,7 @@ from tspindex.cells.survey import Survey
 from tspindex.graph.edges import NO_PAIRS, Edges
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.members import Members
-from tspindex.storage import codec, container
+from tspindex.storage import codec, container, text_rules
 from tspindex.storage.records import (
     Record,
     array,
@@ -47,7 +47,7 @@ class FolderCheckpoint(Checkpoint):
         self._folder = Path(folder)
         self._folder.mkdir(parents=True, exist_ok=True)
         self._encoder = encoder
-        self._points = members.points
+        self._members, self._points = members, members.points
         self._identity = {
             "objects": codec.digest(members.objects.tolist()),
             "metric": encoder.name,
@@ -55,6 +55,8 @@ class FolderCheckpoint(Checkpoint):
             **asdict(settings),
             "budget": settings.calls_each,
         }
+        note = text_rules.note_of(encoder, members)
+        self._rules = {"text_rules": note} if note else {}
         self._plan_digest = ""
 
     def plan(self) -> Plan | None:
@@ -64,13 +66,15 @@ class FolderCheckpoint(Checkpoint):
         record = _read(path)
         self._refuse_another_build(record)
         with blaming(path):
-            plan = self._read_plan(record)
+            plan, note = self._read_plan(record), text_rules.read(record)
+        if not text_rules.still_holds(note, self._encoder, self._members):
+            return None  # the next plan has another note, which makes the other parts stale too
         check_metric_agrees(self._encoder, self._witnesses(plan.survey), self._folder)
         self._plan_digest = codec.digest(record)
         return plan
 
     def keep_plan(self, plan: Plan) -> None:
-        record = {**self._identity, **plan.survey._asdict(), "homes": plan.cell_of}
+        record = {**self._identity, **self._rules, **plan.survey._asdict(), "homes": plan.cell_of}
         _write(self._folder / "plan.checkpoint", record)
         self._plan_digest = codec.digest(record)
 

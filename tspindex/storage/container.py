@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from tspindex._atomic import replacing
 from tspindex._errors import IndexFileError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 _MAGIC = b"\x89TSPINDEX\r\n\x1a"
 _FIELDS = struct.Struct("<IQI")  # version, size of the body, checksum of the body

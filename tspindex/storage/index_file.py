@@ -20,7 +20,7 @@ from tspindex.objects.folding import Folding
 from tspindex.objects.intake import as_arrays
 from tspindex.objects.prepared import preparation, prepared
 from tspindex.objects.tables import Names
-from tspindex.storage import calibrations, codec, container, layout
+from tspindex.storage import calibrations, codec, container, layout, text_rules
 from tspindex.storage.records import Record, blaming, bounded, field, read_section, require
 from tspindex.storage.witnesses import check_metric_agrees, witnesses_of
 
@@ -46,6 +46,8 @@ def save(
         **folding._asdict(),
         **layout.header_fields(snapshot),
     }
+    if note := text_rules.note_of(encoder, members):
+        header["text_rules"] = note
     sections = {
         "header": codec.encode(header),
         "learnt": codec.encode(encoder.learnt()),
@@ -87,7 +89,7 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, list[Ca
         tolerance = bounded(header, "tolerance", float, most=np.inf)
         folding, columns = _read_folding(header), _read_columns(header)
         triangle = layout.read_settings(header).triangle
-        calibrated = calibrations.read(sections)
+        calibrated, note = calibrations.read(sections), text_rules.read(header)
     chosen = _choose_encoder(path, saved, metric, header.get("function"), tolerance, triangle)
     if (chosen.distance.traits.triangle != "absent") != triangle:
         raise IndexFileError(
@@ -99,6 +101,9 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, list[Ca
         points = encoder.encode(objects) if objects else object_array(())
     with blaming(path):
         snapshot = layout.assemble(encoder, header, sections, *as_arrays(objects, points, labels))
+    is_foreign = saved is None and encoder.kind == "text"  # a name in place of the file's function
+    if not is_foreign and not text_rules.still_holds(note, encoder, snapshot.members):
+        return text_rules.remade(snapshot), [], optimize
     if not is_saved:
         check_metric_agrees(encoder, witnesses_of(snapshot), path)
     return snapshot, calibrated, optimize
