@@ -35,6 +35,7 @@ from tspindex.search.planner import Planner
 from tspindex.search.queries import Queries, checked_recall
 from tspindex.search.recall import Calibrations, Expected, Means
 from tspindex.search.results import Neighbor
+from tspindex.storage import text_rules
 from tspindex.storage.checkpoint import FolderCheckpoint
 
 _GOALS = ("time", "calls")
@@ -298,11 +299,16 @@ class Index(Queries, Clusters):
 
     def __getstate__(self) -> tuple[Any, ...]:
         snapshot, calibrations = self._lasting()
-        return snapshot, self.optimize, self.workers, self._progress, calibrations
+        note = text_rules.note_of(snapshot.encoder, snapshot.members)
+        return snapshot, self.optimize, self.workers, self._progress, calibrations, note
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._snapshot, *options = state
-        self._start(*options)
+        snapshot, optimize, workers, progress, calibrations = state[:5]
+        note = state[5] if len(state) > 5 else None
+        if not text_rules.still_holds(note, snapshot.encoder, snapshot.members):
+            snapshot, calibrations = text_rules.remade(snapshot), ()
+        self._snapshot = snapshot
+        self._start(optimize, workers, progress, calibrations)
 
     # Options
 
