@@ -164,6 +164,12 @@ def test_cells_that_look_the_same_are_the_same_and_invisible_ones_blank(run, fla
     assert [row["town"] for row in rows] == towns
 
 
+def test_bytes_that_look_blank_are_a_value_for_same(run):
+    pq.write_table(pa.table({"name": ["Ann"] * 3, "key": [b" ", b" ", b"\t"]}), "t.parquet")
+    rows = run("dedupe t.parquet --column name --same key -r 0 -f jsonl").rows
+    assert [row["group"] for row in rows] == [0, 0, 2]
+
+
 @pytest.mark.parametrize(
     ("cell", "equal", "unequal"),
     [

@@ -134,6 +134,11 @@ def left_out(data: Compared, points: Points) -> str:
 def _keys(rows: Iterable[Sequence[Any]]) -> tuple[list[tuple[str, ...]], set[int]]:
     keys, classes = [], set()
     for cells in rows:
-        keys.append(tuple([letters(as_text(cell)).strip() for cell in cells]))
+        keys.append(tuple(map(_key, cells)))
         classes.add(tuple(map(type, cells)))
     return keys, {i for row in classes for i, cls in enumerate(row) if cls not in (str, NoneType)}
+
+
+def _key(cell: Any) -> str:
+    """A cell's letters. Bytes stay as they are, since blank or invisible ones are a value too."""
+    return as_text(cell) if isinstance(cell, bytes) else letters(as_text(cell)).strip()
