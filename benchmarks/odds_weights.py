@@ -14,6 +14,8 @@ from tspindex import Index
 from tspindex.engines.odds import weights as shipped
 from tspindex.engines.odds.calibration import lessons_of, stand_ins
 from tspindex.engines.odds.model import FEATURES, Lessons, Model, fitted, typical_link
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import alone
 
 SETS = ("rrna", "words", "ecg", "jaro", "gauss")
 KS = (1, 3, 10, 30)
@@ -33,7 +35,8 @@ def fit() -> np.ndarray:
             model = Model(weights, typical_link(snapshot.built))
             for k in KS:
                 teachers = stand_ins(snapshot, _SEARCHES, random)
-                lessons += [lessons_of(snapshot, k, model, teacher)[0] for teacher in teachers]
+                searches = [lessons_of(snapshot, Stride(), k, model, each) for each in teachers]
+                lessons += [alone(snapshot.meter(), search)[0] for search in searches]
         weights = fitted(Lessons.joined(lessons), guess, _FIRMNESS)
     return weights
 

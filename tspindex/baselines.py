@@ -15,7 +15,7 @@ from tspindex.cells.shard import Shard, Spanners, Triangle
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.stored import Shards, Stored
 from tspindex.cells.survey import Survey, random_survey
-from tspindex.engines.engine import Found, Request
+from tspindex.engines.engine import Found, Request, search_each
 from tspindex.engines.pivots.answer import Answer, Match
 from tspindex.engines.pivots.policy import Policy
 from tspindex.engines.pivots.search import search
@@ -25,7 +25,9 @@ from tspindex.graph import codes
 from tspindex.metrics.axioms import require_triangle, spot_check
 from tspindex.metrics.distance import Distance
 from tspindex.metrics.meter import Meter
+from tspindex.metrics.pace import Stride
 from tspindex.metrics.pairwise import Pairwise, all_whole
+from tspindex.metrics.searches import Ask, Steps, together
 from tspindex.named.registry import resolve
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.intake import admit, labelled
@@ -40,7 +42,10 @@ _BUILD_BYTES_PER_PAIR = 12
 
 class _OneCell(Queries):
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]:
-        return [search(snapshot, point, request, Policy()) for point in points]
+        def search_one(query: Any, stride: Stride) -> Steps[Found]:
+            return search(snapshot, query, request, Policy(), stride)
+
+        return search_each(search_one, snapshot, points, request, workers=1)
 
     def _store(
         self,
@@ -71,7 +76,8 @@ class Scan(_OneCell):
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]:
         if has_scanner(snapshot.distance) and not request.where and not request.max_calls:
             return self._native.search(snapshot, points, request, workers=1)
-        return [_plain_scan(snapshot, point, request) for point in points]
+        scans = [_plain_scan(snapshot, point, request) for point in points]
+        return together(snapshot.meter(), scans, snapshot.size)
 
     @cached_property
     def _native(self) -> NativeScan:
@@ -146,14 +152,16 @@ def _check_some_triangles(distance: Distance, points: np.ndarray, weights: np.nd
     check_triangles(distance, points, some, rows)
 
 
-def _plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Found:
+def _plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Steps[Found]:
     """In growing batches, whose cutoff is the radius so far. Ids are positions here."""
     members, answer = snapshot.members, Answer(snapshot, request)
     wanted = members.ids[request.wants(members.ids)]
     affordable, start = wanted[: request.max_calls], 0
+    traits = snapshot.distance.traits
+    first = None if traits.batches and not traits.has_cutoff else request.k
     while start < len(affordable):
-        batch = affordable[start : 2 * start + (request.k or len(affordable))]
-        distances = snapshot.distance.to_many(query, members.points[batch], answer.cutoff)
+        batch = affordable[start : 2 * start + (first or len(affordable))]
+        distances, _ = yield Ask(query, members.points[batch], answer.cutoff)
         for i in answer.promising(distances):
             answer.offer(Match(float(distances[i]), int(batch[i])))
         start += len(batch)

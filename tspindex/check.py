@@ -1,6 +1,7 @@
 """A thorough test of a distance function, for users who are unsure of theirs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from tspindex.metrics.axioms import (
     triangle_error,
 )
 from tspindex.metrics.distance import ROUNDING
-from tspindex.metrics.function import Metric
+from tspindex.metrics.function import FunctionDistance, Metric
 from tspindex.named.function import FunctionEncoder
 from tspindex.named.registry import resolve
 from tspindex.objects import unpack
@@ -28,8 +29,8 @@ def check_metric(
     """Test a distance function on every pair and triangle of a sample of the objects.
 
     Distances must be finite, non-negative and symmetric, 0 from an object to itself, and obey the
-    triangle inequality. Different objects may be at distance 0. The `one_to_many`, `cutoff` and
-    `lower_bound` forms of a `Metric` must agree with its function. Passing is evidence, not proof.
+    triangle inequality. Different objects may be at distance 0. The other forms of a `Metric`
+    must agree with its function. Passing is evidence, not proof.
     With `triangle=False`, neither the triangles nor an object's distance to itself are tested.
 
     Parameters
@@ -77,7 +78,7 @@ def check_metric(
         _check_triangles(sample, distances, forgiven, encoder.distance.traits.tolerance)
     if isinstance(encoder, FunctionEncoder):
         for a, row, slack in zip(points, distances, forgiven, strict=True):
-            _check_one_to_many(encoder, a, points, row, slack)
+            _check_batches(encoder.metric, a, points, row, slack)
             _check_cutoff(encoder, a, points, row, slack)
             _check_lower_bound(encoder.metric, a, points, row, slack)
 
@@ -94,13 +95,15 @@ def _check_triangles(
             raise triangle_error(sample[i], sample[via], sample[j], *sides)
 
 
-def _check_one_to_many(
-    encoder: FunctionEncoder, a: Any, points: np.ndarray, row: np.ndarray, slack: np.ndarray
+def _check_batches(
+    metric: Metric, a: Any, points: np.ndarray, row: np.ndarray, slack: np.ndarray
 ) -> None:
-    if encoder.metric.one_to_many:
-        results = encoder.distance.to_many(a, points)
-        for j in np.flatnonzero(abs(results - row) > slack):
-            raise _disagreement("one_to_many", results[j], a, points[j], row[j])
+    for name in ("one_to_many", "paired"):
+        if form := getattr(metric, name):
+            alone = replace(metric, **{"one_to_many": None, "paired": None, name: form})
+            results = FunctionDistance(alone).to_many(a, points)
+            for j in np.flatnonzero(abs(results - row) > slack):
+                raise _disagreement(name, results[j], a, points[j], row[j])
 
 
 def _check_cutoff(

@@ -14,6 +14,7 @@ from tspindex.engines.odds.engine import explore
 from tspindex.engines.odds.model import FEATURES, Lessons, Model, fitted, shipped_model
 from tspindex.engines.odds.pool import CANDIDATE
 from tspindex.engines.odds.weights import WEIGHTS
+from tspindex.metrics.searches import alone
 
 
 def gap(a, b):
@@ -22,9 +23,10 @@ def gap(a, b):
 
 def to_the_end(index, query, request, model=None):
     snapshot = index._snapshot
-    running = search.Search(snapshot, query, request, model or shipped_model(snapshot))
-    running.start()
-    return running.run()
+    running = search.OddsSearch(snapshot, query, request, model or shipped_model(snapshot))
+    alone(snapshot.meter(), running.start())
+    alone(snapshot.meter(), running.run())
+    return running.found()
 
 
 @pytest.mark.filterwarnings("ignore:nearly all these objects")

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -27,7 +27,7 @@ def worker_count(workers: int) -> int:
 
 def run_tasks(
     function: Callable[..., Result], tasks: Iterable[tuple[Any, ...]], workers: int, threads: bool
-) -> Iterator[tuple[int, Result]]:
+) -> Generator[tuple[int, Result], None, None]:
     """Yield each task's position and `function(*task)`, as the tasks finish.
 
     `threads` is only a preference: a backend chosen with `joblib.parallel_config` comes first.
@@ -41,7 +41,7 @@ def run_tasks(
 
 
 @contextmanager
-def keeping_workers() -> Iterator[None]:
+def one_job() -> Iterator[None]:
     """Within this, one `run_tasks` leaves its threads or processes running for the next."""
     _kept.depth += 1
     try:
@@ -50,6 +50,16 @@ def keeping_workers() -> Iterator[None]:
         _kept.depth -= 1
         if not _kept.depth:
             _kept.close()
+            while _kept.chores:
+                _kept.chores.pop()()
+
+
+def after_job(chore: Callable[[], None]) -> None:
+    """Have this called once when the outermost `one_job` of this thread ends, however it does."""
+    _kept.chores.add(chore)
+
+
+keeping_workers = one_job
 
 
 class _Kept(threading.local):
@@ -58,6 +68,7 @@ class _Kept(threading.local):
     def __init__(self) -> None:
         self.depth = 0
         self.idle: dict[tuple[int, bool], Any] = {}
+        self.chores: set[Callable[[], None]] = set()
 
     def close(self) -> None:
         while self.idle:

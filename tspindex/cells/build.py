@@ -15,7 +15,7 @@ from tspindex.cells.prunability import deserves_spanners
 from tspindex.cells.settings import Settings, Shares, cell_count, most_calls
 from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard, runs
 from tspindex.cells.snapshot import Snapshot
-from tspindex.cells.spanning import Spanned, span
+from tspindex.cells.spanning import Cells, Spanned, span_all
 from tspindex.cells.stored import Shards, Stored
 from tspindex.cells.survey import Survey, random_survey, spread_survey
 from tspindex.graph.edges import Edges, together
@@ -103,7 +103,11 @@ class _Build:
     def run(self, members: Members, warn: Callable[[str], None]) -> Stored:
         plan, n = self._checkpoint.plan(), len(members.ids)
         if is_small(self._settings, n):
-            survey = self._spread_survey(n, plan)  # as if every object were a landmark
+            if self._meter.distance.traits.batches == "paired" and not plan:
+                survey = random_survey(self._meter, n, self._settings.seed)  # in full batches
+                self._checkpoint.keep_plan(Plan(survey, None))
+            else:
+                survey = self._spread_survey(n, plan)  # as if every object were a landmark
             return from_matrix(members.ids, survey.distances[np.argsort(survey.positions)])
         survey = self._survey(plan)
         landmarks = survey.landmarks(members)
@@ -180,7 +184,7 @@ class _Build:
         meter, near = self._meter, self._seeds_each(max(map(len, parts), default=0))
         landmark_at = np.full(len(meter.points), -1)
         landmark_at[survey.positions] = np.arange(len(survey.positions))
-        results, waiting, tasks, pairs = {}, [], [], []
+        results, waiting = {}, dict[int, Cells]()
         for number, (part, own) in enumerate(zip(parts, cell_of, strict=True)):
             if kept := self._checkpoint.cells(number, own):
                 results[number] = kept
@@ -188,15 +192,12 @@ class _Build:
                 continue
             slots = np.flatnonzero(landmark_at[part] >= 0).tolist()
             known = {slot: survey.distances[landmark_at[part[slot]], part] for slot in slots}
-            unknown = np.bincount(np.delete(own, slots))
-            waiting.append(number)
-            tasks.append((meter.distance, self._settings, meter.points[part], own, known, near))
-            pairs.append(int(unknown @ (unknown - 1)) // 2)
-        with closing(meter.run(span, tasks, pairs)) as finished:
+            waiting[number] = Cells(meter.points[part], own, known)
+        with closing(span_all(meter, self._settings, list(waiting.values()), near)) as finished:
+            numbers = list(waiting)
             for task, result in finished:
-                results[waiting[task]] = result
-                meter.calls += result.calls
-                self._checkpoint.keep_cells(waiting[task], result)
+                results[numbers[task]] = result
+                self._checkpoint.keep_cells(numbers[task], result)
         return [results[number] for number in range(len(parts))]
 
     def _seeds_each(self, largest_part: int) -> int:

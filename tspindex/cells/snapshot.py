@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from tspindex.cells.settings import Settings
 from tspindex.cells.stored import Stored
 from tspindex.links.store import links_of
 from tspindex.metrics.distance import Distance
+from tspindex.metrics.meter import Meter, Names
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.members import Collection, Members
 
@@ -75,6 +76,17 @@ class Snapshot:
 
     def members_of(self, ids: np.ndarray) -> Members:
         return self.objects.members_of(ids)
+
+    def meter(self, workers: int = 1, for_time: bool = False) -> Meter:
+        """A meter for searches among these objects."""
+        return Meter(self.distance, workers=workers, for_time=for_time, names=self._names)
+
+    @cached_property
+    def _names(self) -> Names:
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_names"}
 
     @property
     def built(self) -> Stored:

@@ -1,6 +1,8 @@
 """Making and extending the spanners of cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +15,13 @@ from tspindex.graph.packed import PackedGraph, pack
 from tspindex.links.nearest import Nearest
 from tspindex.metrics.axioms import allowance, triangle_error
 from tspindex.metrics.distance import Distance
+from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.spanners.builders.incremental import join
 from tspindex.spanners.builders.limits import Limits
 from tspindex.spanners.builders.methods import method_named
+
+_PAIRS_IN_ADVANCE = 2**15  # more fill the batches of more workers, and take more memory
 
 
 class Spanned(NamedTuple):
@@ -27,6 +32,66 @@ class Spanned(NamedTuple):
     near_pairs: Edges = NO_PAIRS
 
 
+class Cells(NamedTuple):
+    """The points of one task, each one's cell, and the rows that are `known`, as for `span`."""
+
+    points: np.ndarray
+    cell_of: np.ndarray
+    known: dict[int, np.ndarray]
+
+    @property
+    def calls(self) -> int:
+        sizes = np.bincount(np.delete(self.cell_of, list(self.known)))
+        return int(sizes @ (sizes - 1)) // 2
+
+    def unknown_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        slots = np.delete(np.arange(len(self.points)), list(self.known))
+        u, v = np.nonzero(np.tril(self.cell_of[slots, None] == self.cell_of[slots], -1))
+        return self.points[slots[u]], self.points[slots[v]]
+
+
+def span_all(
+    meter: Meter, settings: Settings, tasks: list[Cells], near: int
+) -> Generator[tuple[int, Spanned], None, None]:
+    """Yield each task's number and spanners, as they are finished.
+
+    Whole tasks go to the workers. But batches and a cache are in this process, so then the tasks
+    stay, and the pairs of many small cells are measured together beforehand.
+    """
+    sizes, workers = [task.calls for task in tasks], 1 if meter.is_direct else meter.workers
+    measures_once = settings.builder != "massive" or bool(settings.calls_each)
+    in_advance = (
+        not meter.is_direct and measures_once and method_named(settings.builder).sees_every_pair
+    )
+    groups = np.cumsum(sizes) // _PAIRS_IN_ADVANCE if in_advance else np.zeros(len(tasks))
+    for start, end in pairwise([*np.unique(groups, return_index=True)[1].tolist(), len(tasks)]):
+        group, distance = tasks[start:end], meter.distance
+        if in_advance and max(sizes[start:end]) <= _PAIRS_IN_ADVANCE:
+            pairs = zip(*(task.unknown_pairs() for task in group), strict=True)
+            distance = _Remembered(Meter(distance, workers=workers), *map(np.concatenate, pairs))
+        spread = workers if distance is meter.distance else 1
+        arguments = [(distance, settings, *task, near, spread) for task in group]
+        with closing(meter.run(span, arguments, sizes[start:end])) as finished:
+            for number, spanned in finished:
+                meter.calls += spanned.calls
+                yield start + number, spanned
+
+
+class _Remembered(Distance):
+    """Measures some pairs of points at once, and then knows those."""
+
+    def __init__(self, meter: Meter, firsts: np.ndarray, seconds: np.ndarray) -> None:
+        self.traits = meter.distance.traits._replace(batches="", batch_size=None)
+        self._distance, lengths = meter.distance, meter.measure(firsts, seconds).tolist()
+        self._known = dict(
+            zip(zip(map(id, firsts), map(id, seconds), strict=True), lengths, strict=True)
+        )
+
+    def pair(self, a: Any, b: Any) -> float:
+        length = self._known.get((id(a), id(b)), self._known.get((id(b), id(a))))
+        return self._distance.pair(a, b) if length is None else length
+
+
 def span(
     distance: Distance,
     settings: Settings,
@@ -34,6 +99,7 @@ def span(
     cell_of: np.ndarray,
     known: dict[int, np.ndarray] | None = None,
     near: int = 0,
+    workers: int = 1,
     advance: Callable[[int], None] | None = None,
 ) -> Spanned:
     """A spanner for each cell of `points`, and each point's `near` nearest cell mates.
@@ -54,7 +120,9 @@ def span(
 
         rows = [known[slot][cell] for slot in cell[: len(known)].tolist() if slot in known]
         given = np.array(rows).reshape(len(rows), len(cell))
-        distances = Pairwise(distance, points[cell], given, advance, watch if near else None)
+        distances = Pairwise(
+            distance, points[cell], given, advance, watch if near else None, workers
+        )
         remembered = distances
         if settings.calls_each and settings.builder == "massive":  # which measures pairs again
             remembered = Pairwise(distance, points[cell], distances.matrix(), _heartbeat(distances))

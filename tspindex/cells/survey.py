@@ -7,13 +7,8 @@ import numpy as np
 
 from tspindex.cells.landmarks import Landmarks, check_triangles, unit_for
 from tspindex.metrics.axioms import spot_check
-from tspindex.metrics.distance import Distance
 from tspindex.metrics.meter import Meter
-from tspindex.metrics.pairwise import Pairwise
 from tspindex.objects.members import Members
-
-_OBJECTS_PER_TASK = 512
-_OBJECTS_PER_BLOCK = 32
 
 
 class Survey(NamedTuple):
@@ -30,19 +25,17 @@ class Survey(NamedTuple):
 
 def random_survey(meter: Meter, count: int, seed: int) -> Survey:
     """Check the metric, and draw all the landmarks at once."""
-    distance, points, n = meter.distance, meter.points, len(meter.points)
-    meter.count(spot_check(distance, points) + count * (count - 1) // 2)
+    n = len(meter.points)
+    meter.count(spot_check(meter.distance, meter.points))
     positions = np.random.default_rng(seed).choice(n, count, replace=False)
-    distances = np.empty((count, n))
-    distances[:, positions] = Pairwise(distance, points[positions]).matrix()
-    others = np.delete(np.arange(n), positions)
-    spread = min(2 * meter.workers, len(others) // _OBJECTS_PER_BLOCK)
-    chunks = np.array_split(others, max(1, spread, len(others) // _OBJECTS_PER_TASK))
-    tasks = [(distance, points[positions], points[chunk]) for chunk in chunks if count]
-    for number, block in meter.run(_measure, tasks, [count * len(task[2]) for task in tasks]):
-        distances[:, chunks[number]] = block
-    meter.calls += count * len(others)
-    check_triangles(distance, points, positions, distances)
+    distances, others = np.zeros((count, n)), np.delete(np.arange(n), positions)
+    u, v = np.tril_indices(count, -1)
+    distances[u, positions[v]] = distances[v, positions[u]] = meter.between(
+        positions[u], positions[v]
+    )
+    for position, row in zip(positions.tolist(), distances, strict=True):
+        row[others] = meter.to_many(position, others)
+    check_triangles(meter.distance, meter.points, positions, distances)
     return Survey(positions, distances, meter.calls)
 
 
@@ -84,13 +77,3 @@ def draw_far(gaps: np.ndarray, taken: np.ndarray, random: np.random.Generator) -
     odds += 1e-300  # so that there is a draw even if all the rest are copies
     odds[taken] = 0
     return int(random.choice(len(odds), p=odds / odds.sum()))
-
-
-def _measure(
-    distance: Distance, landmarks: np.ndarray, points: np.ndarray, advance: Callable[[int], None]
-) -> np.ndarray:
-    blocks = []
-    for chunk in np.array_split(points, max(1, len(points) // _OBJECTS_PER_BLOCK)):
-        blocks.append(distance.block(landmarks, chunk))
-        advance(blocks[-1].size)
-    return np.concatenate(blocks, axis=1)

@@ -2,17 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tspindex._workers import Reporter, run_tasks, worker_count
 from tspindex.cells.snapshot import Snapshot
 from tspindex.metrics.distance import Distance
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import Steps, together
 
-Result = TypeVar("Result")
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # two positions and a distance each
+
+_FEWEST_STEPS = 8  # within a limit on the calls: fewer would learn too little from each other
 
 
 class Request(NamedTuple):
@@ -34,6 +36,12 @@ class Request(NamedTuple):
         if 0 < radius < math.inf:
             radius = math.ldexp(0.5, math.frexp(radius)[1])
         return (self.k or 0).bit_length(), radius
+
+    def step(self, stride: Stride, calls: int) -> int:
+        """Return how many candidates to ask for after so many calls, within `max_calls`."""
+        if not self.max_calls:
+            return stride.after(calls)
+        return min(stride.after(calls), 1 + self.max_calls // _FEWEST_STEPS, self.max_calls - calls)
 
     def wants(self, ids: np.ndarray) -> np.ndarray:
         """Which of these `where` accepts."""
@@ -100,34 +108,14 @@ class Engine(ABC):
         return None
 
 
-def one_by_one(
-    search: Callable[[Any], Result],
-    queries: np.ndarray | Sequence[Any],
-    distance: Distance,
+def search_each(
+    search: Callable[[Any, Stride], Steps[Found]],
+    snapshot: Snapshot,
+    queries: np.ndarray,
+    request: Request,
     workers: int,
-    advance: Callable[[int], None] = lambda queries: None,
-) -> list[Result]:
-    """`search` for each query. Each worker gets one share, as the index travels with each task."""
-    if len(queries) < 2 or (count := min(worker_count(workers), len(queries))) == 1:
-        return _search_each(search, queries, advance)
-    shares, answers = [queries[i::count] for i in range(count)], list[Any](queries)
-    reporters = [Reporter(advance, len(share)) for share in shares]
-    tasks = [(search, *task) for task in zip(shares, reporters, strict=True)]
-    try:
-        for i, part in run_tasks(_search_each, tasks, workers, distance.traits.releases_gil):
-            answers[i::count] = part
-            reporters[i].finish()
-    finally:
-        for reporter in reporters:
-            reporter.cancel()
-    return answers
-
-
-def _search_each(
-    search: Callable[[Any], Result], queries: Iterable[Any], advance: Callable[[int], None]
-) -> list[Result]:
-    answers = []
-    for query in queries:
-        answers.append(search(query))
-        advance(1)
-    return answers
+) -> list[Found]:
+    """Run `search` for each query, side by side where that fills batches or busies the workers."""
+    meter = snapshot.meter(workers, request.for_time)
+    stride = meter.stride(len(queries), exact=not request.max_calls)
+    return together(meter, [search(query, stride) for query in queries], snapshot.size)

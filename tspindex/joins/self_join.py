@@ -154,7 +154,9 @@ class SelfJoin:
             sweep.close(rows, np.ones(self._n, np.bool_), exact=True)
 
     def _meter(self) -> Meter:
-        return Meter(self._distance, self._snapshot.members.points, self._workers)
+        return Meter(
+            self._distance, self._snapshot.members.points, self._workers, for_time=self._for_time
+        )
 
     def _reported(self, pairs: Edges) -> Edges:
         return Edges(pairs.u, pairs.v, self._distance.report(pairs.weight))

@@ -19,12 +19,14 @@ from tspindex.engines.pivots.rows import (
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.joins.ledger import Ledger
 from tspindex.links.rounds import calls_are_cheap
+from tspindex.metrics.pace import USUAL_STRIDE
 
 # More searches, and more pairs from each, make longer batches, and learn less from each other.
 _SEARCHES = 96
 _SEARCHES_PER_WORKER = 160
 _ONE_IN = 400
 _ONE_IN_IF_HASTY = 32
+_BATCHES_A_STEP, _MOST_EACH = 2, 64  # more leave fewer batches part full, and waste more calls
 _SPARE_CANDIDATES = 2**17
 _KEPT_PER_OBJECT = 256  # pairs of closed rows, which are pivots for later rows at no call
 _FRESH_PER_OBJECT = 8  # pairs that gather before they are put to that use
@@ -55,6 +57,10 @@ class Sweep:
         self._most_kept = _KEPT_PER_OBJECT * ledger.n if can_prune else 0
         is_cheap = calls_are_cheap(ledger.distance, ledger.meter.points)
         self._one_in = _ONE_IN if can_prune and not is_cheap else _ONE_IN_IF_HASTY
+        distance, is_scan = ledger.distance, not ledger.snapshot.settings.triangle
+        may_save = distance.lower_bound or self._cutting or len(ledger.goal.wants.parents)
+        if distance.traits.batches and is_scan and not may_save and ledger.calls_left == math.inf:
+            self._one_in = 1
 
     def close(self, rows: np.ndarray, wanting: np.ndarray, exact: bool = False) -> bool:
         """Settle every pair of these rows, for the sake of either end that is `wanting`. No later
@@ -66,7 +72,7 @@ class Sweep:
         ledger, workers = self._ledger, self._ledger.meter.workers
         count = min(_SEARCHES_PER_WORKER * workers, ledger.n // 4) if exact and workers > 1 else 0
         searches = self._new_searches(ledger.closed, wanting, count)
-        return self._run(rows, searches, lambda: ledger.goal.wants, self._keep_some)
+        return self._run(rows, searches, lambda: ledger.goal.wants, self._keep_some, exact)
 
     def search(self, rows: np.ndarray) -> bool:
         """Find all that these rows want for themselves, and remember every pair measured."""
@@ -88,6 +94,7 @@ class Sweep:
         searches: Searches,
         wants: Callable[[], Wants],
         keep: Callable[[Edges], None],
+        exact: bool = False,
     ) -> bool:
         ledger, layout = self._ledger, self._layout
         waiting = rows[~ledger.closed[rows]].astype(np.int64)
@@ -102,7 +109,8 @@ class Sweep:
                     some = waiting[: min(most, 1 + _WORK_PER_CALL // ledger.n)]
                     opened = open_rows(layout, searches, wants(), known, some, reach, ledger.whole)
                     waiting = waiting[opened:]
-                chosen = choose(searches, wants(), layout.scale, ledger.whole, self._one_in)
+                fewest = self._fewest_each(int(searches.sizes[0]), exact)
+                chosen = choose(searches, wants(), layout.scale, ledger.whole, self._one_in, fewest)
                 left = len(waiting) + int(searches.sizes[0])
                 self._rows_done += unfinished - left
                 self._show(self._rows_done / ledger.n)
@@ -114,6 +122,16 @@ class Sweep:
             del known  # before `keep` takes as much memory again
             keep(together(*fresh))
         return enough
+
+    def _fewest_each(self, searches: int, exact: bool) -> int:
+        """The pairs that each search gives to a step, so that the step fills its batches."""
+        meter = self._ledger.meter
+        if meter.distance.traits.batches == "paired":
+            pairs = _BATCHES_A_STEP * meter.batch * (meter.workers if exact else 1)
+            return min(math.ceil(pairs / max(searches, 1)), _MOST_EACH)
+        if exact:  # only then may it depend on the clock
+            return meter.stride().after(0)
+        return USUAL_STRIDE if meter.fills_batches else 1
 
     def _new_searches(self, opened: np.ndarray, wanting: np.ndarray, fewest: int = 1) -> Searches:
         n = self._ledger.n

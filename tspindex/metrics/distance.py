@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -22,6 +21,9 @@ class Traits(NamedTuple):
     releases_gil: bool = False  # so workers can be threads
     has_cutoff: bool = False  # the user gave a form that stops early
     prunable: bool = True  # False if nearly all points are equally far apart, whatever the data
+    # The user's best form for many pairs: of one point with others, or of any pairs.
+    batches: Literal["", "one_to_many", "paired"] = ""
+    batch_size: int | None = None  # the most pairs in one call of that form
 
 
 BUILT_IN = Traits("proved", cheap=True, releases_gil=True)
@@ -36,7 +38,10 @@ class Distance(ABC):
     """
 
     traits: Traits
-    lower_bound: Callable[[Any, Any], float] | None = None
+    # Only a user's function has these: a `LowerBound`, a `Cache` and a `Pace`.
+    lower_bound: Any = None
+    cache: Any = None
+    pace: Any = None
 
     @abstractmethod
     def pair(self, a: Any, b: Any) -> float: ...

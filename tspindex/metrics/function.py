@@ -2,17 +2,21 @@
 
 import inspect
 import math
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import pairwise, repeat
+from itertools import cycle, pairwise, repeat
 from typing import Any
 
 import numpy as np
 
-from tspindex._arguments import number
+from tspindex import _clock
+from tspindex._arguments import number, whole_number
 from tspindex._errors import NotAMetricError, brief
-from tspindex.metrics.axioms import advice_on_negative
+from tspindex.metrics.axioms import advice_on_negative, allowance
+from tspindex.metrics.cache import Cache
 from tspindex.metrics.distance import Distance, Traits
+from tspindex.metrics.pace import Pace
 
 _ROWS_HAVE_NO_NAMES = (
     "The rows of a table reach the metric as plain arrays. To use the names of the columns, index "
@@ -22,6 +26,8 @@ _IS_ASYNC = (
     "is an async function, whose result has to be awaited. Wrap it in a plain function that waits "
     "for the result, as by asyncio.run or asyncio.run_coroutine_threadsafe"
 )
+_FORMS = ("function", "one_to_many", "paired", "cutoff", "lower_bound", "key")
+_LARGEST_BATCH = 2**16  # pairs, where there is no `batch_size`
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,11 @@ class Metric:
         The distance.
     one_to_many : callable ``(a, objects) -> floats``, optional
         The same distances from `a` to each item of a list, where that is faster than a loop.
+    paired : callable ``(firsts, seconds) -> floats``, optional
+        The same distances between the items at each position of two lists. It lets one call
+        serve many objects and queries, and is used in place of `one_to_many`.
+    batch_size : int, optional
+        The most pairs in one call of `paired` or `one_to_many`.
     cutoff : callable ``(a, b, limit) -> float``, optional
         The distance if it is at most `limit`, else any number above `limit`, infinity included.
     lower_bound : callable ``(a, b) -> float``, optional
@@ -43,6 +54,16 @@ class Metric:
     triangle : bool
         False for a symmetric function that need not obey the triangle inequality, nor be 0 from an
         object to itself. Exact answers then take a scan, and `recall=` saves most of it.
+    cache : path, optional
+        An SQLite file that keeps every measured pair, for any later index, job or process. A pair
+        that is found there still counts as a call, so results are the same with and without it.
+    key : callable ``(object) -> value``, optional
+        What the cache knows an object or query by, in place of its whole content.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If a part is of the wrong kind, is an async function, or lacks the part that it serves.
 
     Examples
     --------
@@ -54,13 +75,17 @@ class Metric:
     function: Callable[[Any, Any], float]
     _: KW_ONLY
     one_to_many: Callable[[Any, list[Any]], Sequence[float] | np.ndarray] | None = None
+    paired: Callable[[list[Any], list[Any]], Sequence[float] | np.ndarray] | None = None
+    batch_size: int | None = None
     cutoff: Callable[[Any, Any, float], float] | None = None
     lower_bound: Callable[[Any, Any], float] | None = None
     tolerance: float = 0.0
     triangle: bool = True
+    cache: str | os.PathLike[str] | None = None
+    key: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("function", "one_to_many", "cutoff", "lower_bound"):
+        for name in _FORMS:
             form = getattr(self, name)
             if not callable(form) and (form is not None or name == "function"):
                 raise TypeError(f"{name} must be callable, got {name}={brief(form)}")
@@ -69,6 +94,14 @@ class Metric:
         number("tolerance", self.tolerance, 0)
         if self.triangle not in (True, False):
             raise TypeError(f"triangle must be True or False, got triangle={brief(self.triangle)}")
+        if self.batch_size is not None:
+            whole_number("batch_size", self.batch_size, 1)
+            if not self.paired and not self.one_to_many:
+                raise ValueError("batch_size limits paired or one_to_many, and neither is given")
+        if not isinstance(self.cache, str | os.PathLike | None) or self.cache == "":
+            raise TypeError(f"cache must be the path of a file, got cache={brief(self.cache)}")
+        if self.key and self.cache is None:
+            raise ValueError("key names the objects in a cache, and no cache is given")
 
     def __call__(self, a: Any, b: Any) -> float:
         return self.function(a, b)
@@ -78,60 +111,70 @@ class FunctionDistance(Distance):
     """A `Metric` whose every result is checked. Its points are the user's own objects."""
 
     def __init__(self, metric: Metric) -> None:
-        self.metric = metric
+        self.metric, tolerance = metric, float(metric.tolerance)
         self.traits = Traits(
             "assumed" if metric.triangle else "absent",
-            float(metric.tolerance),
+            tolerance,
             has_cutoff=bool(metric.cutoff),
+            batches="paired" if metric.paired else "one_to_many" if metric.one_to_many else "",
+            batch_size=metric.batch_size and int(metric.batch_size),
         )
-        self.lower_bound = metric.lower_bound
+        self.pace = Pace()
+        if metric.lower_bound:
+            self.lower_bound = LowerBound(metric.lower_bound, tolerance)
+        if metric.cache is not None:
+            self.cache = Cache(os.path.abspath(metric.cache), metric.key, tolerance)
 
     def pair(self, a: Any, b: Any) -> float:
         try:
             return self._checked(self.metric.function(a, b), a, b)
         except (IndexError, AttributeError) as error:
-            if isinstance(a, np.ndarray) and a.ndim == 1 and _asks_for_a_name(error):
-                error.add_note(_ROWS_HAVE_NO_NAMES)
+            _explain_rows(error, a)
             raise
 
     def between(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        ours, others = firsts.tolist(), seconds.tolist()
-        if not self.metric.one_to_many or not ours:
-            pairs = zip(ours, others, strict=True)
-            return self._all_checked([self.metric.function(a, b) for a, b in pairs], ours, others)
-        starts = [i for i, a in enumerate(ours) if i == 0 or a is not ours[i - 1]]
-        runs = pairwise([*starts, len(ours)])
-        return np.concatenate(
-            [self.to_many(ours[start], seconds[start:end]) for start, end in runs]
-        )
+        return self._of_pairs(firsts.tolist(), seconds.tolist())
 
     def to_many(self, a: Any, points: np.ndarray, cutoff: float = math.inf) -> np.ndarray:
-        metric, others = self.metric, points.tolist()
-        results: Any
-        if metric.cutoff and cutoff < math.inf:
-            beyond = math.nextafter(cutoff, math.inf)
-            results = [metric.cutoff(a, b, cutoff) for b in others]
-            results = [beyond if result == math.inf else result for result in results]
-        elif metric.one_to_many and others:
-            results = metric.one_to_many(a, others)
-            _refuse_awaitables("one_to_many", [results])
-            if not hasattr(results, "__len__") or len(results) != len(others):
-                raise ValueError(
-                    f"one_to_many must return {len(others)} distances for as many objects, "
-                    f"got {brief(results)}"
-                )
-        else:
-            function = metric.function
-            results = [function(a, b) for b in others]
-        return self._all_checked(results, repeat(a), others)
+        others, stopping = points.tolist(), self.metric.cutoff
+        if not stopping or cutoff == math.inf:
+            return self._of_pairs([a] * len(others), others)
+        beyond, results = math.nextafter(cutoff, math.inf), [stopping(a, b, cutoff) for b in others]
+        return self._all_checked(
+            [beyond if r == math.inf else r for r in results], repeat(a), others
+        )
 
     def whole_is_exact(self, query: Any) -> bool:
         return not self.traits.tolerance and not _holds_floats(query)
 
+    def _of_pairs(self, firsts: list[Any], seconds: list[Any]) -> np.ndarray:
+        try:
+            if not self.traits.batches or not firsts:
+                function = self.metric.function
+                results = [function(a, b) for a, b in zip(firsts, seconds, strict=True)]
+                return self._all_checked(results, firsts, seconds)
+            batches = pairwise([0, *batch_ends(self.traits, firsts, len(seconds))])
+            return np.concatenate([self._request(firsts[i:j], seconds[i:j]) for i, j in batches])
+        except (IndexError, AttributeError) as error:
+            _explain_rows(error, firsts[0])
+            raise
+
+    def _request(self, firsts: list[Any], seconds: list[Any]) -> np.ndarray:
+        name, count, started = self.traits.batches, len(seconds), _clock.now()
+        results = getattr(self.metric, name)(firsts if name == "paired" else firsts[0], seconds)
+        self.pace.add(count, _clock.now() - started)
+        if not hasattr(results, "__len__") or len(results) != count:
+            _refuse_awaitables(name, [results])
+            raise ValueError(
+                f"{name} must return {count} distances for as many "
+                f"{'pairs' if name == 'paired' else 'objects'}, got {brief(results)}"
+            )
+        return self._all_checked(results, firsts, seconds)
+
     def _all_checked(self, results: Any, firsts: Iterable[Any], others: list[Any]) -> np.ndarray:
         try:
             distances = np.array(results)
-        except ValueError:  # ragged: the loop below names the culprit
+        except (ValueError, TypeError):  # ragged, or on a device: the loop below takes each alone
             distances = np.empty((0, 0))
         if distances.ndim == 1 and distances.dtype.kind in "biuf":
             distances = distances.astype(np.float64, copy=False)
@@ -157,6 +200,50 @@ class FunctionDistance(Distance):
         return max(distance, 0.0)
 
 
+def batch_ends(traits: Traits, firsts: Any, n: int, most: int = _LARGEST_BATCH) -> list[int]:
+    """Where each batch of n pairs ends. With no `batch_size`, one holds the `most` pairs."""
+    size, starts = traits.batch_size or min(most, _LARGEST_BATCH), [0]
+    if traits.batches == "one_to_many":
+        starts += [i for i, (a, b) in enumerate(pairwise(firsts), 1) if a is not b]
+    runs = pairwise([*starts, n])
+    return [min(at + size, end) for start, end in runs for at in range(start, end, size)]
+
+
+class LowerBound:
+    """A user's `lower_bound`, which every measured pair puts to the test."""
+
+    def __init__(self, function: Callable[[Any, Any], float], tolerance: float) -> None:
+        self._function, self._tolerance = function, tolerance
+        self._longest = 0.0  # of the distances seen, beside which an excess may be rounding
+
+    def __call__(self, a: Any, b: Any) -> float:
+        return self._function(a, b)
+
+    def between(self, firsts: Any, seconds: Any) -> np.ndarray:
+        """The bound of each pair. A single first goes with every second."""
+        pairs = zip(firsts if len(firsts) > 1 else cycle(firsts), seconds, strict=False)
+        bounds = [self._function(a, b) for a, b in pairs]
+        try:
+            return np.array(bounds, np.float64).reshape(len(bounds))
+        except (TypeError, ValueError):
+            _refuse_awaitables("lower_bound", bounds)
+            raise TypeError(f"lower_bound must return a number, got {brief(bounds[0])}") from None
+
+    def check(self, firsts: Any, seconds: Any, distances: np.ndarray, cutoffs: Any) -> None:
+        """Refuse the bound if it is above one of these distances that was not cut short."""
+        self._longest = max(self._longest, distances.max(initial=0, where=distances <= cutoffs))
+        bounds, forgiven = (
+            self.between(firsts, seconds),
+            allowance(self._tolerance, self._longest or 1),
+        )
+        for i in np.flatnonzero((bounds > distances + forgiven) & (distances <= cutoffs)):
+            a, b = firsts[i if len(firsts) > 1 else 0], seconds[i]
+            raise NotAMetricError(
+                f"lower_bound gives {bounds[i]:.10g} for {brief(a)} and {brief(b)}, whose distance "
+                f"is {distances[i]:.10g}. A bound above the distance would lose answers"
+            )
+
+
 def _refuse_awaitables(name: str, results: Any) -> None:
     """A lambda or a class can hide an async function until it is called."""
     if awaitables := [result for result in results if inspect.isawaitable(result)]:
@@ -165,8 +252,11 @@ def _refuse_awaitables(name: str, results: Any) -> None:
         raise TypeError(f"{name} {_IS_ASYNC}")
 
 
-def _asks_for_a_name(error: Exception) -> bool:
-    return "only integers" in str(error) or isinstance(getattr(error, "obj", None), np.ndarray)
+def _explain_rows(error: Exception, point: Any) -> None:
+    """Add a note to the error of a function that has asked a row for a column by name."""
+    by_name = "only integers" in str(error) or isinstance(getattr(error, "obj", None), np.ndarray)
+    if by_name and isinstance(point, np.ndarray) and point.ndim == 1:
+        error.add_note(_ROWS_HAVE_NO_NAMES)
 
 
 def _holds_floats(obj: Any) -> bool:

@@ -1,36 +1,67 @@
-"""The distance calls of one long job: spread over the workers, counted and shown."""
+"""The one door for distance calls.
+
+Builds, updates, joins and searches say which pairs they want. The meter counts them, looks in the
+cache, fills batches, spreads those over the workers, checks the results and shows the progress.
+"""
 
 import math
-from collections.abc import Callable, Generator
+from bisect import bisect_right
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from tspindex import _clock
-from tspindex._workers import Reporter, run_tasks, worker_count
+from tspindex._workers import Reporter, after_job, one_job, run_tasks, worker_count
 from tspindex.metrics.distance import Distance
+from tspindex.metrics.function import batch_ends
+from tspindex.metrics.pace import SINGLE_STEPS, USUAL_STRIDE, Stride
 
-_TASK_SECONDS = 1.0  # longer tasks waste less on transport; shorter ones move a progress bar
-_BLOCK_SECONDS = 0.05  # short enough for Ctrl-C to feel immediate
-_WORKERS_PAY_SECONDS = 0.02  # a shorter batch is measured here, sooner than it could be handed out
+# A *task* is some pairs that are measured in one go. Longer ones waste less on transport, and
+# shorter ones move a progress bar and let Ctrl-C be felt.
+_TASK_SECONDS, _WORKER_TASK_SECONDS = 0.05, 0.5
+_FIRST_TASK = 8  # pairs, before any has been timed
+_CACHED_TASK, _CACHED_WORKER_TASK = 16, 64  # pairs at most, as an error loses its task
+_WORKERS_PAY_SECONDS = 0.02  # a shorter job is measured here, sooner than it could be handed out
 _FEW_PAIRS = 64  # more under a user's function always go to the workers that they asked for
+_LEAST_SHARE = 1024  # pairs: with no `batch_size`, workers get no smaller parts of a batch
+_USUAL_BATCH = 256  # pairs that searches aim to gather where there is no `batch_size`
+
+Names = dict[int, tuple[Any, bytes]]  # by `id`, a point that is kept alive and its name in a cache
+Keep = Callable[[slice, np.ndarray], None]  # hears of some distances as soon as they are known
+_NOBODY = np.empty(0, object)
 
 
 class Meter:
-    """Measures pairs of `points`, by position. `advance` hears of the calls as they are made."""
+    """Measures pairs of `points` by position, or any points. `advance` hears of the calls.
+
+    `for_time` lets it choose by the clock. `names` may be shared with other meters of the points.
+    """
 
     def __init__(
         self,
         distance: Distance,
-        points: np.ndarray,
+        points: np.ndarray = _NOBODY,
         workers: int = 1,
         advance: Callable[[int], None] = lambda calls: None,
+        *,
+        for_time: bool = False,
+        names: Names | None = None,
     ) -> None:
         self.distance = distance
         self.points = points
         self.calls = 0
+        self.for_time = for_time and not distance.cache  # a job run again must ask the same pairs
+        traits = distance.traits
+        self.fills_batches = traits.batches == "paired" or traits.batch_size is not None
+        # Whether calls may as well be made by whoever wants them, wherever that is.
+        self.is_direct = not self.fills_batches and not distance.cache
         self._workers = workers
         self._advance = advance
+        self._first_names: Names = {}  # which may be a user's queries, and change after this job
+        self._names: Names = {} if names is None else names
+        self._task = _FIRST_TASK
         self._seconds_each = math.inf  # of a call, on one worker, lately
 
     @property
@@ -40,14 +71,41 @@ class Meter:
     def between(
         self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None = None
     ) -> np.ndarray:
-        """The distance of each pair. Those that share a first should stand together.
+        """The distance of each pair of positions. Those that share a first should stand together.
 
         One above its cutoff may come back as any value above it.
         """
-        return self._spread(self.points[firsts], self.points[seconds], cutoffs)
+        return self.measure(self.points[firsts], self.points[seconds], cutoffs)
 
     def to_many(self, first: int, others: np.ndarray) -> np.ndarray:
-        return self._spread(self.points[first : first + 1], self.points[others], None)
+        return self.measure(self.points[first : first + 1], self.points[others])
+
+    def block(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """The matrix of distances between two arrays of positions."""
+        if not self.is_direct or self._workers != 1 or self.distance.lower_bound:
+            pairs = rows.repeat(len(columns)), np.tile(columns, len(rows))
+            return self.between(*pairs).reshape(len(rows), len(columns))
+        self.count(len(rows) * len(columns))
+        if len(rows) == 1:
+            return self.distance.to_many(self.points[rows[0]], self.points[columns])[None]
+        return self.distance.block(self.points[rows], self.points[columns])
+
+    def measure(
+        self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The distance of each pair of points. A single first goes with every second."""
+        if not self.distance.traits.has_cutoff or cutoffs is None or np.isinf(cutoffs).all():
+            cutoffs = None
+        if self.distance.cache:
+            distances = self._through_cache(firsts, seconds, cutoffs)
+        else:
+            distances = self._spread(
+                firsts, seconds, cutoffs, lambda _, new: self._advance(len(new))
+            )
+        if bound := self.distance.lower_bound:
+            bound.check(firsts, seconds, distances, math.inf if cutoffs is None else cutoffs)
+        self.calls += len(seconds)
+        return distances
 
     def may_be_within(
         self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray
@@ -55,20 +113,39 @@ class Meter:
         """Which pairs the user's `lower_bound`, if any, does not put beyond their cutoffs."""
         if not (lower_bound := self.distance.lower_bound):
             return np.ones(len(firsts), np.bool_)
-        points = zip(self.points[firsts], self.points[seconds], strict=True)
-        return ~(np.array([lower_bound(a, b) for a, b in points], float) > cutoffs)
+        return ~(lower_bound.between(self.points[firsts], self.points[seconds]) > cutoffs)
+
+    def stride(self, searches: int = 1, exact: bool = False) -> Stride:
+        """How many candidates each of so many searches should ask for at a time.
+
+        Only `exact` ones take fewer in company, as any other's answer would depend on it.
+        """
+        traits = self.distance.traits
+        if not self.fills_batches and not (traits.batches and self.for_time):
+            return SINGLE_STEPS
+        widest = self.distance.pace.quickest_stride if self.for_time else self.batch
+        first = USUAL_STRIDE
+        if exact and traits.batches == "paired":
+            first = min(math.ceil(2 * self.batch * self.workers / searches), first)
+        return Stride(first, min(widest, self.batch))
+
+    @property
+    def batch(self) -> int:
+        """The pairs that make a full batch."""
+        return self.distance.traits.batch_size or _USUAL_BATCH
 
     def run(
         self, function: Callable[..., Any], tasks: list[Any], sizes: list[int]
     ) -> Generator[tuple[int, Any], None, None]:
-        """`run_tasks`, for tasks of so many calls. Each gets a `Reporter` as its last argument."""
+        """Run tasks that make so many calls themselves, and yield their numbers and results.
+
+        Each task gets a `Reporter` as its last argument.
+        """
         reporters = [Reporter(self._advance, size) for size in sizes]
         reporting = ((*task, reporter) for task, reporter in zip(tasks, reporters, strict=True))
-        workers = self._workers if len(tasks) > 1 else 1
+        workers = self._workers if len(tasks) > 1 and self.is_direct else 1
         try:
-            for number, result in run_tasks(
-                function, reporting, workers, self.distance.traits.releases_gil
-            ):
+            for number, result in run_tasks(function, reporting, workers, self._on_threads):
                 reporters[number].finish()
                 yield number, result
         finally:
@@ -80,58 +157,133 @@ class Meter:
         self.calls += calls
         self._advance(calls)
 
-    def _spread(
+    @property
+    def _on_threads(self) -> bool:
+        """A function that takes batches mostly waits, for a server or a device."""
+        return self.distance.traits.releases_gil or self.fills_batches
+
+    # The cache
+
+    def _through_cache(
         self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None
     ) -> np.ndarray:
-        distances, busy = np.empty(len(seconds)), 0.0
-        pieces = self._pieces(len(seconds))
-        tasks = [
-            (
-                self.distance,
-                firsts[p] if len(firsts) > 1 else firsts,
-                seconds[p],
-                None if cutoffs is None else cutoffs[p],
-            )
-            for p in pieces
+        cache, (pairs, numbers, places) = self.distance.cache, self._named(firsts, seconds)
+        limits = np.full(len(pairs), math.inf if cutoffs is None else 0.0)
+        if cutoffs is not None:
+            np.maximum.at(limits, numbers, cutoffs)
+
+        def measure(some: list[int], keep: Keep) -> np.ndarray:
+            at = [places[i] for i in some]
+            ours = firsts[at] if len(firsts) > 1 else firsts
+            return self._spread(ours, seconds[at], None if cutoffs is None else limits[some], keep)
+
+        def keep(part: slice, new: np.ndarray) -> None:
+            kept = [
+                distance if distance <= limits[i] else -math.nextafter(limits[i], math.inf)
+                for i, distance in zip(unknown[part], new.tolist(), strict=True)
+            ]
+            cache.keep([pairs[i] for i in unknown[part]], kept)
+            self._advance(len(new))
+
+        found = cache.look_up(pairs)
+        found = {i: e for i, e in found.items() if e.distance >= 0 or -e.distance > limits[i]}
+        if doubted := cache.doubted(found):
+            again = measure(doubted, lambda *_: None)
+            cache.compare([found[i] for i in doubted], again, limits[doubted])
+        distances, unknown = np.empty(len(pairs)), [i for i in range(len(pairs)) if i not in found]
+        distances[list(found)] = [abs(entry.distance) for entry in found.values()]
+        self._advance(len(seconds) - len(unknown))
+        if unknown:
+            with one_job():
+                after_job(cache.finish)
+                distances[unknown] = measure(unknown, keep)
+        return distances[numbers]
+
+    def _named(
+        self, firsts: np.ndarray, seconds: np.ndarray
+    ) -> tuple[list[bytes], list[int], list[int]]:
+        """The distinct pairs as the cache names them, each pair's number among those, and where
+        each of those first stands.
+        """
+        ours, theirs = (
+            self._names_of(firsts, self._first_names),
+            self._names_of(seconds, self._names),
+        )
+        distinct: dict[bytes, int] = {}
+        numbers, places = [], []
+        for a, b in zip(ours if len(ours) > 1 else ours * len(theirs), theirs, strict=True):
+            numbers.append(distinct.setdefault(a + b if a < b else b + a, len(distinct)))
+            if len(distinct) > len(places):
+                places.append(len(numbers) - 1)
+        return list(distinct), numbers, places
+
+    def _names_of(self, points: np.ndarray, known: Names) -> list[bytes]:
+        name_of = self.distance.cache.name_of
+        return [
+            (known.get(id(point)) or known.setdefault(id(point), (point, name_of(point))))[1]
+            for point in points.tolist()
         ]
-        for number, (part, took) in self.run(_measure, tasks, [len(task[2]) for task in tasks]):
-            distances[pieces[number]], busy = part, busy + took
-        if pieces:
-            self._seconds_each = busy / len(seconds)
-        self.calls += len(seconds)
+
+    # Tasks
+
+    def _spread(
+        self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None, keep: Keep
+    ) -> np.ndarray:
+        distances, parts = np.empty(len(seconds)), list[slice]()
+        workers = self._workers_for(len(seconds))
+
+        def tasks() -> Iterator[tuple[Any, ...]]:
+            for part in self._parts(firsts, len(seconds), cutoffs is None, worker_count(workers)):
+                parts.append(part)
+                ours = firsts[part] if len(firsts) > 1 else firsts
+                yield self.distance, ours, seconds[part], None if cutoffs is None else cutoffs[part]
+
+        with closing(run_tasks(_measure, tasks(), workers, self._on_threads)) as finished:
+            for number, (new, took) in finished:
+                distances[parts[number]] = new
+                keep(parts[number], new)
+                self._seconds_each = max(took / len(new), 1e-9)
+                fitting = (
+                    _TASK_SECONDS if workers == 1 else _WORKER_TASK_SECONDS
+                ) / self._seconds_each
+                self._task = max(int(min(max(self._task, 4 * len(new)), fitting)), 1)
         return distances
 
-    def _pieces(self, pairs: int) -> list[slice]:
-        workers, seconds = self.workers, pairs * self._seconds_each
-        may_stay = self.distance.traits.releases_gil or pairs <= _FEW_PAIRS
-        if workers == 1 or (may_stay and seconds < _WORKERS_PAY_SECONDS):
-            count = 1
-        else:
-            turns = seconds / (workers * _TASK_SECONDS) if seconds < math.inf else 2
-            count = workers * max(math.ceil(turns), 1)
-        count = min(count, pairs)
-        return [slice(pairs * i // count, pairs * (i + 1) // count) for i in range(count)]
+    def _workers_for(self, pairs: int) -> int:
+        traits = self.distance.traits
+        if pairs <= (self.batch if self.fills_batches and not traits.has_cutoff else 1):
+            return 1
+        may_stay = traits.releases_gil or pairs <= _FEW_PAIRS
+        return (
+            1 if may_stay and pairs * self._seconds_each < _WORKERS_PAY_SECONDS else self._workers
+        )
+
+    def _parts(self, firsts: np.ndarray, n: int, in_batches: bool, workers: int) -> Iterator[slice]:
+        """Cut n pairs into tasks, each as long as the latest times advise, but never in a batch."""
+        share, start, traits = math.ceil(n / workers), 0, self.distance.traits
+        in_batches &= bool(traits.batches)
+        ends = batch_ends(traits, firsts, n, max(share, _LEAST_SHARE)) if in_batches else []
+        while start < n:
+            size = min(self._task, share)
+            if self.distance.cache:
+                size = min(size, _CACHED_TASK if workers == 1 else _CACHED_WORKER_TASK)
+            end = min(start + size, n)
+            if ends:  # the last that fits, or else the next
+                end = ends[max(bisect_right(ends, end) - 1, bisect_right(ends, start))]
+            yield slice(start, start := end)
 
 
 def _measure(
-    distance: Distance,
-    firsts: np.ndarray,
-    seconds: np.ndarray,
-    cutoffs: np.ndarray | None,
-    advance: Callable[[int], None],
+    distance: Distance, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None
 ) -> tuple[np.ndarray, float]:
-    """The distances and their time. One first goes with every second; more go with one each."""
-    distances, done, size, begun = np.empty(len(seconds)), 0, 8, _clock.now()
-    while done < len(seconds):
-        block, started = slice(done, done + size), _clock.now()
-        if cutoffs is not None and distance.traits.has_cutoff and cutoffs[block].min() < math.inf:
-            for i in range(done, min(done + size, len(seconds))):
-                [distances[i]] = distance.to_many(firsts[i], seconds[i : i + 1], cutoffs.item(i))
-        elif len(firsts) == 1:
-            distances[block] = distance.to_many(firsts[0], seconds[block])
-        else:
-            distances[block] = distance.between(firsts[block], seconds[block])
-        advance(len(distances[block]))
-        done += size
-        size = 2 * size if _clock.now() - started < _BLOCK_SECONDS else max(size // 2, 1)
-    return distances, _clock.now() - begun
+    """One task: the distances, and the time that they took."""
+    started = _clock.now()
+    if cutoffs is not None:
+        each = zip(np.broadcast_to(firsts, len(seconds)), cutoffs.tolist(), strict=True)
+        rows = [distance.to_many(a, seconds[i : i + 1], c) for i, (a, c) in enumerate(each)]
+        distances = np.concatenate(rows)
+    elif len(firsts) == 1:
+        distances = distance.to_many(firsts[0], seconds)
+    else:
+        distances = distance.between(firsts, seconds)
+    return distances, _clock.now() - started

@@ -9,6 +9,7 @@ from tspindex import _clock
 from tspindex._errors import NotAMetricError
 from tspindex.metrics.axioms import triangle_error
 from tspindex.metrics.distance import Distance
+from tspindex.metrics.meter import Meter
 
 _BLOCK_ROWS = 64
 _BLOCK_SECONDS = 0.15  # short enough for Ctrl-C and a progress bar to feel immediate
@@ -18,17 +19,17 @@ def all_whole(distances: np.ndarray) -> bool:
     return bool((distances == np.floor(distances)).all())
 
 
-def row_blocks(count: int, width: int) -> Iterator[slice]:
+def row_blocks(count: int, width: int, steady: bool = False) -> Iterator[slice]:
     """Cut `count` rows into slices, each sized by how long the consumer took over the last.
 
-    Blocks are cheaper to evaluate than single rows.
+    Blocks are cheaper to evaluate than single rows. `steady` ones are all as high as can be.
     """
-    first, height = 0, max(1, min(256 // max(width, 1), _BLOCK_ROWS))
+    first, height = 0, _BLOCK_ROWS if steady else max(1, min(256 // max(width, 1), _BLOCK_ROWS))
     while first < count:
         started = _clock.now()
         yield slice(first, min(first + height, count))
         first += height
-        quick = _clock.now() - started < _BLOCK_SECONDS
+        quick = steady or _clock.now() - started < _BLOCK_SECONDS
         height = min(2 * height, _BLOCK_ROWS) if quick else max(height // 2, 1)
 
 
@@ -52,10 +53,11 @@ class Pairwise:
         known: np.ndarray | None = None,
         advance: Callable[[int], None] | None = None,
         watch: Callable[[np.ndarray, np.ndarray, np.ndarray], None] | None = None,
+        workers: int = 1,
     ) -> None:
         self.distance = distance
         self.points = points
-        self.calls = 0
+        self._meter = Meter(distance, points, workers)
         self.longest = 0.0  # of the distances seen so far
         self.whole = True  # whether all of those are whole numbers
         self._known = np.empty((0, len(points))) if known is None else known
@@ -64,6 +66,10 @@ class Pairwise:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def calls(self) -> int:
+        return self._meter.calls
 
     def row(self, i: int, others: np.ndarray) -> np.ndarray:
         """Distances from point `i` to the points at the positions `others`."""
@@ -88,7 +94,8 @@ class Pairwise:
 
         The rest of `rows` is zero.
         """
-        for block in row_blocks(len(self), len(self)):
+        steady = self._meter.fills_batches
+        for block in row_blocks(len(self), len(self), steady):
             first, end = block.start, block.stop
             rows = np.zeros((end - first, end))
             if first:
@@ -113,8 +120,9 @@ class Pairwise:
     def triangle_error(self, a: int, b: int, c: int) -> NotAMetricError:
         """The error for three points found to break the triangle inequality."""
         x, y, z = self.points[[a, b, c]]
-        pair = self.distance.pair
-        return triangle_error(x, y, z, pair(x, y), pair(y, z), pair(x, z))
+        return triangle_error(
+            x, y, z, *self._meter.between(np.array([a, b, a]), np.array([b, c, c]))
+        )
 
     def _fill_triangle(self, square: np.ndarray, first: int) -> None:
         positions = np.arange(first, first + len(square))
@@ -124,18 +132,13 @@ class Pairwise:
             return
         rows, columns = _below_diagonal(len(square))
         if len(rows):
-            points = self.points[positions]
-            square[rows, columns] = self.distance.between(points[rows], points[columns])
-        self.calls += len(rows)
+            square[rows, columns] = self._meter.between(first + rows, first + columns)
         self._seen(first + rows, first + columns, square[rows, columns])
 
     def _evaluate(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         if not len(rows) or not len(columns):
             return np.empty((len(rows), len(columns)))
-        self.calls += len(rows) * len(columns)
-        if len(rows) == 1:
-            return self.distance.to_many(self.points[rows[0]], self.points[columns])[None]
-        return self.distance.block(self.points[rows], self.points[columns])
+        return self._meter.block(rows, columns)
 
     def _seen(self, rows: np.ndarray, columns: np.ndarray, distances: np.ndarray) -> np.ndarray:
         """Of a block of rows by columns, or of a list of pairs."""

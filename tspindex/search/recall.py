@@ -13,7 +13,7 @@ from tspindex._progress import progress_bar
 from tspindex.cells.calibration import Calibration
 from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.engine import Found, Request, one_by_one
+from tspindex.engines.engine import Found, Request, search_each
 from tspindex.engines.odds.calibration import (
     TEACHERS,
     Goal,
@@ -213,7 +213,9 @@ def _searched(
         if stop.calls < share * min(calibration.exact_calls, share * snapshot.size):
             cutoff, guides = stop.cutoff + math.log(share), int(2 * stop.calls / share)
             search = partial(search_until, snapshot, request, calibration, cutoff, guides)
-            return one_by_one(search, queries, snapshot.distance, means.workers)
+            return search_each(
+                search, snapshot, queries, request._replace(max_calls=1), means.workers
+            )
     return means.planner.answer(snapshot, queries, request, means.workers)
 
 

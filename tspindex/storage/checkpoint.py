@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from tspindex._digest import digest
 from tspindex._errors import IndexFileError
 from tspindex.cells.build import Checkpoint, Plan
 from tspindex.cells.settings import Settings
@@ -49,7 +50,7 @@ class FolderCheckpoint(Checkpoint):
         self._encoder = encoder
         self._members, self._points = members, members.points
         self._identity = {
-            "objects": codec.digest(members.objects.tolist()),
+            "objects": digest(members.objects.tolist()),
             "metric": encoder.name,
             "tolerance": encoder.distance.traits.tolerance,
             **asdict(settings),
@@ -70,13 +71,13 @@ class FolderCheckpoint(Checkpoint):
         if not text_rules.still_holds(note, self._encoder, self._members):
             return None  # the next plan has another note, which makes the other parts stale too
         check_metric_agrees(self._encoder, self._witnesses(plan.survey), self._folder)
-        self._plan_digest = codec.digest(record)
+        self._plan_digest = digest(record)
         return plan
 
     def keep_plan(self, plan: Plan) -> None:
         record = {**self._identity, **self._rules, **plan.survey._asdict(), "homes": plan.cell_of}
         _write(self._folder / "plan.checkpoint", record)
-        self._plan_digest = codec.digest(record)
+        self._plan_digest = digest(record)
 
     def cells(self, task: int, cell_of: np.ndarray) -> Spanned | None:
         def read(record: Record) -> Spanned:

@@ -13,6 +13,8 @@ from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.graph.packed import PackedGraph
 from tspindex.metrics.axioms import ADVICE, allowance
+from tspindex.metrics.meter import Meter
+from tspindex.objects import object_array
 from tspindex.objects.encoder import Encoder
 
 _OF_EACH_KIND = 16
@@ -33,8 +35,9 @@ def check_metric_agrees(encoder: Encoder, witnesses: Iterable[Witness], path: An
     forgiven = allowance(
         encoder.distance.traits.tolerance, max((witness.low for witness in witnesses), default=0.0)
     )
-    for a, b, low, high in witnesses:
-        distance = encoder.distance.pair(a, b)
+    firsts, seconds = (object_array([each[end] for each in witnesses]) for end in (0, 1))
+    distances = Meter(encoder.distance).measure(firsts, seconds).tolist()
+    for (a, b, low, high), distance in zip(witnesses, distances, strict=True):
         if max(low - distance, distance - high) > forgiven:
             pair = f" for {brief(a)} and {brief(b)}" if encoder.kind == "anything" else ""
             raise IndexFileError(

@@ -11,6 +11,8 @@ import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.stored import Stored
+from tspindex.metrics.meter import Meter
+from tspindex.objects import object_array
 
 Distances = tuple[np.ndarray, np.ndarray]  # some ids, and how far each is
 
@@ -26,6 +28,7 @@ class Draft:
         self.landmarks, self.shards, self.links = stored.landmarks, stored.shards, stored.links
         self.credit = stored.credit
         self.warn = warn
+        self._meter = Meter(self.distance)
 
     @property
     def snapshot(self) -> Snapshot:
@@ -42,4 +45,4 @@ class Draft:
 
     def measure(self, point: Any, others: np.ndarray) -> np.ndarray:
         self.calls += len(others)
-        return self.distance.to_many(point, others) if len(others) else np.empty(0)
+        return self._meter.measure(object_array([point]), others)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tspindex._workers import one_job
 from tspindex.cells.landmarks import check_triangles
 from tspindex.cells.matrix import from_matrix, is_small
 from tspindex.cells.snapshot import Snapshot
@@ -36,9 +37,10 @@ def inserted(
     if not snapshot.stored:
         return replace(snapshot, objects=snapshot.objects.plus(new))
     strategy = _strategy(snapshot, explore, warn)
-    for position in range(len(new.ids)):
-        strategy.insert(new.take(np.array([position])))
-        advance(1)
+    with one_job():
+        for position in range(len(new.ids)):
+            strategy.insert(new.take(np.array([position])))
+            advance(1)
     return strategy.draft.snapshot
 
 

@@ -7,7 +7,6 @@ kind can expect that recall. The weights must not depend on those m, so other qu
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +15,11 @@ from tspindex._workers import keeping_workers
 from tspindex.cells.calibration import Calibration
 from tspindex.cells.landmarks import NO_LANDMARKS
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.engine import Engine, Found, Request, one_by_one
+from tspindex.engines.engine import Engine, Found, Request
 from tspindex.engines.odds.model import FEATURES, Lessons, Model, fitted, shipped_model
-from tspindex.engines.odds.search import Search
+from tspindex.engines.odds.search import OddsSearch
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import Steps, together
 from tspindex.objects import object_array
 
 TEACHERS = 48  # queries whose searches refit the weights: more gain little
@@ -28,7 +29,6 @@ _MISSES_WANTED = 3  # whole answers that the recall allows the trials to miss; 1
 _FIRMNESS = 15.0  # of the shipped weights against what the teachers show
 _LESSON_CALLS = 150  # of one teacher, beside a few for each neighbour
 _STEP = 1 / 16  # between cut-offs
-_CERTAIN = 64.0  # log-odds above every cut-off
 # A replay gives up, and counts the rest as missed, after so many times an exact search's calls.
 _PATIENCE, _LEAST_PATIENCE = 3, 1000
 _BOUNDS_PER_CALL = 20  # a guess at how much cheaper than a call a user's lower bound is
@@ -84,21 +84,21 @@ def calibrate(
     """
     k, model, stops = goal.k, Model(np.zeros((2, len(FEATURES))), 1.0), np.empty((0, 3))
 
+    meter = snapshot.meter(workers, goal.for_time)
+
     def each(work: Callable[..., Any], queries: Sequence[Any], *arguments: Any) -> list[Any]:
-        task = partial(work, snapshot, *arguments)
-        return one_by_one(task, queries, snapshot.distance, workers, advance)
+        searches = [work(snapshot, meter.stride(), *arguments, query) for query in queries]
+        return together(meter, searches, snapshot.size, advance)
 
     with keeping_workers():
-        if not teachers:
-            answers, calls = each(_true_answer, trials, goal, exact), 0
-        else:
+        answers, calls = _true_answers(snapshot, goal, exact, trials, workers), 0
+        if teachers:
             model = shipped_model(snapshot)
             taught = each(lessons_of, teachers, k, model)
             lessons = Lessons.joined([lessons for lessons, _ in taught])
             model = model._replace(weights=fitted(lessons, model.weights, _FIRMNESS))
-            answers, levels, trials, spent = map(
-                list, zip(*each(_tried, trials, goal, exact, model), strict=True)
-            )
+            tried = each(_tried, list(zip(trials, answers, strict=True)), k, model)
+            levels, trials, spent = map(list, zip(*tried, strict=True))
             calls = sum(spent) + sum(calls for _, calls in taught)
             cutoffs, recalls = _cutoffs(np.array(levels), goal.recall)
             if len(cutoffs):
@@ -120,25 +120,25 @@ def search_until(
     cutoff: float,
     guides: int,
     query: Any,
-) -> Found:
+    stride: Stride,
+) -> Steps[Found]:
     model = Model(calibration.weights, calibration.typical_link)
-    search = Search(snapshot, query, request, model, guides=guides)
-    search.start()
-    return search.run(cutoff)
+    search = OddsSearch(snapshot, query, request, model, stride, guides=guides)
+    yield from search.start()
+    yield from search.run(cutoff)
+    return search.found()
 
 
-def lessons_of(snapshot: Snapshot, k: int, model: Model, teacher: Trial) -> tuple[Lessons, int]:
+def lessons_of(
+    snapshot: Snapshot, stride: Stride, k: int, model: Model, teacher: Trial
+) -> Steps[tuple[Lessons, int]]:
     """What a search's calls teach, and how many it made. They label themselves."""
     request = Request(k, max_calls=_LESSON_CALLS + 3 * k)
-    search, before = _started(snapshot, request, model, teacher), {}
-    for odds in search.steps():
-        if odds < math.inf:  # of several steps towards one call, the last is kept
-            before[search.calls] = search.pool.features.copy(), search.answer.radius
-    before.pop(search.calls, None)
-    features = np.reshape([row for row, _ in before.values()], (-1, len(FEATURES)))
-    matches = search.answer.matches
-    successes = [matches[call].distance < radius for call, (_, radius) in before.items()]
-    return Lessons(features, np.array(successes, np.bool_)), search.new_calls
+    search = yield from _started(snapshot, request, model, stride, teacher)
+    search.lessons = lessons = []
+    yield from search.run()
+    features = np.reshape([row for row, _ in lessons], (-1, len(FEATURES)))
+    return Lessons(features, np.array([won for _, won in lessons], np.bool_)), search.new_calls
 
 
 def _cutoffs(levels: np.ndarray, recall: float) -> tuple[np.ndarray, np.ndarray]:
@@ -153,58 +153,56 @@ def _cutoffs(levels: np.ndarray, recall: float) -> tuple[np.ndarray, np.ndarray]
     return -cutoffs[:end], recalls[:end]
 
 
-def _true_answer(snapshot: Snapshot, goal: Goal, exact: Engine, trial: Trial) -> Found:
-    wider = Request(goal.k + (trial.hidden is not None), for_time=goal.for_time)
-    [(ids, distances, calls, _)] = exact.search(snapshot, object_array([trial.point]), wider, 1)
-    others = np.flatnonzero(ids != trial.hidden)[: goal.k]
-    return Found(ids[others], distances[others], calls)
+def _true_answers(
+    snapshot: Snapshot, goal: Goal, exact: Engine, trials: list[Trial], workers: int
+) -> list[Found]:
+    wider = Request(goal.k + any(t.hidden is not None for t in trials), for_time=goal.for_time)
+    answers, points = [], object_array([trial.point for trial in trials])
+    for trial, found in zip(trials, exact.search(snapshot, points, wider, workers), strict=True):
+        others = np.flatnonzero(found.ids != trial.hidden)[: goal.k]
+        answers.append(Found(found.ids[others], found.distances[others], found.calls))
+    return answers
 
 
 def _tried(
-    snapshot: Snapshot, goal: Goal, exact: Engine, model: Model, trial: Trial
-) -> tuple[Found, np.ndarray, Trial, int]:
-    """The true answer, the level at which a search finds each of it, the trial with what it now
+    snapshot: Snapshot, stride: Stride, k: int, model: Model, solved: tuple[Trial, Found]
+) -> Steps[tuple[np.ndarray, Trial, int]]:
+    """The level at which a search finds each of the true answer, the trial with what it now
     knows, and the search's calls. An object that ties with the k-th is as good as the k-th.
     """
-    truth = _true_answer(snapshot, goal, exact, trial)
-    k, radius = goal.k, snapshot.distance.search_radius(truth.distances.item(-1))
+    trial, truth = solved
+    radius = snapshot.distance.search_radius(truth.distances.item(-1))
     true_ids, about_radius = set(truth.ids.tolist()), snapshot.distance.cutoff(radius)
     patience = max(_PATIENCE * truth.calls, _LEAST_PATIENCE)
-    search = _started(snapshot, Request(k, max_calls=patience), model, trial)
+    search = yield from _started(snapshot, Request(k, max_calls=patience), model, stride, trial)
 
     def hits() -> list[bool]:  # by id too, as a link may have been rounded the other way
         return [distance <= radius or id in true_ids for distance, id in search.answer.matches]
 
-    levels = _levels(search, lambda _: search.answer.radius <= about_radius and sum(hits()) >= k)
-    found = np.append(levels[hits()], np.full(k, -np.inf))[:k]
+    yield from search.run(
+        is_enough=lambda: search.answer.radius <= about_radius and sum(hits()) >= k
+    )
+    found = np.append(np.array(search.levels)[hits()], np.full(k, -np.inf))[:k]
     known = {id: distance for distance, id in search.answer.matches}
-    return truth, found, trial._replace(known=known), search.new_calls
+    return found, trial._replace(known=known), search.new_calls
 
 
 def _calls_at(
-    snapshot: Snapshot, k: int, model: Model, cutoffs: np.ndarray, trial: Trial
-) -> tuple[np.ndarray, int]:
+    snapshot: Snapshot, stride: Stride, k: int, model: Model, cutoffs: np.ndarray, trial: Trial
+) -> Steps[tuple[np.ndarray, int]]:
     """A search's calls under each cut-off, and those that it took to find that out."""
-    search, last = _started(snapshot, Request(k), model, trial), cutoffs.item(-1)
-    levels = _levels(search, lambda level: level < last)
-    return (-levels).searchsorted(-cutoffs, side="right"), search.new_calls
+    search = yield from _started(snapshot, Request(k), model, stride, trial)
+    yield from search.run(cutoffs.item(-1))
+    return (-np.array(search.levels)).searchsorted(-cutoffs, side="right"), search.new_calls
 
 
-def _started(snapshot: Snapshot, request: Request, model: Model, trial: Trial) -> Search:
+def _started(
+    snapshot: Snapshot, request: Request, model: Model, stride: Stride, trial: Trial
+) -> Steps[OddsSearch]:
     known = trial.known
     if trial.hidden is not None:
         ids, lengths = snapshot.links_of(trial.hidden)
         known = dict(zip(ids.tolist(), lengths.tolist(), strict=True)) | known
-    search = Search(snapshot, trial.point, request, model, known)
-    search.start(hidden=trial.hidden)
+    search = OddsSearch(snapshot, trial.point, request, model, stride, known)
+    yield from search.start(hidden=trial.hidden)
     return search
-
-
-def _levels(search: Search, is_enough: Callable[[float], bool]) -> np.ndarray:
-    """For each call, the highest cut-off under which it is made: the least odds until then."""
-    levels, level = list[float](), _CERTAIN
-    for odds in search.steps():
-        levels += [level] * (search.calls - len(levels))
-        if is_enough(level := min(level, odds)):
-            break
-    return np.array(levels + [level] * (search.calls - len(levels)))

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.engine import Engine, Found, Request, one_by_one
+from tspindex.engines.engine import Engine, Found, Request, search_each
 from tspindex.engines.odds.model import shipped_model
-from tspindex.engines.odds.search import LANDMARKS, Search
+from tspindex.engines.odds.search import LANDMARKS, OddsSearch
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import Steps, alone
 
 _FOLLOWED = 16  # the nearest of an insert's known distances; the rest would tell little more
 
@@ -26,14 +28,14 @@ class Odds(Engine):
     def search(
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
     ) -> list[Found]:
-        return one_by_one(partial(_search, snapshot, request), queries, snapshot.distance, workers)
+        return search_each(partial(_search, snapshot, request), snapshot, queries, request, workers)
 
 
-def _search(snapshot: Snapshot, request: Request, query: Any) -> Found:
-    search, calls = Search(snapshot, query, request, shipped_model(snapshot)), request.max_calls
-    assert calls
-    search.start(max(LANDMARKS, calls // 10))  # more than usual where there are many calls
-    return search.run()
+def _search(snapshot: Snapshot, request: Request, query: Any, stride: Stride) -> Steps[Found]:
+    search = OddsSearch(snapshot, query, request, shipped_model(snapshot), stride)
+    yield from search.start(max(LANDMARKS, (request.max_calls or 0) // 10))
+    yield from search.run()
+    return search.found()
 
 
 def explore(
@@ -46,13 +48,14 @@ def explore(
     stored, (ids, lengths) = snapshot.built, known
     number, slot = stored.shards.locate(id)
     point, request = snapshot.objects.point_of(id), Request(k, max_calls=calls)
-    search = Search(snapshot, point, request, shipped_model(snapshot))
+    meter = snapshot.meter()
+    search = OddsSearch(snapshot, point, request, shipped_model(snapshot), meter.stride())
     search.start_from(stored.shards[number].table[:, slot])
     for other in (id, *ids.tolist(), *stored.landmarks.ids.tolist()):
         search.skip(other)
     nearest = np.lexsort((ids, lengths))[: max(k, _FOLLOWED)]
     for other, length in zip(ids[nearest].tolist(), lengths[nearest].tolist(), strict=True):
         search.learn(other, length)
-    search.run()
+    alone(meter, search.run())
     new = search.answer.matches[len(nearest) :]
     return np.array([m.id for m in new], np.int64), np.array([m.distance for m in new], np.float64)

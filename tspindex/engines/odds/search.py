@@ -1,7 +1,7 @@
 """One query: measure some landmarks, and then always the object with the best odds."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,10 @@ from tspindex.engines.odds.pool import NOBODY, admit, choose, dismiss, follow, n
 from tspindex.engines.pivots.answer import Answer, Match
 from tspindex.engines.pivots.bounds import scale_of, widest_gap
 from tspindex.metrics.distance import ROUNDING
+from tspindex.metrics.pace import SINGLE_STEPS, Stride
+from tspindex.metrics.searches import Ask, Steps
 
+CERTAIN = 64.0  # log-odds above every cut-off
 LANDMARKS = 12  # more would choose the first candidates better, but not by as much as they cost
 
 # The landmarks bring candidates in waves, each from more shards than the last. The first must
@@ -21,10 +24,10 @@ LANDMARKS = 12  # more would choose the first candidates better, but not by as m
 _FIRST_SHARDS, _FIRST_CANDIDATES = 12, 128
 
 
-class Search:
-    """`start` it, take its `steps` for as long as they seem worth it, and ask what it `found`.
+class OddsSearch:
+    """`start` it, `run` it for as long as seems worth it, and ask what it has `found`.
 
-    Distances that are `known` count as `calls`, but not as `new_calls`. So many `guides`, objects
+    Distances that are `known` count as `calls`, but are not asked for. So many `guides`, objects
     that `where` rejects, may be measured for the sake of their links.
     """
 
@@ -34,6 +37,7 @@ class Search:
         query: Any,
         request: Request,
         model: Model,
+        stride: Stride = SINGLE_STEPS,
         known: Mapping[int, float] = {},
         guides: int = 0,
     ) -> None:
@@ -41,35 +45,34 @@ class Search:
         # up before it had come near.
         self.answer = Answer(snapshot, Request(request.k))
         self.calls = self.new_calls = 0
+        self.levels: list[float] = []  # for each call, the least log-odds of any step until then
+        self.lessons: list[tuple[np.ndarray, bool]] | None = None  # kept if this is made a list
         self._snapshot, self._stored, self._distance = snapshot, snapshot.built, snapshot.distance
         self._query, self._request, self._model = query, request, model
-        self._known, self._guides = known, guides
+        self._stride, self._known, self._guides = stride, known, guides
         # Objects beyond that radius lead to those within. Only a search that may go on to the end
         # can afford to rule them out.
         self._radius = math.inf if request.recall else self._distance.search_radius(request.radius)
         self._triangle = snapshot.settings.triangle
         self._whole = self._triangle and snapshot.whole and self._distance.whole_is_exact(query)
-        self._exact = False
+        self._exact, self._level = False, CERTAIN
+        self._waves = self._admit_waves()
+        self._more: bool | None = None  # whether there are waves to come, once the first has
 
-    def start(self, landmarks: int = LANDMARKS, hidden: int | None = None) -> None:
+    def start(self, landmarks: int = LANDMARKS, hidden: int | None = None) -> Steps[None]:
         """Measure the first landmarks, with at most a third of the calls.
 
         A `hidden` object is as if it were not in the index.
         """
-        ids, points, _ = self._stored.landmarks
         if calls := self._request.max_calls:
             landmarks = min(landmarks, calls // 3)
-        ids, points = ids[:landmarks].tolist(), points[:landmarks]
-        if self._known:
-            distances = np.array([self._measure(id) for id in ids])
-        else:
-            distances = self._distance.to_many(self._query, points)
-            self.calls = self.new_calls = len(ids)
-        self.start_from(self._stored.landmarks.tabulate(distances))
+        ids = self._stored.landmarks.ids[:landmarks].tolist()
+        distances = yield from self._measure(ids)
+        self.start_from(self._stored.landmarks.tabulate(np.array(distances)))
         if hidden is not None:
             self.skip(hidden)
         where = self._request.where
-        for id, distance in zip(ids, distances.tolist(), strict=True):
+        for id, distance in zip(ids, distances, strict=True):
             self.learn(id, distance, not where or where(id))
 
     def start_from(self, to_landmarks: np.ndarray) -> None:
@@ -87,53 +90,80 @@ class Search:
     def skip(self, id: int) -> None:
         dismiss(self.pool, id)
 
-    def steps(self) -> Iterator[float]:
-        """Yields the log-odds of each step before taking it. A step makes at most one call.
-
-        They are infinite until k objects have been found.
+    def run(
+        self, cutoff: float = -math.inf, is_enough: Callable[[], bool] = lambda: False
+    ) -> Steps[None]:
+        """Take steps while their odds are at least `cutoff`. They are infinite until k objects
+        have been found.
         """
-        answer, where, waves = self.answer, self._request.where, self._waves()
-        most_calls, more = self._request.max_calls or math.inf, next(waves)
-        roster = self._stored.shards.roster
-        while True:
-            radius, last_id = min(
-                (answer.radius, answer.last_id), (self._radius, self._snapshot.next_id)
-            )
-            id, odds = choose(self.pool, roster, radius, last_id, self._whole, more)
-            if id == NOBODY and not more:
+        answer, request = self.answer, self._request
+        if self._more is None:
+            self._more = next(self._waves)
+        while not is_enough():
+            id, odds = self._choose()
+            if id == NOBODY and not self._more:
                 self._exact = True
                 return
-            yield odds if answer.radius < math.inf else math.inf
+            if answer.radius < math.inf:
+                self._level = min(self._level, odds)
+                if odds < cutoff:
+                    return
             if id == NOBODY:
-                more = next(waves)
+                self._more = next(self._waves)
                 continue
-            wanted = not where or where(id)
-            if not (wanted or self._guides) or not self._may_be_within(id, radius):
-                self.skip(id)
-            elif self.calls >= most_calls:
+            width, radius = request.step(self._stride, self.calls), answer.radius
+            step = self._gather(id, max(width, 1))
+            if step and not width:
                 return
-            else:
-                self._guides -= not wanted
-                self.learn(id, self._measure(id), wanted)
+            distances = yield from self._measure([id for id, _, _ in step])
+            for (id, wanted, clues), distance in zip(step, distances, strict=True):
+                if self.lessons is not None and radius < math.inf:
+                    self.lessons.append((clues, distance < radius))
+                self.learn(id, distance, wanted)
 
-    def run(self, cutoff: float = -math.inf) -> Found:
-        """Take the steps whose odds are at least `cutoff`."""
-        for odds in self.steps():
-            if odds < cutoff:
-                break
+    def found(self) -> Found:
         return self.answer.found(self.calls, self._exact).within(self._request.radius)
 
-    def _measure(self, id: int) -> float:
-        self.calls += 1
-        if id in self._known:
-            return self._known[id]
-        self.new_calls += 1
-        return float(self._distance.pair(self._query, self._snapshot.objects.point_of(id)))
+    def _choose(self) -> tuple[int, float]:
+        limit = min(
+            (self.answer.radius, self.answer.last_id), (self._radius, self._snapshot.next_id)
+        )
+        return choose(self.pool, self._stored.shards.roster, *limit, self._whole, bool(self._more))
+
+    def _gather(self, id: int, width: int) -> list[tuple[int, bool, Any]]:
+        """Of the best few candidates from this one on, those worth a call: each one's id, whether
+        `where` wants it, and its clues if they are to be learnt from.
+        """
+        step, where, radius = [], self._request.where, min(self.answer.radius, self._radius)
+        while id != NOBODY:
+            wanted = not where or where(id)
+            if (wanted or self._guides) and self._may_be_within(id, radius):
+                self._guides -= not wanted
+                step.append((id, wanted, self.lessons is not None and self.pool.features.copy()))
+                if len(step) == width:
+                    break
+            self.skip(id)
+            id = self._choose()[0] if step else NOBODY
+        return step
+
+    def _measure(self, ids: list[int]) -> Steps[list[float]]:
+        known, point_of = self._known, self._snapshot.objects.point_of
+        self.calls += len(ids)
+        self.levels += [self._level] * len(ids)
+        if not (new := [point_of(id) for id in ids if id not in known]):
+            return [known[id] for id in ids]
+        self.new_calls += len(new)
+        distances = (yield Ask(self._query, new))[0].tolist()
+        return (
+            [known[id] if id in known else distances.pop(0) for id in ids] if known else distances
+        )
 
     def _may_be_within(self, id: int, radius: float) -> bool:
+        if not self._distance.lower_bound:
+            return True
         return self.answer.is_worth_a_call(self._query, id, self._distance.cutoff(radius))
 
-    def _waves(self) -> Iterator[bool]:
+    def _admit_waves(self) -> Iterator[bool]:
         """Admits a wave of candidates, and yields whether there may be more."""
         shards, to_landmarks = self._stored.shards, self.pool.to_landmarks
         order, gaps = np.arange(len(shards)), np.zeros(len(shards))

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.engine import Engine, Found, Request, one_by_one
+from tspindex.engines.engine import Engine, Found, Request, search_each
 from tspindex.engines.pivots.answer import Answer
 from tspindex.engines.pivots.policy import Policy
-from tspindex.engines.pivots.search import Search, load_kernels, search
+from tspindex.engines.pivots.search import PivotSearch, load_kernels, search
 from tspindex.engines.pivots.small import search_matrix
 from tspindex.engines.pivots.timing import Costs, TimePolicy
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import Steps, alone
 
 
 class Pivots(Engine):
@@ -33,18 +35,18 @@ class Pivots(Engine):
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
     ) -> list[Found]:
         search_one = partial(self._search_one, snapshot, request)
-        return one_by_one(search_one, queries, snapshot.distance, workers)
+        return search_each(search_one, snapshot, queries, request, workers)
 
     def nearest_first(
         self, snapshot: Snapshot, query: Any, request: Request
     ) -> Iterator[tuple[float, int]]:
         """A series of k-NN searches that share one pool, each for the objects not yet yielded."""
-        policy = self._policy(snapshot, request)
-        search = Search(snapshot, query, request, policy, resumable=True)
-        search.measure_first_landmarks()
+        policy, meter = self._policy(snapshot, request), snapshot.meter(for_time=request.for_time)
+        search = PivotSearch(snapshot, query, request, policy, meter.stride(), resumable=True)
+        alone(meter, search.measure_first_landmarks())
         count = 0
         while True:
-            search.run()
+            alone(meter, search.run())
             certain, others = search.answer.split()
             if not certain:
                 return
@@ -55,13 +57,15 @@ class Pivots(Engine):
             for match in others:
                 search.answer.offer(match)
 
-    def _search_one(self, snapshot: Snapshot, request: Request, query: Any) -> Found:
+    def _search_one(
+        self, snapshot: Snapshot, request: Request, query: Any, stride: Stride
+    ) -> Steps[Found]:
         if snapshot.matrix is not None:
-            return search_matrix(snapshot, snapshot.matrix, query, request)
-        return search(snapshot, query, request, self._policy(snapshot, request))
+            return search_matrix(snapshot, snapshot.matrix, query, request, stride)
+        return search(snapshot, query, request, self._policy(snapshot, request), stride)
 
     def _policy(self, snapshot: Snapshot, request: Request) -> Policy:
-        if not request.for_time or request.max_calls:
+        if not request.for_time or request.max_calls or snapshot.distance.cache:
             return Policy()
         load_kernels(snapshot)
         return TimePolicy(self._costs[request.kind], request.scan_seconds)

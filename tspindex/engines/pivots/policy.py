@@ -60,7 +60,10 @@ class Policy:
         return math.inf
 
     def measured(self, count: int, seconds: float) -> None:
-        """Hear of some full distances."""
+        """Hear of the distances to some pivots."""
+
+    def surveyed(self, count: int, seconds: float) -> None:
+        """Hear of the distances to some landmarks."""
 
     def propagated(self, seconds: float) -> None:
         """Hear of a pivot."""

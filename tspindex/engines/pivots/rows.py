@@ -209,11 +209,15 @@ def _use_what_is_known(
 
 
 @kernel
-def choose(searches: Searches, wants: Wants, scale: Scale, whole: bool, one_in: int) -> np.ndarray:
+def choose(
+    searches: Searches, wants: Wants, scale: Scale, whole: bool, one_in: int, fewest: int
+) -> np.ndarray:
     """Drop what is no longer wanted and the searches that are done, and take the best candidates
-    of the others: one, and one more for every `one_in` that a search has. Rows of (search, u, v).
+    of the others: the `fewest`, and one more for every `one_in` that a search has.
+
+    Returns rows of (search, u, v).
     """
-    chosen = np.empty((searches.sizes[0] + searches.sizes[1] // one_in, 3), np.int64)
+    chosen = np.empty((searches.sizes[0] * fewest + searches.sizes[1] // one_in, 3), np.int64)
     count, used, picked = 0, 0, 0
     for old in searches.active[: searches.sizes[0]]:
         u, candidates = old.row, searches.candidates[old.start : old.start + old.count]
@@ -223,7 +227,7 @@ def choose(searches: Searches, wants: Wants, scale: Scale, whole: bool, one_in: 
         candidates, ranks = searches.candidates[used : used + size], np.empty(size)
         for i, candidate in enumerate(candidates):
             ranks[i] = rank(candidate, scale)
-        for i in least(ranks, np.arange(size), 1 + size // one_in):
+        for i in least(ranks, np.arange(size), fewest + size // one_in):
             chosen[picked, 0], chosen[picked, 1], chosen[picked, 2] = count, u, candidates[i].id
             candidates[i].lower, picked = GONE, picked + 1
         search = searches.active[count]

@@ -1,4 +1,4 @@
-"""One query. Kernels say which object to measure next; Python calls the metric.
+"""One query. Kernels say which object to measure next; the meter calls the metric.
 
 So any callable works, Ctrl-C works, and the kernels can be cached. The spanner, AESA and LAESA
 all search this way: they differ only in what their shards store.
@@ -17,6 +17,8 @@ from tspindex.engines.pivots.answer import Answer, Match
 from tspindex.engines.pivots.policy import PIVOT, SCAN, Policy
 from tspindex.engines.pivots.pool import add_landmarks, add_pivot, discard, new_pool
 from tspindex.engines.pivots.selection import best_landmark, refresh, take_best
+from tspindex.metrics.pace import SINGLE_STEPS, Stride
+from tspindex.metrics.searches import Ask, Steps
 
 _FIRST_SHARDS = 8  # that a k-NN search opens; more admit candidates that a smaller radius would not
 _loaded = Event()
@@ -37,16 +39,18 @@ def load_kernels(snapshot: Snapshot) -> None:
     _loaded.set()
 
 
-def search(snapshot: Snapshot, query: Any, request: Request, policy: Policy) -> Found:
+def search(
+    snapshot: Snapshot, query: Any, request: Request, policy: Policy, stride: Stride
+) -> Steps[Found]:
     """The answer to a point. It is not exact if calls ran out, or the policy prefers a scan."""
-    engine = Search(snapshot, query, request, policy)
-    engine.measure_first_landmarks()
-    exact = engine.run()
-    return engine.answer.found(engine.calls, exact)
+    running = PivotSearch(snapshot, query, request, policy, stride)
+    yield from running.measure_first_landmarks()
+    exact = yield from running.run()
+    return running.answer.found(running.calls, exact)
 
 
-class Search:
-    """Landmarks first, then pivots one at a time, then batches, for as long as the policy says."""
+class PivotSearch:
+    """Landmarks first, then a few pivots at a time, then batches, as the policy says."""
 
     def __init__(
         self,
@@ -54,6 +58,7 @@ class Search:
         query: Any,
         request: Request,
         policy: Policy,
+        stride: Stride = SINGLE_STEPS,
         *,
         resumable: bool = False,
     ) -> None:
@@ -66,6 +71,7 @@ class Search:
         self._query = query
         self._request = request
         self._policy = policy
+        self._stride = stride
         self._resumable = resumable
         self._pool = new_pool(snapshot, resumable)
         self._whole = snapshot.whole and self._distance.whole_is_exact(query)
@@ -73,12 +79,12 @@ class Search:
         self._typical = math.inf  # the query's mean distance to the first landmarks
         self._quota = _FIRST_SHARDS if request.k else len(stored.shards)
 
-    def measure_first_landmarks(self) -> None:
+    def measure_first_landmarks(self) -> Steps[None]:
         wanted = self._policy.first_landmarks(self._snapshot)
         if (count := min(wanted, self._calls_left / 2)) >= 1:
-            self._measure_landmarks(np.arange(int(count)))
+            yield from self._measure_landmarks(np.arange(int(count)))
 
-    def run(self) -> bool:
+    def run(self) -> Steps[bool]:
         """Search until the answer is certain, and say whether it is: calls may run out first, or
         the policy may prefer a scan.
         """
@@ -92,67 +98,69 @@ class Search:
             if step == SCAN:
                 return False
             if step != PIVOT:
-                self._verify_batch(int(min(step, self._calls_left)))
-            elif not self._try_landmark(live):
-                self._try_pivot(best)
+                yield from self._verify_batch(int(min(step, self._calls_left)))
+            elif (landmark := self._landmark_that_pays(live)) is not None:
+                yield from self._measure_landmarks(np.array([landmark]))
+            else:
+                yield from self._measure_pivots(best)
+
+    def _landmark_that_pays(self, live: int) -> int | None:
+        if not self._unmeasured or not self._policy.weighs_landmarks:
+            return None
+        number, gain = best_landmark(self._pool, live)
+        return number if self._policy.landmark_pays(gain) else None
 
     # The three kinds of step
 
-    def _try_landmark(self, live: int) -> bool:
-        if not self._unmeasured or not self._policy.weighs_landmarks:
-            return False
-        number, gain = best_landmark(self._pool, live)
-        if not self._policy.landmark_pays(gain):
-            return False
-        self._measure_landmarks(np.array([number]))
-        return True
+    def _measure_pivots(self, best: int) -> Steps[None]:
+        width = self._request.step(self._stride, self.calls)
+        ids = []
+        for id in take_best(self._pool, width).tolist() if width > 1 else [best]:
+            if self._is_worth_a_call(id):
+                ids.append(id)
+            else:
+                discard(self._pool, self._stored.shards.roster, id)
+        if not ids:
+            return
+        point_of = self._snapshot.objects.point_of
+        distances, seconds = yield Ask(self._query, [point_of(id) for id in ids])
+        self._policy.measured(len(ids), seconds)
+        self.calls += len(ids)
+        for i, match in enumerate(map(Match, distances.tolist(), ids)):
+            if match.id in self._unmeasured:
+                self._add_landmarks(np.array([self._unmeasured[match.id]]), distances[i : i + 1])
+            else:
+                self.answer.offer(match)
+                self._propagate(match)
 
-    def _try_pivot(self, id: int) -> None:
-        if not self._is_worth_a_call(id):
-            discard(self._pool, self._stored.shards.roster, id)
-        elif id in self._unmeasured:
-            self._measure_landmarks(np.array([self._unmeasured[id]]))
-        else:
-            point, started = self._snapshot.objects.point_of(id), _clock.now()
-            match = Match(self._distance.pair(self._query, point), id)
-            self._policy.measured(1, _clock.now() - started)
-            self.calls += 1
-            self.answer.offer(match)
-            self._propagate(match)
-
-    def _verify_batch(self, size: int) -> None:
+    def _verify_batch(self, size: int) -> Steps[None]:
         started, ids = _clock.now(), take_best(self._pool, size)
         if self._request.where or self._distance.lower_bound:
             ids = ids[[self._is_worth_a_call(id) for id in ids.tolist()]]
         if len(ids):
-            cutoff = self._keep_within
-            distances = self._measure_many(ids, cutoff)
-            self._policy.verified(len(ids), cutoff, _clock.now() - started)
+            cutoff, points = self._keep_within, self._snapshot.objects.members_of(ids).points
+            own_seconds = _clock.now() - started
+            distances, seconds = yield Ask(self._query, points, cutoff)
+            self._policy.verified(len(ids), cutoff, own_seconds + seconds)
+            self.calls += len(ids)
             for i in range(len(ids)) if self._resumable else self.answer.promising(distances):
                 self.answer.offer(Match(distances.item(i), ids.item(i)))
 
-    # Calls to the metric
-
-    def _measure_many(self, ids: np.ndarray, cutoff: float) -> np.ndarray:
-        self.calls += len(ids)
-        return self._distance.to_many(self._query, self._snapshot.members_of(ids).points, cutoff)
-
-    def _measure_landmarks(self, numbers: np.ndarray) -> None:
-        landmarks, where, started = self._stored.landmarks, self._request.where, _clock.now()
-        distances = self._distance.to_many(self._query, landmarks.points[numbers])
-        self._policy.measured(len(numbers), _clock.now() - started)
+    def _measure_landmarks(self, numbers: np.ndarray) -> Steps[None]:
+        distances, seconds = yield Ask(self._query, self._stored.landmarks.points[numbers])
+        self._policy.surveyed(len(numbers), seconds)
         self.calls += len(numbers)
-        ids = landmarks.ids[numbers]
+        self._add_landmarks(numbers, distances)
+
+    # What the distances say
+
+    def _add_landmarks(self, numbers: np.ndarray, distances: np.ndarray) -> None:
+        ids, where = self._stored.landmarks.ids[numbers], self._request.where
         for match in sorted(map(Match, distances.tolist(), ids.tolist())):
             if match.distance > self._keep_within:
                 break
             if where is None or where(match.id):
                 self.answer.offer(match)
-        self._apply_landmarks(numbers, distances, ids)
-
-    # The pool
-
-    def _apply_landmarks(self, numbers: np.ndarray, distances: np.ndarray, ids: np.ndarray) -> None:
         values = distances.tolist()
         self._whole = self._whole and all(map(float.is_integer, values))
         if values and self._typical == math.inf:

@@ -9,11 +9,15 @@ from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.pivots import bounds, candidates
 from tspindex.engines.pivots.answer import Answer, Match
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import Ask, Steps
 
 _safe_bound, _limits_of = unwrap(bounds.safe_bound), unwrap(candidates.limits_of)  # not compiled
 
 
-def search_matrix(snapshot: Snapshot, matrix: np.ndarray, query: Any, request: Request) -> Found:
+def search_matrix(
+    snapshot: Snapshot, matrix: np.ndarray, query: Any, request: Request, stride: Stride
+) -> Steps[Found]:
     distance, (ids, _, points, _) = snapshot.distance, snapshot.members
     answer, calls, tolerance = Answer(snapshot, request), 0, bounds.scale_of(snapshot).tolerance
     lower, misfits, waiting = np.zeros(len(ids)), np.zeros(len(ids)), np.ones(len(ids), np.bool_)
@@ -23,13 +27,17 @@ def search_matrix(snapshot: Snapshot, matrix: np.ndarray, query: Any, request: R
         )
         if not waiting.any():
             return answer.found(calls, exact=True)
-        best = np.flatnonzero(waiting)[(lower + misfits / max(calls, 1))[waiting].argmin()]
+        ranks, width = (lower + misfits / max(calls, 1))[waiting], request.step(stride, calls)
+        best = np.flatnonzero(waiting)[ranks.argsort(kind="stable")[: max(width, 1)]]
         waiting[best] = False
-        if not answer.is_worth_a_call(query, ids.item(best), answer.cutoff):
+        best = best[[answer.is_worth_a_call(query, id, answer.cutoff) for id in ids[best].tolist()]]
+        if not len(best):
             continue
-        if calls == request.max_calls:
+        if not width:
             return answer.found(calls, exact=False)
-        d, calls = distance.pair(query, points[best]), calls + 1
-        answer.offer(Match(d, ids.item(best)))
-        gaps = abs(matrix[best] - d)
-        lower, misfits = np.maximum(lower, _safe_bound(gaps, d, tolerance)), misfits + gaps
+        distances, _ = yield Ask(query, points[best])
+        calls += len(best)
+        for position, d in zip(best.tolist(), distances.tolist(), strict=True):
+            answer.offer(Match(d, ids.item(position)))
+            gaps = abs(matrix[position] - d)
+            lower, misfits = np.maximum(lower, _safe_bound(gaps, d, tolerance)), misfits + gaps

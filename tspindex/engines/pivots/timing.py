@@ -83,6 +83,9 @@ class TimePolicy(Policy):
         return distance - min(radius, distance) / 2  # only what is nearer the pivot can be out
 
     def measured(self, count: int, seconds: float) -> None:
+        self._costs.call.add(seconds, count)
+
+    def surveyed(self, count: int, seconds: float) -> None:
         (self._costs.call if count == 1 else self._costs.landmark).add(seconds, count)
 
     def propagated(self, seconds: float) -> None:

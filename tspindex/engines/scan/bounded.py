@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.engine import Engine, Found, Request, one_by_one
+from tspindex.engines.engine import Engine, Found, Request, search_each
 from tspindex.engines.scan.ordered import scan_in_order
 from tspindex.metrics.distance import ROUNDING
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import Steps
+from tspindex.objects import object_array
 
 
 class BoundedScan(Engine):
@@ -23,24 +26,30 @@ class BoundedScan(Engine):
     def search(
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
     ) -> list[Found]:
-        return one_by_one(partial(_search, snapshot, request), queries, snapshot.distance, workers)
+        return search_each(partial(_search, snapshot, request), snapshot, queries, request, workers)
 
     def nearest_first(
         self, snapshot: Snapshot, query: Any, request: Request
     ) -> Iterator[tuple[float, int]]:
         ids, bounds = _bounded(snapshot, query, request)
-        measured: list[tuple[float, int]] = []
-        for bound, id in sorted(zip(bounds.tolist(), ids.tolist(), strict=True)):
-            while measured and measured[0] < (bound, id):
+        order, meter = np.lexsort((ids, bounds)), snapshot.meter(for_time=request.for_time)
+        ids, bounds, measured = ids[order], bounds[order], list[tuple[float, int]]()
+        while (done := meter.calls) < len(ids):
+            while measured and measured[0] < (bounds.item(done), ids.item(done)):
                 yield heapq.heappop(measured)
-            point = snapshot.objects.point_of(id)
-            heapq.heappush(measured, (snapshot.distance.pair(query, point), id))
+            # Those with no bound must all be measured before any with a distance can be yielded.
+            unbounded = bounds.searchsorted(0, "right") if meter.distance.traits.batches else 0
+            some = ids[done : max(done + meter.stride().after(done), unbounded)]
+            distances = meter.measure(object_array([query]), snapshot.members_of(some).points)
+            for match in zip(distances.tolist(), some.tolist(), strict=True):
+                heapq.heappush(measured, match)
         yield from sorted(measured)
 
 
-def _search(snapshot: Snapshot, request: Request, query: Any) -> Found:
+def _search(snapshot: Snapshot, request: Request, query: Any, stride: Stride) -> Steps[Found]:
     ids, bounds = _bounded(snapshot, query, request)
-    return scan_in_order(snapshot, query, request._replace(where=None), ids, bounds)
+    everyone = request._replace(where=None)
+    return (yield from scan_in_order(snapshot, query, everyone, ids, bounds, stride))
 
 
 def _bounded(snapshot: Snapshot, query: Any, request: Request) -> tuple[np.ndarray, np.ndarray]:
@@ -50,6 +59,6 @@ def _bounded(snapshot: Snapshot, query: Any, request: Request) -> tuple[np.ndarr
         members = members.take(request.wants(members.ids))
     if not (lower_bound := distance.lower_bound):
         return members.ids, np.zeros(len(members.ids))
-    bounds = np.array([lower_bound(query, point) for point in members.points], np.float64)
+    bounds = lower_bound.between([query], members.points)
     bounds = np.nan_to_num((bounds - distance.traits.tolerance) * (1 - ROUNDING))
     return members.ids, bounds.clip(0, sys.float_info.max)

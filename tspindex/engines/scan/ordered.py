@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from tspindex import _clock
 from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Found, Request
+from tspindex.metrics.pace import SINGLE_STEPS, Stride
+from tspindex.metrics.searches import Ask, Steps
 
 # Each batch is this many times the last: more wastes calls on a stale radius, less wastes turns.
 _GROWTH = 4
@@ -16,8 +17,13 @@ _LONG_BATCH_SECONDS = 0.1  # past it they stop growing, so that Ctrl-C is felt
 
 
 def scan_in_order(
-    snapshot: Snapshot, query: Any, request: Request, ids: np.ndarray, bounds: np.ndarray
-) -> Found:
+    snapshot: Snapshot,
+    query: Any,
+    request: Request,
+    ids: np.ndarray,
+    bounds: np.ndarray,
+    stride: Stride = SINGLE_STEPS,
+) -> Steps[Found]:
     """The answer to a point, given a lower bound for each of the live `ids`."""
     distance, (k, radius, where, max_calls) = snapshot.distance, request[:4]
     bounds = distance.report(bounds)
@@ -25,8 +31,11 @@ def scan_in_order(
     waiting = np.flatnonzero(bounds <= radius)
     waiting = waiting[_rough_order(bounds[waiting])]
     calls, size, allowed = 0, k or _FIRST_RANGE_BATCH, max_calls or len(ids)
+    # Only a bound or a cutoff form gains from a smaller radius.
+    at_once = distance.traits.batches and not (distance.lower_bound or distance.traits.has_cutoff)
+    size = len(waiting) if at_once else size
     while len(waiting):
-        started, batch, rest = _clock.now(), waiting[:size], waiting[size:]
+        batch, rest = waiting[:size], waiting[size:]
         if where:
             batch = batch[request.wants(ids[batch])]
         if calls == allowed and len(batch):
@@ -34,7 +43,8 @@ def scan_in_order(
         batch, unpaid = batch[: allowed - calls], batch[allowed - calls :]
         new, waiting = ids[batch], np.append(unpaid, rest) if len(unpaid) else rest
         cutoff = distance.cutoff(distance.search_radius(radius))
-        measured = distance.report(distance.to_many(query, snapshot.members_of(new).points, cutoff))
+        measured, seconds = yield Ask(query, snapshot.members_of(new).points, cutoff)
+        measured = distance.report(measured)
         calls, inside = calls + len(new), measured <= radius
         if inside.any():
             best = np.concatenate([best, new[inside]])
@@ -45,8 +55,8 @@ def scan_in_order(
                 radius, left = distances.item(-1), bounds[waiting]
                 waiting = waiting[(left < radius) | ((left == radius) & (ids[waiting] < best[-1]))]
         if not distance.traits.cheap:
-            size = 1 + calls // _STALE_SHARE if k else len(waiting)
-        elif _clock.now() - started < _LONG_BATCH_SECONDS:
+            size = max(1 + calls // _STALE_SHARE, stride.after(calls)) if k else len(waiting)
+        elif seconds < _LONG_BATCH_SECONDS:
             size *= _GROWTH
     return Found(best, distances, calls, not len(waiting))
 

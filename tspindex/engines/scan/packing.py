@@ -15,6 +15,7 @@ from tspindex.engines.scan.ordered import scan_in_order
 from tspindex.engines.scan.scanner import Packed
 from tspindex.engines.scan.scanners import scan_wanted
 from tspindex.metrics.distance import Distance
+from tspindex.metrics.searches import alone
 from tspindex.objects.members import Members
 
 # The points are packed afresh once this share of them has changed, or once the queries that had to
@@ -84,7 +85,8 @@ class Packing:
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, threads: int
     ) -> list[Found]:
         def search(query: Any) -> Found:
-            return scan_in_order(snapshot, query, request, *self._bounds(snapshot, query))
+            bounds = self._bounds(snapshot, query)
+            return alone(snapshot.meter(), scan_in_order(snapshot, query, request, *bounds))
 
         return list(in_threads(search, queries, max(min(threads, len(queries)), 1)))
 

@@ -10,13 +10,13 @@ from types import SimpleNamespace
 import numpy as np
 import scipy.sparse as sp
 
-from tspindex.storage.codec import digest
+from tspindex._digest import digest
 
 
 def test_the_same_whatever_the_hash_seed():
     script = """
 import dataclasses
-from tspindex.storage.codec import digest
+from tspindex._digest import digest
 Page = dataclasses.make_dataclass("Page", ["words"], namespace={"__module__": "__main__"})
 class Tags(frozenset): pass
 words = set("the order of a set of texts depends on the process".split())

@@ -2,6 +2,7 @@
 
 import copyreg
 import pickle
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from hashlib import sha256
@@ -9,8 +10,6 @@ from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
-
-from tspindex.objects import is_sparse
 
 _ATOMS = frozenset({type(None), bool, float, complex, str, bytes})
 _MAX_DEPTH = 100_000  # an object may make up new parts for ever
@@ -25,11 +24,11 @@ class _Open(NamedTuple):
     tokens: list[bytes]
 
 
-def digest(value: Any) -> str:
+def digest(value: Any, strict: bool = False) -> str:
     """A hash of types and content, blind to the order of sets and to which parts are shared.
 
-    Never raises. An object that `encode` would pickle is hashed by the state that pickle would
-    store, or failing that by its repr, which may differ between processes.
+    An object of another type is hashed by the state that pickle would store. Failing that, its repr
+    is taken, which may not tell it from others; or if `strict`, TypeError is raised.
 
     Examples
     --------
@@ -50,7 +49,7 @@ def digest(value: Any) -> str:
                 top.tokens.append(known[id(part)][0])
             elif len(stack) < _MAX_DEPTH:
                 known[id(part)] = b"^%d" % len(stack), part  # what a cycle back to it will see
-                head, parts = _take_apart(part)
+                head, parts = _take_apart(part, strict)
                 stack.append(_Open(part, head, iter(parts), []))
                 break
         else:
@@ -65,7 +64,7 @@ def digest(value: Any) -> str:
             stack[-1].tokens.append(token)
 
 
-def _take_apart(value: Any) -> tuple[bytes, Iterable[Any]]:
+def _take_apart(value: Any, strict: bool) -> tuple[bytes, Iterable[Any]]:
     """The bytes that a value holds itself, and the values that it contains."""
     if type(value) is np.memmap:
         value = np.asarray(value)
@@ -74,6 +73,8 @@ def _take_apart(value: Any) -> tuple[bytes, Iterable[Any]]:
     with suppress(Exception):
         content, parts = _content(value)
         return name + content, parts
+    if strict:
+        raise TypeError(f"the content of an object of type {cls.__qualname__} cannot be read")
     with suppress(Exception):
         return name + ascii(value).encode(), ()
     return name, ()
@@ -89,7 +90,8 @@ def _content(value: Any) -> tuple[bytes, Iterable[Any]]:
         return b"", [*value, {"state": value.__getstate__()}]
     if cls is np.ndarray or (isinstance(value, np.generic) and not isinstance(value, str | bytes)):
         return _array_content(np.asarray(value))
-    if is_sparse(value):  # its state also holds flags that merely using it may set
+    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(value):
+        # Its state also holds flags that merely using it may set.
         stored = value if value.format in ("csr", "csc", "coo") else value.tocoo()
         indices = stored.coords if stored.format == "coo" else (stored.indices, stored.indptr)
         return b"", [*map(int, value.shape), stored.data, *indices]
