@@ -1,7 +1,6 @@
 """A thorough test of a distance function, for users who are unsure of theirs."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -98,10 +97,12 @@ def _check_triangles(
 def _check_batches(
     metric: Metric, a: Any, points: np.ndarray, row: np.ndarray, slack: np.ndarray
 ) -> None:
+    rules: dict[str, Any] = {"batch_size": metric.batch_size, "tolerance": metric.tolerance}
     for name in ("one_to_many", "paired"):
         if form := getattr(metric, name):
-            alone = replace(metric, **{"one_to_many": None, "paired": None, name: form})
-            results = FunctionDistance(alone).to_many(a, points)
+            results = FunctionDistance(Metric(metric.function, **{name: form}, **rules)).to_many(
+                a, points
+            )
             for j in np.flatnonzero(abs(results - row) > slack):
                 raise _disagreement(name, results[j], a, points[j], row[j])
 

@@ -7,7 +7,7 @@ from rapidfuzz.distance import Levenshtein
 
 from tspindex import Index, Metric
 from tspindex.engines.pivots.engine import Pivots
-from tspindex.engines.pivots.search import Search
+from tspindex.engines.pivots.search import PivotSearch
 from tspindex.engines.scan.engine import NativeScan
 from tspindex.engines.strings.engine import Sketches
 from tspindex.search import planner
@@ -38,7 +38,7 @@ def test_the_faster_of_scan_and_search_gets_most_queries(
     clock, monkeypatch, taken, words, scan, pairs, scan_seconds, scans
 ):
     monkeypatch.setattr(NativeScan, "search", clock.charging(scan_seconds, NativeScan.search))
-    monkeypatch.setattr(Search, "run", clock.charging(1e-3, Search.run))
+    monkeypatch.setattr(PivotSearch, "run", clock.charging(1e-3, PivotSearch.run))
     index = Index(words[:440], "levenshtein", cell_size=64)
     answers = [index.knn(query, 2) for query in words[440:]]
     assert taken["NativeScan"] in scans
@@ -48,12 +48,12 @@ def test_the_faster_of_scan_and_search_gets_most_queries(
 
 @pytest.mark.usefixtures("no_sketches")
 def test_a_search_that_prunes_too_little_changes_to_a_scan(clock, monkeypatch, words, scan, pairs):
-    def distances(self, points, *rest, measure=Search._measure_many):
+    def distances(self, points, *rest, measure=PivotSearch._measure_many):
         clock.now += 1e-5 * len(points)
         return measure(self, points, *rest)
 
     monkeypatch.setattr(NativeScan, "search", clock.charging(3e-4, NativeScan.search))
-    monkeypatch.setattr(Search, "_measure_many", distances)
+    monkeypatch.setattr(PivotSearch, "_measure_many", distances)
     index, queries = (
         Index(words, "levenshtein", cell_size=64),
         ["z" * 4 + word for word in words[:400]],
@@ -80,7 +80,7 @@ def test_survivors_are_verified_with_a_cutoff_only_if_that_is_cheap(
 @pytest.mark.usefixtures("no_sketches")
 def test_a_scan_that_wins_only_in_batches_gets_the_batches(clock, monkeypatch, words):
     monkeypatch.setattr(NativeScan, "search", clock.charging(1e-2, NativeScan.search))
-    monkeypatch.setattr(Search, "run", clock.charging(1e-3, Search.run))
+    monkeypatch.setattr(PivotSearch, "run", clock.charging(1e-3, PivotSearch.run))
     index, queries = Index(words[:540], "levenshtein", cell_size=64), words[540:]
     singly = [index.knn(query) for query in queries]
     index.knn_many(queries)

@@ -162,7 +162,8 @@ class Cache:
         self._process, self._lock = os.getpid(), Lock()
         self._file: sqlite3.Connection | None = None
         self._unwritten: dict[Pair, Entry] = {}
-        self._unsettled, self._due, self._has_written = 0, -math.inf, False
+        self._unsettled: int = 0  # rows written since the log was last moved into the file
+        self._due, self._has_written = -math.inf, False
 
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:

@@ -210,7 +210,7 @@ class Meter:
             self._names_of(seconds, self._names),
         )
         distinct: dict[bytes, int] = {}
-        numbers, places = [], []
+        numbers, places = list[int](), list[int]()
         for a, b in zip(ours if len(ours) > 1 else ours * len(theirs), theirs, strict=True):
             numbers.append(distinct.setdefault(a + b if a < b else b + a, len(distinct)))
             if len(distinct) > len(places):

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from hashlib import sha256
 
+from tspindex._digest import digest
 from tspindex.cells.build import build
 from tspindex.cells.snapshot import Snapshot
 from tspindex.named.registry import resolve
@@ -17,7 +18,6 @@ from tspindex.objects import text
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.members import Collection, Members
 from tspindex.objects.prepared import preparation, prepared
-from tspindex.storage import codec
 from tspindex.storage.records import Record, require
 
 Note = tuple[int, str, str]  # the version of the rules, that of Unicode, and the digest
@@ -84,7 +84,7 @@ def _encoded(encoder: Encoder, members: Members) -> Members:
 def _digest(encoder: Encoder, members: Members) -> str:
     if encoder.kind != "text":  # such points may differ between processes, unlike folded texts
         fold = preparation(encoder)[1].text
-        return codec.digest([fold(each) for each in _texts(members) if not each.isascii()])
+        return digest([fold(each) for each in _texts(members) if not each.isascii()])
     hashed = sha256()
     for point in members.points:
         hashed.update(b"%d:%b" % (len(point), point))

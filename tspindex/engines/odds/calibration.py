@@ -135,7 +135,7 @@ def lessons_of(
     """What a search's calls teach, and how many it made. They label themselves."""
     request = Request(k, max_calls=_LESSON_CALLS + 3 * k)
     search = yield from _started(snapshot, request, model, stride, teacher)
-    search.lessons = lessons = []
+    search.lessons = lessons = list[tuple[np.ndarray, bool]]()
     yield from search.run()
     features = np.reshape([row for row, _ in lessons], (-1, len(FEATURES)))
     return Lessons(features, np.array([won for _, won in lessons], np.bool_)), search.new_calls
