@@ -17,7 +17,7 @@ from distributed import Client, LocalCluster
 from joblib.parallel import ThreadingBackend
 
 from tspindex import Index, Metric
-from tspindex._workers import keeping_workers, run_tasks
+from tspindex._workers import one_job, run_tasks
 
 
 class Silent(ThreadingBackend):
@@ -89,7 +89,7 @@ def test_an_error_arrives_as_itself_and_the_workers_go_on(config):
     def fail():
         raise Fussy(1, 2)
 
-    with keeping_workers():
+    with one_job():
         with pytest.raises(Fussy, match="1 and 2") as caught:
             list(run_tasks(fail, [(), ()], 2, False))
         assert caught.value.a == 1
@@ -260,7 +260,7 @@ def test_kept_workers_serve_many_calls():
     def threads():
         return {thread for _, thread in run_tasks(threading.current_thread, [()] * 4, 2, True)}
 
-    with keeping_workers():
+    with one_job():
         used = set().union(*(threads() for _ in range(5)))
     assert len(used) <= 2
     assert not used & threads()

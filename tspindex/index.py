@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
 from dataclasses import replace
 from threading import Lock
 from typing import Any
@@ -23,7 +22,7 @@ from tspindex.clusters.methods import Clusters
 from tspindex.engines.engine import Found, Request
 from tspindex.engines.odds.calibration import Goal
 from tspindex.engines.odds.engine import explore
-from tspindex.joins.self_join import SelfJoin, self_join
+from tspindex.joins.self_join import self_join
 from tspindex.named.registry import resolve
 from tspindex.objects import unpack
 from tspindex.objects.encoder import Encoder
@@ -185,18 +184,18 @@ class Index(Queries, Clusters):
                 f"got include_self={brief(include_self)}"
             )
         with_self = include_self not in (False, "auto")
-        with self._self_join() as join:
+        with self_join(self._job()) as join:
             return join.knn_graph(k, share, limit, bool(connected), with_self)
 
     def radius_graph(self, radius: float) -> Any:
         """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`."""
         radius = number("radius", radius, 0, finite=False)
-        with self._self_join() as join:
+        with self_join(self._job()) as join:
             return join.radius_graph(radius)
 
     def closest_pair(self) -> tuple[int, int, float]:
         """The two nearest objects as ``(id, greater id, distance)``. Ties go to the lowest ids."""
-        with self._self_join() as join:
+        with self_join(self._job()) as join:
             return join.closest_pair()
 
     @property
@@ -393,11 +392,6 @@ class Index(Queries, Clusters):
     @property
     def _for_time(self) -> bool:
         return self._optimize == "time"
-
-    def _self_join(self) -> AbstractContextManager[SelfJoin]:
-        return self_join(
-            self._snapshot, self._planner, self._for_time, self.workers, self._progress
-        )
 
     def _build(
         self,

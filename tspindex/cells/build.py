@@ -8,7 +8,7 @@ import numpy as np
 
 from tspindex._errors import warn_caller
 from tspindex._progress import progress_bar
-from tspindex._workers import keeping_workers
+from tspindex._workers import one_job
 from tspindex.cells.linking import Linker
 from tspindex.cells.matrix import from_matrix, is_small
 from tspindex.cells.prunability import deserves_spanners
@@ -83,7 +83,7 @@ def build(
     shares = settings.shares_for(n)
     total = n * settings.calls_each if settings.calls_each else most_calls(n, shares)
     bar = progress_bar("Building", total, progress if n else False, unit="calls")
-    with bar as advance, keeping_workers():
+    with bar as advance, one_job():
         meter = Meter(encoder.distance, objects.members.points, workers, advance)
         stored = _Build(meter, settings, shares, checkpoint).run(objects.members, warn)
     return Snapshot(encoder, settings, objects, stored, meter.calls)

@@ -9,11 +9,11 @@ from tspindex.cells.build import build
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.clusters import queried, swept
 from tspindex.clusters.claims import Claims
-from tspindex.clusters.job import Job
 from tspindex.graph.edges import Edges
 from tspindex.named.registry import resolve
 from tspindex.objects.intake import admit, labelled
 from tspindex.objects.members import Collection
+from tspindex.search.job import Job
 from tspindex.search.planner import Planner
 
 _KEPT_PER_OBJECT = 64  # near pairs: if there are no more, counting them is the only search

@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from tspindex.cells.landmarks import CLAMP, FLUSH, NO_LANDMARKS
-from tspindex.clusters.job import Job
 from tspindex.engines.pivots.bounds import scale_of
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences
 from tspindex.links.known import Known
 from tspindex.metrics.distance import ROUNDING
-from tspindex.metrics.meter import Meter
+from tspindex.search.job import Job
 
 _MARGIN = 4 * ROUNDING  # for the three sides of a triangle, and for the table's float32
 
@@ -28,7 +27,7 @@ class Evidence:
         snapshot, stored = job.snapshot, job.snapshot.stored
         sample = np.arange(snapshot.size) if sample is None else sample
         self.n = len(sample)
-        self.meter = Meter(snapshot.distance, snapshot.members.points[sample], job.workers, advance)
+        self.meter = job.meter(advance, sample)
         self.triangle = snapshot.settings.triangle
         self.unit = (stored.landmarks if stored else NO_LANDMARKS).unit
         self.table = stored.shards.table().T[sample] if stored else np.empty((self.n, 0))

@@ -8,8 +8,8 @@ objects with the highest bounds are looked at, and each only until it falls behi
 import numpy as np
 
 from tspindex.clusters.evidence import Evidence
-from tspindex.clusters.job import Job
 from tspindex.clusters.nearest import NearestCentre
+from tspindex.search.job import Job
 
 _ONE_IN = 4  # the objects of a step, to those seen for this pick: more steps, or more waste
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from tspindex._progress import progress_bar
-from tspindex._workers import keeping_workers
+from tspindex._workers import one_job
 from tspindex.clusters import queried
 from tspindex.clusters.choice import choose_medoids
 from tspindex.clusters.evidence import Evidence
-from tspindex.clusters.job import Job
 from tspindex.clusters.nearest import NearestCentre
+from tspindex.search.job import Job
 
 # Calls an object to choose with, by default. Links already hold most of the pairs that matter.
 _CALLS_WITH_LINKS, _CALLS_WITHOUT = 48, 100
@@ -30,7 +30,7 @@ def medoids(job: Job, k: int, max_calls: int | None) -> np.ndarray:
         max_calls = k + (_CALLS_WITH_LINKS if has_links else _CALLS_WITHOUT)
     to_choose = min(max(max_calls - k, 0), len(sample)) * len(sample)  # k are kept to assign with
     total = to_choose + min(k, max_calls) * n
-    with progress_bar("Medoids", total, job.progress, "calls") as advance, keeping_workers():
+    with progress_bar("Medoids", total, job.progress, "calls") as advance, one_job():
         evidence = Evidence(job, advance, sample)
         chosen = np.sort(sample[choose_medoids(evidence, k, to_choose, rng)])
         if job.is_native and max_calls >= k:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Set
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ from tspindex._errors import brief
 from tspindex.cells.snapshot import Snapshot
 from tspindex.clusters.centres import densest_first, in_order
 from tspindex.clusters.farthest import farthest_first
-from tspindex.clusters.job import Job
 from tspindex.clusters.medoids import medoids
+from tspindex.joins.self_join import self_join
+from tspindex.search.job import Job
 from tspindex.search.planner import Planner
 
 
@@ -49,7 +49,7 @@ class Clusters(ABC):
         """
         radius = number("radius", radius, 0, finite=False)
         if centres is None:
-            with self._self_join() as join:
+            with self_join(self._job()) as join:
                 return join.groups(radius)
         job = self._job()
         if isinstance(centres, str) and one_of("centres", centres, _ORDERS) == "densest":
@@ -102,9 +102,6 @@ class Clusters(ABC):
     @property
     @abstractmethod
     def _for_time(self) -> bool: ...
-
-    @abstractmethod
-    def _self_join(self) -> AbstractContextManager[Any]: ...
 
 
 _ORDERS = ("first", "densest")

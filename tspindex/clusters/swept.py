@@ -7,18 +7,16 @@ import numpy as np
 
 from tspindex._progress import Show
 from tspindex.clusters.claims import Claims
-from tspindex.clusters.job import Job
-from tspindex.engines.pivots.rows import Wants
 from tspindex.graph.edges import Edges, taken
-from tspindex.joins.goals import Goal
+from tspindex.joins.goals import Goal, Within
 from tspindex.joins.ledger import Ledger
 from tspindex.joins.sweep import Sweep
-from tspindex.metrics.meter import Meter
+from tspindex.search.job import Job
 
 
 def claim(job: Job, radius: float, claims: Claims, end: int, show: Show) -> None:
     """Play the turns before `end`."""
-    goal = _Near(job, radius, claims.hear)
+    goal = Within(job.snapshot.distance, job.snapshot.size, radius, claims.hear)
     _close(job, goal, claims.order[:end], partial(_SweepOfCentres, goal, claims), show)
     claims.play_until(end)
 
@@ -27,9 +25,11 @@ def find_pairs(
     job: Job, radius: float, cliques: np.ndarray, hear: Callable[[Edges], None], show: Show
 ) -> None:
     """Let `hear` know of each near pair once, but for those with one number in `cliques`."""
-    goal = _Near(
-        job, radius, lambda pairs: hear(taken(pairs, cliques[pairs.u] != cliques[pairs.v]))
-    )
+
+    def hear_others(pairs: Edges) -> None:
+        hear(taken(pairs, cliques[pairs.u] != cliques[pairs.v]))
+
+    goal = Within(job.snapshot.distance, len(cliques), radius, hear_others)
     goal.wants = goal.wants._replace(parents=cliques.astype(np.int32))
     _close(job, goal, np.arange(len(cliques)), Sweep, show)
 
@@ -39,24 +39,8 @@ def _close(job: Job, goal: Goal, rows: np.ndarray, sweep: Callable[..., Sweep], 
     if snapshot.matrix is not None:  # every pair is a link, and no kernel need be compiled
         goal.offer(snapshot.built.links.pairs(snapshot.ids))
         return
-    ledger = Ledger(snapshot, Meter(snapshot.distance, snapshot.members.points, job.workers), goal)
+    ledger = Ledger(snapshot, job.meter(), goal)
     sweep(ledger, show, job.for_time).close(rows, np.ones(snapshot.size, np.bool_), exact=True)
-
-
-class _Near(Goal):
-    """Passes on the pairs within a radius, with reported distances, and keeps none."""
-
-    def __init__(self, job: Job, radius: float, hear: Callable[[Edges], None]) -> None:
-        n, distance = job.snapshot.size, job.snapshot.distance
-        self.wants = Wants(np.full(n, distance.search_radius(radius)), np.full(n, n, np.int32))
-        self.found = 0
-        self._report, self._radius, self._hear = distance.report, radius, hear
-
-    def offer(self, pairs: Edges) -> None:
-        reported = Edges(pairs.u, pairs.v, self._report(pairs.weight))
-        if len((near := taken(reported, reported.weight <= self._radius)).u):
-            self.found += len(near.u)
-            self._hear(near)
 
 
 class _SweepOfCentres(Sweep):
@@ -69,7 +53,7 @@ class _SweepOfCentres(Sweep):
     """
 
     def __init__(
-        self, goal: _Near, claims: Claims, ledger: Ledger, show: Show, cutting: bool
+        self, goal: Within, claims: Claims, ledger: Ledger, show: Show, cutting: bool
     ) -> None:
         super().__init__(ledger, show, cutting)
         self._claims = claims

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from tspindex import _clock
-from tspindex.cells.snapshot import Snapshot
+from tspindex._progress import Show
 from tspindex.engines.engine import Request
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.joins.boruvka import boruvka_tree
+from tspindex.joins.targets import QUERIES_AT_ONCE, Targets
 from tspindex.links.rounds import calls_are_cheap
-from tspindex.search.planner import Planner
+from tspindex.search.job import Job
 
-_QUERIES_AT_ONCE = 256
 _SPARE_NEIGHBOURS = 8  # for a tree: more slow the queries, and leave fewer rows to scan
 
 # A graph by links spends about this long on itself: for each object, and for each call.
@@ -25,13 +25,8 @@ _TIMED_ROWS = 16
 class ByQueries:
     """Objects are numbered by position, and distances are as reported."""
 
-    def __init__(
-        self, snapshot: Snapshot, planner: Planner, workers: int, show: Callable[[float], None]
-    ) -> None:
-        self._snapshot = snapshot
-        self._planner = planner
-        self._workers = workers
-        self._show = show
+    def __init__(self, job: Job, show: Show) -> None:
+        self._job, self._snapshot, self._show = job, job.snapshot, show
 
     def suit_graph(self, k: int, recall: float | None, limit: float, connected: bool) -> bool:
         """Whether exact queries make this graph sooner than the links would."""
@@ -44,7 +39,7 @@ class ByQueries:
         if calls == math.inf:
             return True
         some, request = points[:: 1 + len(points) // _TIMED_ROWS], Request(k + 1, for_time=True)
-        exact = _seconds(lambda: self._planner.answer(snapshot, some, request, 1)) / len(some)
+        exact = _seconds(lambda: self._job.planner.answer(snapshot, some, request, 1)) / len(some)
         call = _seconds(lambda: snapshot.distance.between(some, np.roll(some, 1))) / len(some)
         return exact < _LINKS_OBJECT_SECONDS + calls * (call + _LINKS_CALL_SECONDS)
 
@@ -61,28 +56,18 @@ class ByQueries:
         return taken(rows, np.arange(n * width) % width < k), tree
 
     def rows(self, rows: np.ndarray, request: Callable[[], Request]) -> Iterator[Edges]:
-        """The matches of these objects among all the others, a batch at a time."""
-        snapshot, members = self._snapshot, self._snapshot.members
-        for start in range(0, len(rows), _QUERIES_AT_ONCE):
-            batch, (k, radius, *_) = rows[start : start + _QUERIES_AT_ONCE], request()
-            points, with_itself = members.points[batch], Request(k and k + 1, radius, for_time=True)
-            answers = self._planner.answer(snapshot, points, with_itself, self._workers)
-            sizes = [len(answer.ids) for answer in answers]
-            others = members.ids.searchsorted(np.concatenate([answer.ids for answer in answers]))
-            arcs = Edges(
-                batch.repeat(sizes), others, np.concatenate([a.distances for a in answers])
-            )
-            arcs = taken(arcs, arcs.u != arcs.v)
-            ranks = np.arange(len(arcs.u)) - arcs.u.searchsorted(arcs.u)
-            self._show((start + len(batch)) / len(rows))
-            yield taken(arcs, ranks < (k or math.inf))
+        """Yield these objects' matches among all the others. Each batch gets a new `request`."""
+        targets = Targets(self._job)
+        for start in range(0, len(rows), QUERIES_AT_ONCE):
+            yield from targets.matches(rows[start : start + QUERIES_AT_ONCE], request())
+            self._show((start + QUERIES_AT_ONCE) / len(rows))
 
     def own_join(self, rows: np.ndarray, radius: float) -> Iterator[Edges] | None:
         """Each pair of these objects within `radius` once, if the metric has a join of its own."""
         distance, points = self._snapshot.distance, self._snapshot.members.points
         everyone = len(rows) == len(points)
-        batches = self._planner.pairs_within(
-            distance, points if everyone else points[rows], radius, self._workers
+        batches = self._job.planner.pairs_within(
+            distance, points if everyone else points[rows], radius, self._job.workers
         )
         if batches is None:
             return None

@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from tspindex.engines.pivots.rows import Wants
 from tspindex.graph import components
-from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
+from tspindex.graph.edges import Edges, taken
 from tspindex.links.nearest import Nearest
 from tspindex.metrics.distance import Distance
 
@@ -48,40 +48,31 @@ class NearestOthers(Goal):
             self.wants.last[rows] = self.nearest.partners[rows, -1]
 
 
-class _Within(Goal):
-    def __init__(self, distance: Distance, n: int, radius: float) -> None:
-        self._distance = distance
-        self._radius = radius
+class Within(Goal):
+    """Tells `hear` of the pairs within a radius, with reported distances, and only counts them."""
+
+    def __init__(
+        self, distance: Distance, n: int, radius: float, hear: Callable[[Edges], object]
+    ) -> None:
         self.wants = Wants(np.full(n, distance.search_radius(radius)), np.full(n, n, np.int32))
-
-    def _inside(self, pairs: Edges) -> Edges:
-        reported = Edges(pairs.u, pairs.v, self._distance.report(pairs.weight))
-        return taken(reported, reported.weight <= self._radius)
-
-
-class PairsWithin(_Within):
-    def __init__(self, distance: Distance, n: int, radius: float) -> None:
-        super().__init__(distance, n, radius)
-        self._found = [NO_PAIRS]
+        self.found = 0
+        self._report, self._radius, self._hear = distance.report, radius, hear
 
     def offer(self, pairs: Edges) -> None:
-        if len((inside := self._inside(pairs)).u):
-            self._found.append(inside)
-
-    def pairs(self) -> Edges:
-        """With reported distances."""
-        return together(*self._found)
+        reported = Edges(pairs.u, pairs.v, self._report(pairs.weight))
+        if len((near := taken(reported, reported.weight <= self._radius)).u):
+            self.found += len(near.u)
+            self._hear(near)
 
 
-class Groups(_Within):
+class Groups(Within):
     """The components of the pairs within a radius, going on from those in `parents`."""
 
     def __init__(self, distance: Distance, parents: np.ndarray, radius: float) -> None:
-        super().__init__(distance, len(parents), radius)
+        super().__init__(
+            distance, len(parents), radius, lambda near: components.unite(parents, near.u, near.v)
+        )
         self.wants = self.wants._replace(parents=parents)
-
-    def offer(self, pairs: Edges) -> None:
-        components.unite(self.wants.parents, *self._inside(pairs)[:2])
 
     def stages(self) -> Iterator[np.ndarray]:
         """The rows to close: a sample, which finds any huge group, and then all outside the

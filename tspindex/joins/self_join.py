@@ -2,60 +2,47 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from tspindex._progress import share_bar
-from tspindex._workers import keeping_workers
-from tspindex.cells.snapshot import Snapshot
+from tspindex._progress import Show
 from tspindex.engines.engine import Request
 from tspindex.graph import components
 from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences, taken, together
 from tspindex.joins.by_queries import ByQueries
-from tspindex.joins.goals import ClosestPair, Goal, Groups, NearestOthers, PairsWithin
+from tspindex.joins.goals import ClosestPair, Goal, Groups, NearestOthers, Within
 from tspindex.joins.ledger import Ledger
 from tspindex.joins.matrices import both_ways, to_matrix
 from tspindex.joins.neighbours import NeighbourSearch
 from tspindex.joins.sweep import Sweep
 from tspindex.joins.tree import NearestAndTree, connect, reach_of, shorten_bridges
-from tspindex.metrics.meter import Meter
-from tspindex.search.planner import Planner
+from tspindex.search.job import Job
 
 _CROWDED = 256  # matches a row, past which skipping joined pairs beats a native search
 
 
 @contextmanager
-def self_join(
-    snapshot: Snapshot, planner: Planner, for_time: bool, workers: int, progress: bool | None
-) -> Iterator["SelfJoin"]:
-    with share_bar("Neighbours", progress) as show, keeping_workers():
-        yield SelfJoin(snapshot, planner, for_time, workers, show)
+def self_join(job: Job) -> Iterator["SelfJoin"]:
+    with job.stage("Neighbours") as show:
+        yield SelfJoin(job, show)
 
 
 class SelfJoin:
     """A native metric under optimize="time" is joined by queries, and any other by a sweep."""
 
-    def __init__(
-        self,
-        snapshot: Snapshot,
-        planner: Planner,
-        for_time: bool,
-        workers: int,
-        show: Callable[[float], None],
-    ) -> None:
-        self._snapshot = snapshot
-        self._distance = snapshot.distance
-        self._n = snapshot.size
+    def __init__(self, job: Job, show: Show) -> None:
+        self._job, self._show = job, show
+        self._snapshot, self._distance, self._n = (
+            job.snapshot,
+            job.snapshot.distance,
+            job.snapshot.size,
+        )
         self._everyone = np.arange(self._n, dtype=np.int32)
-        self._for_time = for_time
-        self._planner = planner
-        self._workers = workers
-        self._show = show
-        by_queries = not snapshot.stored or planner.joins_by_queries(snapshot.distance, for_time)
-        self._queries = ByQueries(snapshot, planner, workers, show) if by_queries else None
+        is_quick = job.planner.joins_by_queries(self._distance, job.for_time)
+        self._queries = ByQueries(job, show) if is_quick or not job.snapshot.stored else None
 
     def knn_graph(
         self, k: int, recall: float | None, max_calls: int | None, connected: bool, with_self: bool
@@ -69,7 +56,7 @@ class SelfJoin:
                     "with triangle=False, include_self takes one call an object and connected "
                     "another, got max_calls=1"
                 )
-            lengths = self._meter().between(self._everyone, self._everyone)
+            lengths = self._job.meter().between(self._everyone, self._everyone)
             own, limit = Edges(self._everyone, self._everyone, lengths), limit - 1
         # The plain spanning tree has each object's nearest, so asking for that one adds nothing.
         if (others := min(max(k - with_self, int(connected)), self._n - 1)) < 1:
@@ -86,9 +73,9 @@ class SelfJoin:
     ) -> tuple[Edges, Edges]:
         """The rows one after another, and the tree if one is asked for."""
         if recall is None and limit == math.inf and not self._snapshot.settings.triangle:
-            self._planner.expect_scan(self._snapshot, self._n**2 // 2)
+            self._job.planner.expect_scan(self._snapshot, self._n**2 // 2)
         goal = (NearestAndTree if connected else NearestOthers)(self._distance, self._n, k)
-        ledger, tree = Ledger(self._snapshot, self._meter(), goal, limit * self._n), NO_PAIRS
+        ledger, tree = Ledger(self._snapshot, self._job.meter(), goal, limit * self._n), NO_PAIRS
         if isinstance(goal, NearestAndTree):
             connect(ledger, goal)
         search = NeighbourSearch(ledger, goal, self._show)
@@ -103,8 +90,9 @@ class SelfJoin:
 
     def radius_graph(self, radius: float) -> Any:
         if not self._queries or not self._n:
-            self._sweep(goal := PairsWithin(self._distance, self._n, radius))
-            return self._matrix(both_ways(goal.pairs()))
+            found = [NO_PAIRS]
+            self._sweep(Within(self._distance, self._n, radius, found.append))
+            return self._matrix(both_ways(together(*found)))
         if (pairs := self._queries.own_join(self._everyone, radius)) is not None:
             return self._matrix(both_ways(together(*pairs)))
         rows = self._queries.rows(self._everyone, lambda: Request(radius=radius))
@@ -147,16 +135,10 @@ class SelfJoin:
         """Close every row, or those of each stage."""
         if self._n < 2:
             return
-        sweep = Sweep(
-            Ledger(self._snapshot, self._meter(), goal), self._show, cutting=self._for_time
-        )
+        ledger = Ledger(self._snapshot, self._job.meter(), goal)
+        sweep = Sweep(ledger, self._show, cutting=self._job.for_time)
         for rows in stages or [self._everyone]:
             sweep.close(rows, np.ones(self._n, np.bool_), exact=True)
-
-    def _meter(self) -> Meter:
-        return Meter(
-            self._distance, self._snapshot.members.points, self._workers, for_time=self._for_time
-        )
 
     def _reported(self, pairs: Edges) -> Edges:
         return Edges(pairs.u, pairs.v, self._distance.report(pairs.weight))

@@ -59,6 +59,8 @@ class Entry(NamedTuple):
 class Cache:
     """One function's view of a file, which it opens on first use. Any thread may use it."""
 
+    _unsettled: int
+
     def __init__(self, path: str, key: Callable[[Any], Any] | None, tolerance: float) -> None:
         self._path, self._key, self._tolerance = path, key, tolerance
         self._agreed: Counter[int] = Counter()  # the pairs of each writer that were measured again
@@ -162,7 +164,7 @@ class Cache:
         self._process, self._lock = os.getpid(), Lock()
         self._file: sqlite3.Connection | None = None
         self._unwritten: dict[Pair, Entry] = {}
-        self._unsettled: int = 0  # rows written since the log was last moved into the file
+        self._unsettled = 0  # rows written since the log was last moved into the file
         self._due, self._has_written = -math.inf, False
 
     @contextmanager
