@@ -179,6 +179,7 @@ FRAME = pd.DataFrame(
         "name": pd.array(["a", "b", "a"], "string"),
         "big": pd.array([2**53 + 1, None, 3], "Int64"),
         "plain": np.array([2**64 - 1, 2, 3], np.uint64),
+        "arrow": pd.array([1, None, 3], "int8[pyarrow]"),
         "flag": pd.array([True, None, False], "boolean"),
         "size": pd.Categorical(["S", "L", "S"], ["S", "M", "L"], ordered=True),
     }

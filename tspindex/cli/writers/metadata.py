@@ -44,7 +44,9 @@ def _for_pandas(table: Any, notes: list[tuple[Source, Any]]) -> dict[str, Any]:
                 described[new] = column if new == old else column | _named(new)
     indexes = _indexes(frame, first) if first.leads else []
     for field, cells in zip(table.schema, table.columns, strict=True):
-        if types.is_integer(field.type) and cells.null_count:  # which pandas would make floats
+        is_numpys = described.get(field.name, {}).get("numpy_type") in (None, str(field.type))
+        if types.is_integer(field.type) and cells.null_count and is_numpys:
+            # pandas would read these as floats, which change a large id.
             dtype = str(field.type).replace("int", "Int").replace("u", "U")
             described[field.name] = _column(field.name, str(field.type), dtype)
         elif field.name in indexes and field.name not in described:
@@ -62,7 +64,10 @@ def _for_pandas(table: Any, notes: list[tuple[Source, Any]]) -> dict[str, Any]:
 
 
 def _indexes(frame: dict[str, Any], source: Source) -> list[Any]:
-    """A named range has become a column. One with no name only holds while no row has moved."""
+    """List pandas' indexes.
+
+    A named range has become a column. One with no name only holds while no row has moved.
+    """
     indexes = []
     for index in frame["index_columns"]:
         name = index if isinstance(index, str) else index["name"]
