@@ -138,7 +138,7 @@ def _single_type(field: Parameter) -> Any:
 
 
 def _flag(field: Parameter) -> Parameter:
-    """It collects every value that it is given, since typer would keep the last in silence."""
+    """Make a field's flag, which collects all its values: typer would keep the last in silence."""
     kind, option = get_args(field.annotation)
     if single := _single_type(field):
         kind = list[single] | None  # type: ignore[valid-type]

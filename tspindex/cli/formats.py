@@ -99,7 +99,7 @@ class Delimited:
         return '"' + text.replace('"', '""') + '"' if self._needs_quotes.search(text) else text
 
     def cells(self, column: int, values: Sequence[Any]) -> Sequence[str]:
-        """`cell` for each of many values."""
+        """Spell many values of a column at once, as `cell` would."""
         return _all_plain(values, self._delimiter) or [self.cell(column, value) for value in values]
 
     def lines(self, rows: Iterable[Sequence[str]]) -> str:
@@ -168,7 +168,7 @@ def plain(value: Any, verbatim: bool = False) -> Any:
 
 
 def shortest(number: float) -> float:
-    """2 for 2.0."""
+    """Turn a whole float into an integer, so that 2.0 is written as 2."""
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
@@ -216,7 +216,7 @@ def _all_plain(values: Sequence[Any], delimiter: str) -> Sequence[str] | None:
 
 
 def distinct(columns: Sequence[str]) -> list[str]:
-    """For formats that cannot hold two columns with the same name."""
+    """Number the repeats among column names, for formats that cannot hold two alike."""
     names: dict[str, None] = {}
     for name in columns:
         names[free_name(name, {*columns, *names}) if name in names else name] = None

@@ -68,7 +68,7 @@ def _from_file(file: Path) -> ModuleType:
 
 
 def _search_last(folder: Path) -> None:
-    """Last, so that a stray file in that folder cannot stand in for a library."""
+    """Put a folder last on the import path, where a stray file cannot stand in for a library."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
 
@@ -83,7 +83,7 @@ def _would_import(module: str, file: Path) -> bool:
 
 
 def _run(file: Path) -> ModuleType:
-    """A file whose name belongs to another module, under a name that nothing can import.
+    """Run a file whose name belongs to another module, under a name that nothing can import.
 
     Worker processes are therefore sent its functions themselves, not a name to look up.
     """

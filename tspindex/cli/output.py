@@ -31,7 +31,7 @@ class Format(StrEnum):
 
 
 class Captioned(NamedTuple):
-    """For a table only: a name, which is never cut, above a glimpse of what it names."""
+    """A cell of a table that shows a name, which is never cut, above a glimpse of what it names."""
 
     name: str
     glimpse: str
@@ -68,7 +68,7 @@ def write(
 
 
 def write_coded(columns: Coded, form: Format | None, sink: Sink | None = None) -> None:
-    """A value is spelled only once, which makes millions of rows quick."""
+    """Write columns of repeated values, spelling each only once, which is far quicker."""
     import numpy as np
 
     sink = sink or Sink(sys.stdout)
@@ -90,13 +90,13 @@ def decoded(columns: Coded) -> Rows:
 
 
 def prepare(stream: TextIO) -> None:
-    """Data on standard output is UTF-8 with plain line ends, whatever the system prefers."""
+    """Make standard output UTF-8 with plain line ends, whatever the system prefers."""
     if stream is sys.stdout and isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(encoding="utf-8", newline="\n")
 
 
 def write_record(record: dict[str, Any], form: Format | None) -> None:
-    """One JSON object, or else a row for each field."""
+    """Write a record as one JSON object, or else as a row for each field."""
     if form is Format.jsonl:
         write(list(record), [list(record.values())], form)
     else:

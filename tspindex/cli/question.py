@@ -62,7 +62,7 @@ class Question:
         return wanted_trials(self.recall or 1) + TEACHERS if self.is_rough else 0
 
     def fewest_matches(self, objects: int) -> int:
-        """Of one query among so many objects."""
+        """Return the fewest matches that one query can have among so many objects."""
         is_sure = self.radius is None and self.max_calls is None
         return min(self.nearest or 0, objects) if is_sure else 0
 
@@ -81,7 +81,7 @@ class Question:
         return index.within(query, self.radius)
 
     def answers(self, index: Any, queries: list[Any], progress: bool | None) -> Iterator[Neighbors]:
-        """In the order of the queries, as they are found."""
+        """Yield the answers in the order of the queries, as they are found."""
         # A first batch makes the calibration, so it must be a fair sample, not the top of the file.
         drawn = random.Random(0).sample(range(len(queries)), min(self.trials, len(queries)))
         early = dict(zip(drawn, self.ask(index, [queries[i] for i in drawn]), strict=True))
@@ -98,7 +98,10 @@ class Question:
     def _batches(
         self, index: Any, queries: list[Any], progress: bool | None
     ) -> Generator[Neighbors, None, None]:
-        """Large batches are faster, and small ones print sooner and hold less."""
+        """Cut the queries into batches.
+
+        Large ones are faster, and small ones print sooner and hold less.
+        """
         done, size = 0, 16 * worker_count(getattr(index, "workers", 1))
         title = "Searching" + " (quicker with a --radius)" * self.suggests_radius
         with progress_bar(title, len(queries), progress) as advance:

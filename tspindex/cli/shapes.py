@@ -94,7 +94,10 @@ def _digits(bits: np.ndarray) -> str:
 
 
 def _are_decimal(hashes: list[Any]) -> bool:
-    """Hexadecimal hashes would have a letter or a leading zero, or all have 8, 16, 32... digits."""
+    """Tell whether hashes of mere digits are decimal.
+
+    Hexadecimal ones would have a letter or a leading zero, or all have 8, 16, 32... digits.
+    """
     if not all(_fits(_DECIMAL, text) for text in hashes):
         return False
     lengths = set(map(len, hashes))

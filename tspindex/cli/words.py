@@ -19,7 +19,7 @@ _SAMPLED = 1000
 
 
 def suggest_trigrams(objects: list[Any]) -> None:
-    """For a job whose metric was not chosen."""
+    """Note that trigrams may suit texts of several words, for a job with no chosen metric."""
     sample = objects[:: 1 + len(objects) // _SAMPLED]
     phrases = sum(isinstance(text, str) and len(text.split(maxsplit=1)) > 1 for text in sample)
     if sample and 2 * phrases >= len(sample):

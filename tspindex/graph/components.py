@@ -9,7 +9,7 @@ from tspindex._jit import borrowing, inlined
 
 
 def singletons(n: int) -> np.ndarray:
-    """Each object's parent. A root is its own."""
+    """Return the parents of n sets of one object each. A root is its own parent."""
     return np.arange(n, dtype=np.int32)
 
 
@@ -38,7 +38,10 @@ def unite_in_first(forests: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndar
 
 @borrowing
 def _unite(forests: np.ndarray, u: np.ndarray, v: np.ndarray, numbers: np.ndarray) -> None:
-    """A pair that is joined in one forest is so in all earlier ones, which allows bisection."""
+    """Join each pair in the first forest where it is apart, and note which in `numbers`.
+
+    A pair that is joined in one forest is so in all earlier ones, which allows bisection.
+    """
     for e in range(len(u)):
         low, high, first, second = 0, len(forests), 0, 0
         while low < high:

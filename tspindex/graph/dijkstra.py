@@ -67,7 +67,7 @@ def restart(frontier: Frontier, source: int) -> None:
 
 @kernel
 def settle(graph: Graph, frontier: Frontier, until: float, horizon: float) -> None:
-    """Go on while the nearest waiting vertex is within `until`; ignore paths past `horizon`."""
+    """Settle the vertices that are within `until`, and ignore paths past `horizon`."""
     while frontier.size[0] and frontier.label[frontier.heap[0]] <= until:
         relax_arcs(graph, frontier, pop_nearest(frontier), horizon)
 

@@ -25,37 +25,53 @@ def build_spanner(
 ) -> Spanner:
     """Build a sparse graph whose shortest paths are at most `t` times the true distances.
 
+    The same input always gives the same edges.
+
     Parameters
     ----------
     objects : iterable, matrix, mapping or pandas Series
-        The vertices. Their ids are their positions.
+        The vertices. Their ids are their positions, also in a mapping or a Series.
     metric : str, callable ``(a, b) -> float`` or Metric
-        The distance. Under "cosine" the edges weigh the angle, as 1 - cos is no metric.
-    t : float
-        The stretch, at least 1. A larger one gives fewer edges.
-    method : str
+        The distance, as for `Index`. Under "cosine" edges weigh the angle, as 1 - cos is no metric.
+    t : float or callable ``(d) -> float``
+        The stretch, at least 1. A larger one gives fewer edges. With a function, each pair at a
+        distance d has a path of at most ``t(d) * d``, which must not fall as d grows. The function
+        gets one positive float at a time.
+    method : str, default "incremental"
         "incremental", "recursive" and "massive" need memory only for the graph. "greedy" gives
         the fewest edges and needs memory for all pairs; "greedy-basic", "greedy-propagate",
         "greedy-cached" and "greedy-buckets" are four ways to the same edges. "nets" makes fewer
-        than quadratic calls on low-dimensional data.
+        than quadratic calls on data of few dimensions, and needs a number for `t`.
     progress : bool, optional
-        Whether to show a progress bar. By default, only for a long build on a terminal.
+        Whether to show a progress bar. By default, only for a long build on a terminal. It counts
+        distance calls, so under "massive" and the greedy methods it fills before the build ends.
 
     Returns
     -------
     Spanner
+        The graph, in which each edge weighs the distance between its ends.
 
     Raises
     ------
+    ValueError
+        If the method is unknown, a stretch is under 1 or not finite, ``t(d) * d`` is seen to fall,
+        or "nets" is given a function.
     NotAMetricError
         If the build meets distances that no metric could give, or the metric has triangle=False.
     MemoryError
-        Before any pair is measured, if the method needs more memory than there is.
+        Before any pair is measured, if a greedy method needs more memory than there is.
 
     Examples
     --------
-    >>> build_spanner([0, 1, 3, 7], lambda a, b: abs(a - b), 1.5, method="greedy")
-    <Spanner of 4 objects with 3 edges, t=1.5>
+    >>> from tspindex.spanners import build_spanner
+    >>> grid = [(x, y) for x in range(5) for y in range(5)]
+    >>> build_spanner(grid, "euclidean", 1.05, method="greedy")
+    <Spanner of 25 objects with 120 edges, t=1.05>
+
+    Keep the paths of near pairs as short, but let far pairs make longer detours:
+
+    >>> build_spanner(grid, "euclidean", lambda d: 1.05 if d < 2 else 1.5, method="greedy")
+    <Spanner of 25 objects with 72 edges, t varies with distance>
     """
     t, builder = t if callable(t) else number("t", t, 1), method_named(method)
     if callable(t) and not builder.sees_every_pair:

@@ -32,14 +32,34 @@ class SpannerReader(ABC):
 
     @property
     def n_edges(self) -> int:
-        """The number of undirected edges."""
+        """The number of undirected edges.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import build_spanner
+        >>> spanner = build_spanner(["cat", "cart", "chart", "cat"], "levenshtein", 1.5)
+        >>> spanner.n_edges
+        3
+        """
         return int(self._current_graph().degree.sum()) // 2
 
     def to_scipy(self) -> "scipy.sparse.csr_array":
-        """The symmetric matrix of edge weights, whose rows are ids.
+        """Export the graph as a sparse matrix.
 
-        An edge between objects at distance 0 is an explicit zero, which `scipy.sparse.csgraph`
-        reads as an edge.
+        Returns
+        -------
+        scipy.sparse.csr_array
+            The symmetric matrix of edge weights. Its rows are ids, so a removed id is an empty row.
+            An edge between objects at distance 0 is an explicit zero, which `scipy.sparse.csgraph`
+            reads as an edge, but which `eliminate_zeros` and `toarray` lose.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import build_spanner
+        >>> spanner = build_spanner(["cat", "cart", "chart", "cat"], "levenshtein", 1.5)
+        >>> matrix = spanner.to_scipy()
+        >>> matrix.shape, matrix.nnz
+        ((4, 4), 6)
         """
         from scipy.sparse import csr_array
 
@@ -49,7 +69,25 @@ class SpannerReader(ABC):
         return csr_array((np.tile(weight, 2), ends), shape=(len(graph.degree),) * 2)
 
     def to_networkx(self) -> "networkx.Graph":
-        """A graph whose nodes are ids and whose edges have a "weight". Needs networkx."""
+        """Export the graph to networkx.
+
+        Returns
+        -------
+        networkx.Graph
+            A new graph whose nodes are ids and whose edges have a "weight".
+
+        Raises
+        ------
+        ImportError
+            If networkx is not installed.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import build_spanner
+        >>> spanner = build_spanner(["cat", "cart", "chart", "cat"], "levenshtein", 1.5)
+        >>> spanner.to_networkx().edges[0, 1]
+        {'weight': 1.0}
+        """
         try:
             import networkx
         except ImportError as error:
@@ -62,14 +100,61 @@ class SpannerReader(ABC):
         return result
 
     def distance(self, i: int, j: int) -> float:
-        """The length of a shortest path between two ids: from 1 to t times their distance.
+        """Measure a shortest path by one search of the graph, with no call to the metric.
 
-        The metric is not called.
+        Parameters
+        ----------
+        i, j : int
+            The ids of two objects.
+
+        Returns
+        -------
+        float
+            The path's length: from d to ``t * d``, or to ``t(d) * d``, for the true distance d.
+
+        Raises
+        ------
+        KeyError
+            If the spanner has no object with one of the ids.
+        OverflowError
+            If the path is too long for a float.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import build_spanner
+        >>> spanner = build_spanner(["cat", "cart", "chart", "cat"], "levenshtein", 1.5)
+        >>> spanner.distance(3, 2)
+        2.0
         """
         return float(self._search(i, j).label[j])
 
     def path(self, i: int, j: int) -> list[int]:
-        """The ids along a shortest path from `i` to `j`, both included."""
+        """Find a shortest path by one search of the graph, with no call to the metric.
+
+        Parameters
+        ----------
+        i, j : int
+            The ids of two objects.
+
+        Returns
+        -------
+        list of int
+            The ids along the path from `i` to `j`, both included.
+
+        Raises
+        ------
+        KeyError
+            If the spanner has no object with one of the ids.
+        OverflowError
+            If the path is too long for a float.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import build_spanner
+        >>> spanner = build_spanner(["cat", "cart", "chart", "cat"], "levenshtein", 1.5)
+        >>> spanner.path(3, 2)
+        [3, 0, 1, 2]
+        """
         parent = self._search(i, j).parent
         backwards = [int(j)]
         while backwards[-1] != i:
@@ -94,17 +179,18 @@ class SpannerReader(ABC):
 class Spanner(SpannerReader):
     """A sparse graph on objects in which every pair has a path of at most t times its distance.
 
-    Made by `build_spanner`. Vertices are ids, the positions of the objects; each edge weighs the
-    distance between its ends.
+    It is made by `build_spanner`. Its vertices are ids, the positions of the objects, and `len`
+    counts them. Each edge weighs the distance between its ends. It holds neither the objects nor
+    any function, so it can always be pickled.
 
     Examples
     --------
     >>> from tspindex.spanners import build_spanner
-    >>> spanner = build_spanner(["cat", "cart", "chart", "charts"], "levenshtein", 1.5)
-    >>> spanner.n_edges
-    3
-    >>> spanner.path(0, 3), spanner.distance(0, 3)
-    ([0, 1, 2, 3], 3.0)
+    >>> spanner = build_spanner(["cat", "cart", "chart", "cat"], "levenshtein", 1.5)
+    >>> len(spanner), spanner.n_edges
+    (4, 3)
+    >>> spanner.path(0, 2), spanner.distance(0, 2)
+    ([0, 1, 2], 2.0)
     """
 
     def __init__(self, graph: Graph, t: float | None) -> None:

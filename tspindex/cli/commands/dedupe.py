@@ -120,7 +120,7 @@ def _radius_needed(data: "Compared", points: "Points", metric: str) -> MissingFl
 
 
 def _summary(sizes: "np.ndarray") -> str:
-    """`sizes` holds each group's size at its first record, and 0 elsewhere."""
+    """Describe the groups, given each one's size at its first record and 0 elsewhere."""
     total, groups = len(sizes), int((sizes > 0).sum())
     summary = f"{counted(total, 'record')} in {counted(groups, 'group')}"
     if groups < total:

@@ -89,7 +89,7 @@ def match(
 def _open(
     left: str, right: str, layout: Layout, right_flags: dict[str, Any], metric: Any
 ) -> tuple["Input", "Input"]:
-    """Both inputs. Each takes the flags that suit it, and every flag must suit one."""
+    """Open both inputs. Each takes the flags that suit it, and every flag must suit one."""
     from tspindex.cli.readers import Input
     from tspindex.cli.shapes import shape_of
 
@@ -141,7 +141,7 @@ def _read(left: "Input", right: "Input", metric: Any) -> tuple["Compared", "Comp
 
 
 def _related(lefts: "Compared", rights: "Compared") -> "Compared":
-    """Topics can put a text near one with other words, but not if RIGHT has none of its words."""
+    """Under lsa, drop the LEFT texts that share no word with RIGHT, as topics cannot place them."""
     from tspindex.cli.words import sharing_a_word
 
     if lefts.metric != "lsa":

@@ -34,7 +34,7 @@ def recommend(trials: list[Trial], sample: Sample) -> list[str]:
 
 
 def how_to_ask(sample: Sample, question: Question) -> list[str]:
-    """What else it takes to get these figures, or better ones."""
+    """Say what else a user must pass to get the measured figures, or better ones."""
     advice = []
     if not sample.has_triangle:
         advice.append(

@@ -55,7 +55,7 @@ class Trial:
 
     @property
     def setting(self) -> str:
-        """What tells it from the other builds."""
+        """Name what tells this build from the others."""
         return self._spelled("budget=", "t=") or self.method
 
     @property
@@ -64,7 +64,7 @@ class Trial:
 
     @property
     def flags(self) -> str:
-        """Of `tspindex build`."""
+        """Spell this trial's settings as flags of `tspindex build`."""
         return f"{self._spelled('--budget ', '-t ')} --optimize {self.optimize}"
 
     def total_calls(self, queries: int) -> float:
@@ -138,7 +138,7 @@ class Race:
     def _timed(
         self, work: Callable[..., Any], *arguments: Any, **settings: Any
     ) -> tuple[Any, float]:
-        """For work that measures only the objects, and so can reuse what others have measured."""
+        """Time work that measures only the objects, and so can reuse what others have measured."""
         clock = self._replay.clock if self._replay else _clock.now
         with self._replay.building() if self._replay else nullcontext():
             started = clock()
@@ -168,7 +168,7 @@ class Race:
         return [self._question.ask_one(index, query) for query in self._sample.queries]
 
     def _recall(self, answers: Sequence[Neighbors]) -> float:
-        """One that ties with the last of the true nearest is as good."""
+        """Return the share of the true nearest found, counting a tie with the last as one."""
         shares = [
             np.sum(found.distances <= right.distances[-1]) / len(right)
             for found, right in zip(answers, self.answers, strict=True)
@@ -188,12 +188,12 @@ class Race:
 
 @cache
 def load_build_kernels(to_a_recall: bool = False) -> None:
-    """By a build under a trivial metric, so that timing a real one does not time the compiler."""
+    """Build under a trivial metric, so that timing a real one does not time the compiler."""
     numbers = np.random.default_rng(0).uniform(size=_LINKED_OBJECTS).tolist()
     index = Index(numbers, lambda a, b: abs(a - b), optimize="calls", progress=False)
     index.knn(0.5, recall=0.5 if to_a_recall else None)
 
 
 def rounded(value: float) -> float:
-    """Three significant digits, but all of the whole part."""
+    """Round to three significant digits, but keep all of the whole part."""
     return round(value) if value >= 100 else float(f"{value:.3g}")

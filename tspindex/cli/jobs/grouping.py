@@ -10,7 +10,7 @@ from tspindex.graph import components
 
 
 def by_chains(data: Points, radius: float, workers: int, progress: bool | None) -> np.ndarray:
-    """For each point, the first that a chain of near pairs leads to."""
+    """Give each point the first point that a chain of near pairs leads to."""
     blocks, firsts = Blocks(data, data, workers, progress), components.singletons(len(data))
     for u, v, _ in blocks.small_pairs(radius):
         components.unite(firsts, u, v)
@@ -23,7 +23,7 @@ def by_chains(data: Points, radius: float, workers: int, progress: bool | None) 
 def by_centres(
     data: Points, radius: float, workers: int, progress: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each point its centre, which is the first within `radius`, and the distance to it."""
+    """Give each point its centre, which is the first within `radius`, and the distance to it."""
     blocks = Blocks(data, data, workers, progress)
     centres, distances = np.arange(len(data)), np.zeros(len(data))
     for pairs in blocks.small_pairs(radius):

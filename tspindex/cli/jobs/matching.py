@@ -26,7 +26,7 @@ def find_matches(
     workers: int,
     progress: bool | None,
 ) -> Edges:
-    """Sorted by LEFT point, and then as an answer is."""
+    """Find each LEFT point's matches, sorted by that point, then distance, then RIGHT point."""
     blocks, found = Blocks(left, right, workers, progress), [NO_PAIRS]
     for pairs in blocks.small_pairs(math.inf if question.radius is None else question.radius):
         found.append(one_to_one.of_pairs(pairs) if is_one_to_one else _nearest(pairs, question.k))

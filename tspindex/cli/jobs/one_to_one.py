@@ -30,7 +30,7 @@ _INDEXING_COST = 8  # of a point, in taken candidates that searches could have r
 
 
 def of_pairs(pairs: Edges) -> Edges:
-    """Given all the pairs that may match."""
+    """Match one to one, nearest first, given all the pairs that may match."""
     pairs = taken(pairs, np.lexsort((pairs.v, pairs.u, pairs.weight)))
     lefts, rights, chosen = set(), set(), []
     for i, (u, v) in enumerate(zip(pairs.u.tolist(), pairs.v.tolist(), strict=True)):
@@ -44,7 +44,7 @@ def of_pairs(pairs: Edges) -> Edges:
 def by_search(
     lefts: np.ndarray, rights: np.ndarray, search: Search, question: Question, progress: bool | None
 ) -> Edges:
-    """The same result, from as few of the pairs as it takes.
+    """Match one to one as `of_pairs` does, but search for only as many pairs as it takes.
 
     A heap holds each waiting record under a bound on the distance to its nearest free candidate.
     If the least bound is that of a free candidate, no free pair is nearer, so that pair is taken.
@@ -133,7 +133,7 @@ class _Pool:
             self._give(seeker, answer, k)
 
     def serve_again(self, seekers: list[_Seeker], others_waiting: int) -> None:
-        """More candidates for those whose every one is taken."""
+        """Find more candidates for the seekers whose candidates are all taken."""
         size = len(self._indexed)
         if 2 * self._taken >= size or self._skipped > _INDEXING_COST * size:
             self._index_the_free(len(seekers) + others_waiting)

@@ -82,7 +82,10 @@ class Input:
         return isinstance(self._content, Path) and self._kind is None
 
     def kind(self, shape: Shape) -> Kind | None:
-        """What it is read as for a metric of that shape. A folder of documents has no kind."""
+        """Tell how the input is read for a metric of that shape.
+
+        A folder of documents has no kind.
+        """
         if self._kind or not isinstance(self._content, str):
             return self._kind
         head = normalised(self._content[:_HEAD])
@@ -95,12 +98,15 @@ class Input:
         return Kind.csv if self._is_table(head, shape) else Kind.lines
 
     def flags(self, shape: Shape) -> tuple[str, ...]:
-        """The fields of `Layout` that have an effect on it."""
+        """Name the fields of `Layout` that have an effect on this input."""
         kind = self.kind(shape)
         return ("encoding",) if kind is None else ("input_format", *_FLAGS[kind])
 
     def read(self, shape: Shape = None, *, lossless: bool = False) -> Records:
-        """Its records. There is at least one, unless a lossless reading finds only a header."""
+        """Parse the records.
+
+        There is at least one, unless a lossless reading finds only a header.
+        """
         kind, flags = self.kind(shape), self.flags(shape)
         with self._blamed():
             if not self._side:
@@ -169,7 +175,7 @@ class Input:
 
 
 def _unfenced(text: str) -> str:
-    """Without the Markdown fence that comes along when data is copied from a page or a chat."""
+    """Strip the Markdown fence that comes along when data is copied from a page or a chat."""
     if text.startswith("```") and (body := normalised(text).rstrip()).endswith("\n```"):
         return body[body.index("\n") : -3]
     return text

@@ -64,7 +64,7 @@ def _nested(column: pa.Array) -> list[Any]:
 
 
 def _times(column: pa.Array) -> list[Any]:
-    """Python's own types where they lose nothing, and else text, as for nanoseconds or a zone."""
+    """Convert times to Python's own types, or to text if those would lose nanoseconds or a zone."""
     kind = column.type
     if types.is_duration(kind):
         scale = 10**9 // _TICKS_A_SECOND[kind.unit]
@@ -87,7 +87,7 @@ def _zoned_texts(column: pa.Array) -> list[Any]:
 
 
 def _trimmed(time: str) -> str:
-    """Without the zeros that only tell the column's unit."""
+    """Drop the zeros of a time that only tell its column's unit."""
     return _NO_FRACTION.sub("", _IDLE_ZEROS.sub(r"\1", time))
 
 
@@ -109,7 +109,10 @@ def _duration(nanoseconds: int) -> datetime.timedelta | str:
 
 
 def _frequency(field: pa.Field) -> str | None:
-    """Of a column of pandas' periods, whose type pyarrow knows only once pandas is imported."""
+    """Return the frequency of a column of pandas' periods, or None for any other column.
+
+    pyarrow knows their type only once pandas is imported.
+    """
     notes = field.metadata or {}
     if notes.get(b"ARROW:extension:name") == b"pandas.period":
         return str(json.loads(notes[b"ARROW:extension:metadata"])["freq"])

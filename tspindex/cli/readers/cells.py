@@ -40,7 +40,7 @@ def as_text(cell: Any) -> str:
 
 
 def as_label(cell: Any) -> str:
-    """A midnight keeps its time, like the other labels of its column."""
+    """Spell a cell as a label, in which a midnight keeps its time like the rest of its column."""
     return str(cell) if isinstance(cell, datetime) else as_text(cell)
 
 

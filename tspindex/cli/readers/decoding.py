@@ -52,8 +52,9 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def encoding_to_write(data: bytes) -> str:
-    """One that the program which saved `data` will read rightly. Without a mark, a program that
-    saves in a code page would take UTF-8 for that code page.
+    """Choose an encoding that the program which saved `data` will read rightly.
+
+    Without a mark, a program that saves in a code page would take UTF-8 for that code page.
     """
     return marked_encoding(data) or ("utf-8" if _is_utf8(data) else "utf-8-sig")
 
@@ -70,7 +71,7 @@ def unless_utf8(data: bytes, encoding: str | None) -> str | None:
 
 
 def normalised(text: str) -> str:
-    """Without differences that nobody sees: line ends, decomposed accents, no-break spaces."""
+    """Remove differences that nobody sees: line ends, decomposed accents, no-break spaces."""
     if text.isascii() and "\r" not in text:
         return text
     text = with_plain_line_ends(text)
@@ -99,7 +100,10 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def _line_ends(match: re.Match[str]) -> str:
-    """CRLF is one line end, and so is the CRCRLF that Python's csv module leaves on Windows."""
+    """Spell a run of line ends as LF.
+
+    CRLF is one, and so is the CRCRLF that Python's csv module leaves on Windows.
+    """
     return "\n" if match[0].endswith("\n") else "\n" * len(match[0])
 
 
@@ -139,7 +143,7 @@ def _decode_unmarked(data: bytes, name: str) -> str:
 
 
 def _decode_legacy(data: bytes, first_bad: int, name: str) -> str:
-    """Windows-1252 if the result reads as a Western language. Any other code page is a guess."""
+    """Decode as Windows-1252 if that reads as a Western language, or else refuse with a guess."""
     text = data.decode("cp1252", "replace")
     line = data.count(b"\n", 0, first_bad) + 1
     around = slice(max(first_bad - 15, 0), first_bad + 15)

@@ -24,7 +24,7 @@ _PADDED_ROWS = 3
 
 
 def read_delimited(text: str, reading: Reading, usual: str) -> Records:
-    """`usual` is the delimiter that the file's name suggests."""
+    """Read CSV or TSV, given the `usual` delimiter that the file's name suggests."""
     csv.field_size_limit(source.MAX_RECORD)
     delimiter = _given_delimiter(reading.layout.delimiter)
     if hint := _EXCEL_HINT.match(text):
@@ -119,7 +119,7 @@ def _is_padded(text: str, delimiter: str, reading: Reading) -> bool:
 
 
 def _tight(text: str, delimiter: str) -> str:
-    """Without blanks around quoted cells, which are no part of them but upset the csv module."""
+    """Remove the blanks around quoted cells, which are no part of them but upset the csv module."""
     edge, blank = rf"[{re.escape(delimiter)}\r\n]", " " if delimiter == "\t" else r"[ \t]"
     if delimiter == " " or not re.search(rf'"(?:{blank}+(?:{edge}|\Z)|(?<={blank}"))', text):
         return text
@@ -128,7 +128,7 @@ def _tight(text: str, delimiter: str) -> str:
 
 
 def _quoted_or_literal(quoted: Rows, literal: Rows, reading: Reading) -> Rows:
-    """Spreadsheets quote the cells of TSV, but to most other tools a quote is just a quote.
+    """Choose how to read the quotes of TSV: spreadsheets quote cells, but most tools do not.
 
     Take quotes literally if they are malformed, or if they would swallow rows that are whole.
     """

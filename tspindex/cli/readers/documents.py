@@ -42,7 +42,7 @@ def read_folder(folder: Path, reading: Reading) -> Records:
 
 
 def read_document(text: str, reading: Reading) -> Records:
-    """One file as one document."""
+    """Read a whole file as one document."""
     check_record(len(text), "the document")
     return _records([(Path(reading.name).name, text)] if as_text(text) else [])
 

@@ -14,7 +14,7 @@ _CHUNK, _OVERLAP = 2**20, 2**10  # no cell's opening tag is longer than the over
 
 
 def cells_to_last_value(archive: ZipFile, sheet: str) -> int:
-    """In the rectangle from A1 on. It is 0 for the formats that keep their sheets otherwise."""
+    """Count a sheet's cells from A1 to its last value; 0 in any format but .xlsx."""
     columns, last_row, text = {b""}, 0, b""
     for member in _members_of(archive, sheet):
         with archive.open(member) as stream:

@@ -21,7 +21,10 @@ def read_fastq(text: str, reading: Reading) -> Records:
 
 
 def _entries(text: str) -> Iterator[Entry]:
-    """Qualities may be wrapped and may start with "@" or "+", so only their count ends a read."""
+    """Yield the reads.
+
+    Qualities may be wrapped and may start with "@" or "+", so only their count ends a read.
+    """
     lines = (pair for pair in enumerate(map(str.strip, lines_of(text)), 1) if pair[1])
     doubt = None  # about the last read, which only a bad start of the next one confirms
     for start, header in lines:

@@ -99,7 +99,7 @@ def fewer_names(heading: str, where: str) -> InputError:
 
 
 def _is_pandas_header(cells: list[str], below: list[HeadRow]) -> bool:
-    """pandas numbers unnamed columns 0, 1, 2..., which among whole numbers could be data."""
+    """Tell whether 0, 1, 2... are pandas' names for columns; among integers they could be data."""
     if len(cells) < 2 or cells != [str(i) for i in range(len(cells))]:
         return False
     return len(cells) > 3 or (bool(below) and all("." in "".join(row.cells) for row in below))
@@ -111,7 +111,7 @@ def usual_width(rows: Iterable[Row]) -> int:
 
 
 def check_not_title(header: HeadRow, rows: Iterable[Row], reading: Reading) -> None:
-    """Above a single column, only a "#" or a blank line hints that the header is yet to come."""
+    """Refuse a lone column's header if a "#" or a blank line hints that it is only a title."""
     top = list(islice((row for row in rows if row[0] >= header.line), 4))
     if len(header.cells) > 1 or len(top) < 3:
         return

@@ -42,7 +42,7 @@ def looks_like_json(text: str, shape: Shape) -> bool:
 
 
 def read_json(text: str, reading: Reading, *, one_array: bool) -> Records:
-    """With `one_array`, a file that is a single array holds its records in it."""
+    """Read JSON values. With `one_array`, a file that is a single array holds its records in it."""
     text = with_plain_line_ends(text) if reading.lossless else normalised(text)
     unwrap = (one_array or bool(_RECORD.match(text))) and _is_single_array(text)
 
@@ -88,7 +88,7 @@ class _MoreFollows(Exception):
 
 
 def _values(text: str, unwrap: bool) -> Iterator[tuple[int, Any]]:
-    """One value at a time, or with `unwrap` one item of the array. A value may span lines."""
+    """Yield each value, or with `unwrap` each item of the array. A value may span lines."""
     decoder = json.JSONDecoder()
     line, start, end, count = 1, 0, text.index("[") + 1 if unwrap else 0, 0
     while (gap := _GAP.match(text, end)) and gap.end() < len(text):

@@ -83,7 +83,7 @@ def read_vectors(rows: Rows, reading: Reading, *, european: bool) -> list[np.nda
 
 
 def flattened(cells: list[Any]) -> list[Any]:
-    """With the items of a list in its place."""
+    """Replace each list among the cells by its items."""
     return [item for cell in cells for item in (cell if isinstance(cell, list) else [cell])]
 
 

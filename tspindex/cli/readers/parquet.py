@@ -132,7 +132,7 @@ class _Part:
             return file.reader.read_column(position)
 
     def batches(self, schema: Any) -> Iterator[Any]:
-        """Its rows under the `schema` of the whole table."""
+        """Yield this part's rows under the `schema` of the whole table."""
         import pyarrow as pa
 
         start, wide = 0, {i: self.column(self.schema.names[i]) for i in self._in_microseconds}
@@ -238,7 +238,10 @@ def _partition_keys(paths: list[Path]) -> list[dict[str, Any]]:
 
 
 def _parts_and_others(folder: Path) -> tuple[list[Path], list[Path]]:
-    """In order, part 2 before part 10. What starts with "_" is the writer's own, as _SUCCESS is."""
+    """List a folder's Parquet files and its others, with part 2 before part 10.
+
+    What starts with "_" is the writer's own, as _SUCCESS is, and is in neither list.
+    """
     parts, others = list[Path](), list[Path]()
     for file in sorted(source.files_in(folder), key=_in_order):
         *folders, name = file.relative_to(folder).parts

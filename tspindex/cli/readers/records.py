@@ -60,7 +60,7 @@ class Records:
     sequences: Callable[[], Iterable[Sequence[str]]] | None = None  # header, letters, qualities
 
     def along(self, axes: Sequence[str | int] | None) -> "Records":
-        """With each vector's numbers in the order of `axes`, if they have those same names."""
+        """Put each vector's numbers in the order of `axes`, if they have those same names."""
         ours, theirs = ([loosely(str(name)) for name in names or ()] for names in (self.axes, axes))
         if ours == theirs:
             return self
@@ -75,7 +75,7 @@ class Records:
         return self.reordered(list(map(ours.index, theirs)))
 
     def reordered(self, order: list[int]) -> "Records":
-        """With each vector's numbers taken from these places."""
+        """Rearrange each vector's numbers, taking them from these places."""
         if order == sorted(order):
             return self
         vectors = [vector if vector is None else vector[order] for vector in self.objects]

@@ -122,7 +122,7 @@ def _body(rows: Rows, first_line: int, width: int, reading: Reading) -> Rows:
 
 
 def _without_filler(rows: Iterable[Row], header: list[str] | None, lossless: bool) -> Iterator[Row]:
-    """Empty rows and repeats of the header, as in exports joined end to end, are no data.
+    """Drop empty rows, and repeats of the header as in exports joined end to end.
 
     A lossless reading keeps their places, with nothing to compare.
     """
@@ -138,7 +138,7 @@ def _without_filler(rows: Iterable[Row], header: list[str] | None, lossless: boo
 
 
 def _used_columns(table: Table, names: list[str]) -> list[int]:
-    """All but those with neither a name nor a value, as a separator at each line's end makes."""
+    """List the columns that have a name or a value; a separator at a line's end makes neither."""
     unused = {i for i, name in enumerate(names) if not name}
     for _, cells in table.body() if unused else ():
         unused = {i for i in unused if not as_text(cells[i])}
@@ -150,7 +150,7 @@ def _used_columns(table: Table, names: list[str]) -> list[int]:
 def _chosen_columns(
     names: list[str], others: list[int], index: Sequence[str], reading: Reading
 ) -> list[int]:
-    """Those of --column, or else the `others` but for the names of the rows."""
+    """Pick the columns of --column, or else all the `others` but the names of the rows."""
     if reading.layout.column:
         return [_position(wanted, names, "column", reading) for wanted in reading.layout.column]
     if len(others) == 1:
@@ -208,7 +208,7 @@ def _why_missing(wanted: str, names: list[str], flag: str, reading: Reading) -> 
 
 
 def _vectors(picked: Rows, width: int, reading: Reading, european: bool) -> list[Any]:
-    """Several columns hold a number each. A single one may hold whole vectors."""
+    """Read a vector a row, from a number in each column or a whole vector in a single one."""
 
     def numbers(cells: list[Any]) -> list[Any]:
         if width > 1 or not isinstance(cell := cells[0], str):

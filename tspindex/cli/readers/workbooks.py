@@ -29,7 +29,7 @@ def read_workbook(data: bytes, reading: Reading) -> Records:
         raise InputError(f"a workbook needs python-calamine: {how_to_install('excel')}") from None
 
     def cells_of(name: str) -> Cells:
-        """From A1 on, so that rows and columns have the numbers that the user sees."""
+        """Read a sheet from A1 on, so that rows and columns have the numbers that the user sees."""
         if archive:
             _check_extent(cells_to_last_value(archive, name), name)
         sheet = book.get_sheet_by_name(name)
@@ -91,7 +91,7 @@ def _has_columns(cells: Cells, reading: Reading) -> bool:
 
 
 def _as_shown(cell: Any) -> Any:
-    """A workbook keeps 7 as 7.0."""
+    """Turn a whole float into an integer, since a workbook keeps 7 as 7.0."""
     return int(cell) if type(cell) is float and cell.is_integer() and abs(cell) < 2**53 else cell
 
 

@@ -34,7 +34,9 @@ _GZIP_LEVEL = 6  # as the gzip command has it; Python's 9 takes several times as
 
 
 class Destination:
-    """Made before the work starts, it refuses what could not be written after it.
+    """The place and format of a result.
+
+    Made before the work starts, it refuses what could not be written after it.
 
     Only a command that gives `whole_records` back, with nothing added, can write sequences.
     """
@@ -60,7 +62,7 @@ class Destination:
             workbooks.check_size(rows=count)
 
     def check_records(self, records: Records) -> None:
-        """For records of which some or all are to be given back."""
+        """Refuse records that could not be given back in this format."""
         if self.form == "xlsx":
             workbooks.check_cells(records.columns, records.rows())
         if self.form in _SEQUENCES and not records.sequences:
@@ -69,7 +71,7 @@ class Destination:
             raise InputError("cannot write fastq: the input has no qualities")
 
     def write(self, columns: Sequence[str], rows: Rows, like: Records) -> None:
-        """Text is written in the dialect of the file that `like` came from."""
+        """Write search results. Text gets the dialect of the file that `like` came from."""
         self._write(columns, rows, like.dialect)
 
     def _write(
@@ -94,7 +96,7 @@ class Destination:
                 output.write_coded(columns, Format(self.form), sink)
 
     def give_back(self, selections: Sequence[Selection], added: dict[str, np.ndarray]) -> None:
-        """The user's own records side by side, and then new columns of numbers, NaN for none."""
+        """Write the user's own records side by side, then columns of numbers, NaN for none."""
         names, first = names_of(selections, added), selections[0]
         self.check_rows(len(first.positions))
         if self.form == "parquet":

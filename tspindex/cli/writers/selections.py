@@ -35,7 +35,10 @@ class Selection(NamedTuple):
         return map(rows.__getitem__, self.positions.tolist())
 
     def pick(self, entries: Iterable[Sequence[Any]]) -> Iterator[Sequence[Any]]:
-        """From an entry for each record, with none held in memory. The positions must ascend."""
+        """Repeat each record's entry as often as it is selected, holding none in memory.
+
+        The positions must ascend.
+        """
         counts = np.bincount(self.positions, minlength=len(self.records.objects))
         return chain.from_iterable(map(repeat, entries, counts.tolist()))
 
@@ -51,7 +54,10 @@ def side_by_side(
 
 
 def names_of(selections: Sequence[Selection], added: Iterable[str]) -> list[str]:
-    """The user's columns keep their names, so a new one whose name is taken gets another."""
+    """Name the result's columns.
+
+    The user's keep their names, so a new one whose name is taken gets another.
+    """
     first, *others = selections
     columns = list(first.records.columns)
     prefixed = (side.prefix + name.strip() for side in others for name in side.records.columns)

@@ -77,7 +77,7 @@ def write(stream: BinaryIO, columns: Sequence[str], rows: Rows) -> None:
 
 
 def _unambiguous(time: Any) -> Any:
-    """XlsxWriter takes a moment of 1 January 1900 for a time with no date."""
+    """Turn a moment of 1 January 1900 into a duration, lest XlsxWriter drop its date."""
     is_early = isinstance(time, datetime.datetime) and (time - _DAY_ZERO).days == 1
     return time - _DAY_ZERO if is_early else time
 

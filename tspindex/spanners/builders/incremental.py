@@ -26,7 +26,7 @@ def incremental(distances: Pairwise, limits: Limits) -> Edges:
 
 
 def forgiven_excess(distances: Pairwise) -> float:
-    """By how much the distances seen so far may seem to break a triangle."""
+    """Return how far the distances seen so far may seem to break a triangle."""
     return allowance(distances.distance.traits.tolerance, distances.longest)
 
 

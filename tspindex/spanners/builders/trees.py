@@ -48,7 +48,7 @@ def _first_trees(distances: Pairwise, points: np.ndarray, count: int) -> tuple[E
 
 
 def _lightest_first(weight: np.ndarray) -> np.ndarray:
-    """A stable argsort, one range of weights at a time, as numpy's would hold up Ctrl-C."""
+    """Sort stably, one range of weights at a time, as numpy's argsort would hold up Ctrl-C."""
     sample, step = np.sort(weight[::_SAMPLING]), _EDGES_PER_CALL // _SAMPLING
     order = []
     for low, high in pairwise([0.0, *sample[step::step], np.inf]):
@@ -58,7 +58,7 @@ def _lightest_first(weight: np.ndarray) -> np.ndarray:
 
 
 def _kruskal(edges: Edges, n: int, count: int) -> np.ndarray:
-    """For each of the sorted edges, the first of `count` forests where it closes no cycle."""
+    """Give each of the sorted edges the first of `count` forests where it closes no cycle."""
     forests, calls = np.tile(singletons(n), (count, 1)), len(edges.u) // _EDGES_PER_CALL + 1
     chunks = zip(np.array_split(edges.u, calls), np.array_split(edges.v, calls), strict=True)
     return np.concatenate([unite_in_first(forests, u, v) for u, v in chunks])

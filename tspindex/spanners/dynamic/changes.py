@@ -37,7 +37,7 @@ def pair_new_leaf(state: State, point: int) -> None:
 
 @subroutine
 def _hand_on_edges(state: State, centre: Int) -> None:
-    """A point that has become the centre of one fork too many hands on the edges of the highest.
+    """Move the edges of a point's highest fork, once it is the centre of one fork too many.
 
     They were made when it had no neighbours near enough to take them.
     """

@@ -95,7 +95,10 @@ def _unchain(state: State, node: Int, other: Int) -> int:
 
 @subroutine
 def _set_weight(edges: Table, number: Int, weight: float) -> None:
-    """Also renew `lightest` in the rows above it, up to row 1, which knows the lightest of all."""
+    """Set an edge's weight, and renew `lightest` in the rows above it.
+
+    Row 1 knows the lightest edge of all.
+    """
     rows, above = edges.rows, number
     edit(edges, number).weight = weight
     while above:

@@ -64,7 +64,10 @@ def heir_of(state: State, leaf: Int) -> int:
 
 @subroutine
 def remove_leaf(state: State, leaf: Int, heir: Int, heirs_offset: float) -> None:
-    """Neither the leaf nor a parent that has an heir may have any pairs left."""
+    """Take a leaf out of the tree, and let its `heir`, if any, replace their parent.
+
+    Neither the leaf nor a parent that has an heir may have any pairs left.
+    """
     nodes = state.nodes.rows
     parent = nodes[leaf].parent
     edit(state.points, nodes[leaf].centre).leaf = 0

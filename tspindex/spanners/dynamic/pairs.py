@@ -38,7 +38,10 @@ def distance_of(entry: int) -> float:
 
 @subroutine
 def tag_for(edge: Int) -> int:
-    """Edges may share a tag. Then the loss of one only makes more pairs stale than it had to."""
+    """Return the tag by which detours refer to an edge.
+
+    Edges may share one. Then the loss of one only makes more pairs stale than it had to.
+    """
     return _FIRST_HASH + int(edge) % (_LAST_TAG + 1 - _FIRST_HASH) if edge else NO_EDGE
 
 
@@ -55,7 +58,7 @@ def add_pair(
 
 @subroutine
 def drop_pair(state: State, a: Int, b: Int) -> tuple[float, bool]:
-    """The pair's distance, or NaN if there is no such pair, and whether it has an edge."""
+    """Remove a pair, and return its distance (NaN if there is none) and whether it has an edge."""
     entry = _take(state, a, b)
     if not entry:
         return math.nan, False

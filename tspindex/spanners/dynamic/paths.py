@@ -100,7 +100,7 @@ def give_paths(state: State, order: np.ndarray) -> None:
 
 @subroutine
 def _cost(state: State, distance: float, offsets: float) -> float:
-    """Of an edge between two nodes, if its ends lie `offsets`, in all, from their centres."""
+    """Return the cost of an edge whose ends lie `offsets`, in all, from their nodes' centres."""
     return offsets + distance / state.t + offsets / state.t
 
 

@@ -6,6 +6,7 @@ from threading import RLock
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tspindex._arguments import number
 from tspindex.graph.adjacency import Graph, from_edges
@@ -22,28 +23,38 @@ _SPOT_CHECK_IDS = (1, 15)  # as soon as there is a pair, and again with a full s
 class DynamicSpanner(SpannerReader):
     """A t-spanner of a set of objects, kept up to date as they are added and removed.
 
-    Where the data has few dimensions, the distance calls of an update grow as log n. It has the
-    reading methods of `Spanner`; in `to_scipy`, a removed id is an empty row. An update whose
-    metric raises changes nothing. Updates from several threads take turns.
+    It starts empty. After every update, each pair has a path of at most `t` times its distance.
+    Where the data has few dimensions, the distance calls of an update grow as log n; on strings or
+    long vectors it measures nearly all pairs. An update whose metric raises changes nothing, and
+    Ctrl-C leaves one undone or complete. Updates from several threads take turns.
+
+    It has the reading methods of `Spanner`. The first of `distance`, `path` and the exports after
+    an update copies the graph.
 
     Parameters
     ----------
     metric : str, callable ``(a, b) -> float`` or Metric
         The distance. It may still be given a removed object, as a point of reference. Under
-        "cosine" the edges weigh the angle, as 1 - cos is no metric.
+        "cosine" the edges weigh the angle, as 1 - cos is no metric. "tfidf" and "lsa" would learn
+        their words from the first object alone, so make the vectors yourself and use "angular".
     t : float
         The stretch, at least 1. Near 1, most pairs are measured and stored.
 
+    Raises
+    ------
+    ValueError
+        If `t` is under 1 or not finite.
+    NotAMetricError
+        If the metric has triangle=False.
+
     Examples
     --------
+    >>> from tspindex.spanners import DynamicSpanner
     >>> spanner = DynamicSpanner("euclidean", t=2)
-    >>> [spanner.add(point) for point in [(0, 0), (3, 4), (3, 5), (9, 5)]]
-    [0, 1, 2, 3]
-    >>> spanner.closest_pair()
-    (1, 2, 1.0)
-    >>> spanner.remove(2)
-    >>> spanner.closest_pair()
-    (0, 1, 5.0)
+    >>> [spanner.add(point) for point in [(0, 0), (3, 4), (3, 5)]]
+    [0, 1, 2]
+    >>> spanner.path(0, 2)
+    [0, 1, 2]
     """
 
     def __init__(self, metric: Any, t: float) -> None:
@@ -58,12 +69,59 @@ class DynamicSpanner(SpannerReader):
         self._lock = RLock()  # an update moves arrays that another thread's kernel may be reading
 
     def add(self, obj: Any) -> int:
-        """Add an object and return its id. Ids count up from 0 and are never reused."""
+        """Add an object, with the edges that it needs.
+
+        Parameters
+        ----------
+        obj : object
+            Anything that the metric can measure.
+
+        Returns
+        -------
+        int
+            Its id. Ids count up from 0 and are never reused.
+
+        Raises
+        ------
+        NotAMetricError
+            If the update meets distances that no metric could give. It sees few triangles, so
+            `check_metric` is the better test.
+        ValueError
+            If the spanner already has 16,777,216 objects.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import DynamicSpanner
+        >>> spanner = DynamicSpanner("euclidean", t=2)
+        >>> [spanner.add(point) for point in [(0, 0), (3, 4), (3, 5)]]
+        [0, 1, 2]
+        """
         with self._lock:
             return self._add(obj)
 
     def remove(self, id: int) -> None:
-        """Remove the object with this id. Raises KeyError if there is none."""
+        """Remove an object, and repair the paths that led through it.
+
+        Parameters
+        ----------
+        id : int
+            What `add` returned for the object.
+
+        Raises
+        ------
+        KeyError
+            If the spanner has no object with this id.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import DynamicSpanner
+        >>> spanner = DynamicSpanner("euclidean", t=2)
+        >>> [spanner.add(point) for point in [(0, 0), (3, 4), (3, 5)]]
+        [0, 1, 2]
+        >>> spanner.remove(1)
+        >>> spanner.path(0, 2)
+        [0, 2]
+        """
         with self._lock:
             id = self._id("id", id)
             point, self._graph = self._live[id], None
@@ -76,20 +134,61 @@ class DynamicSpanner(SpannerReader):
                 raise
 
     def closest_pair(self) -> tuple[int, int, float]:
-        """Two nearest objects as ``(id, greater id, distance)``. The metric is not called."""
+        """Give two nearest objects, in constant time and with no call to the metric.
+
+        Returns
+        -------
+        tuple of (int, int, float)
+            The lower id, the higher id and their distance. Among tied pairs it is any one.
+
+        Raises
+        ------
+        ValueError
+            If the spanner has fewer than two objects.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import DynamicSpanner
+        >>> spanner = DynamicSpanner("euclidean", t=2)
+        >>> [spanner.add(point) for point in [(0, 0), (3, 4), (3, 5)]]
+        [0, 1, 2]
+        >>> spanner.closest_pair()
+        (1, 2, 1.0)
+        """
         with self._lock:
             if len(self) < 2:
                 raise ValueError(f"a closest pair needs two objects; the spanner has {len(self)}")
             return self._net.lightest_edge()
 
     @property
-    def ids(self) -> np.ndarray:
-        """The ids of the objects, ascending."""
+    def ids(self) -> NDArray[np.int64]:
+        """The ids of the objects that are present, ascending.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import DynamicSpanner
+        >>> spanner = DynamicSpanner("euclidean", t=2)
+        >>> [spanner.add(point) for point in [(0, 0), (3, 4), (3, 5)]]
+        [0, 1, 2]
+        >>> spanner.remove(1)
+        >>> spanner.ids
+        array([0, 2])
+        """
         return np.fromiter(self._live, np.int64, len(self))
 
     @property
     def n_edges(self) -> int:
-        """The number of undirected edges."""
+        """The number of undirected edges.
+
+        Examples
+        --------
+        >>> from tspindex.spanners import DynamicSpanner
+        >>> spanner = DynamicSpanner("euclidean", t=2)
+        >>> [spanner.add(point) for point in [(0, 0), (3, 4), (3, 5)]]
+        [0, 1, 2]
+        >>> spanner.n_edges
+        2
+        """
         return self._net.n_edges
 
     def __repr__(self) -> str:
@@ -97,7 +196,7 @@ class DynamicSpanner(SpannerReader):
         return f"<DynamicSpanner of {size}, t={self._t:g}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        """Even a shallow copy shares nothing that an update changes."""
+        """Copy all that an update changes, so that even a shallow copy is independent."""
         with self._lock:
             own = {name: copy.copy(vars(self)[name]) for name in ("_net", "_points", "_live")}
             return vars(self) | own | {"_graph": None, "_lock": None}

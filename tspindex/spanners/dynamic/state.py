@@ -109,7 +109,7 @@ def new_state(t: float, tolerance: float) -> State:
 
 
 def enlarged(state: State) -> State:
-    """With more room in whatever has run out of it."""
+    """Return the state with more room in whatever has run out of it."""
     for table in state.points, state.nodes, state.blocks, state.edges:
         enlarge_table(table)
     for queue in state.stale, state.waiting, state.separated, state.unweighed, state.freed:
@@ -151,7 +151,7 @@ def allowance(state: State, length: float) -> float:
 
 @subroutine
 def to_code(length: float) -> int:
-    """Rounded up. Codes cover the whole range of floats, in the same order."""
+    """Round a length up to a code. Codes cover the whole range of floats, in the same order."""
     bits = int(np.float64(length).view(np.int64))
     return min((bits + (1 << _DROPPED_BITS) - 1) >> _DROPPED_BITS, _LAST_FINITE_CODE)
 

@@ -44,7 +44,10 @@ def new_table(*fields: tuple[Any, ...]) -> Table:
 
 @subroutine
 def edit(table: Table, number: Int) -> Any:
-    """A row, for writing. Every change must go through here."""
+    """Return a row for writing, saved first so that it can be undone.
+
+    Every change must go through here.
+    """
     row, tally = table.rows[number], table.tally[NOW]
     if not row.saved_as:
         if tally.saved == len(table.saved):
@@ -96,7 +99,7 @@ def finish(table: Table, keep: bool) -> None:
 
 
 def enlarge_table(table: Table) -> None:
-    """In place, so that the system can move pages rather than copy them."""
+    """Grow a table in place, so that the system can move pages rather than copy them."""
     (end, old_end), saved = table.tally["end"].tolist(), table.tally["saved"].item(NOW)
     if end == len(table.rows):
         more = max(int(_GROWTH * end), end - old_end, _FIRST_SIZE)
@@ -106,7 +109,10 @@ def enlarge_table(table: Table) -> None:
 
 
 def new_queue() -> np.ndarray:
-    """Items (a, b, distance), from row 1 on. Row 0 is a header, whose `a` is their number."""
+    """Make a queue whose items (a, b, distance) start at row 1.
+
+    Row 0 is a header, whose `a` is their number.
+    """
     return np.zeros(_FIRST_SIZE, _ITEM)
 
 

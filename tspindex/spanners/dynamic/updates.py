@@ -64,7 +64,7 @@ class NetSpanner:
         self._transact(work)
 
     def remove(self, point: int, measure: Measure) -> np.ndarray:
-        """Returns the points, dead by now, that will never be measured again."""
+        """Remove a point, and return the dead points that will never be measured again."""
 
         def work() -> None:
             while not remove_point(self.state, point):
@@ -98,21 +98,21 @@ class NetSpanner:
             self._check_triangles(point, triangle_error)
 
     def edges(self) -> Edges:
-        """Between ids."""
+        """Return the edges, with ids and not point numbers as their ends."""
         rows, ids = self.state.edges.rows[: self.state.edges.tally[COMMITTED]["end"]], self._ids()
         rows = rows[rows["weight"] < np.inf]
         u, v = np.sort([ids[rows["point"]], ids[rows["other_point"]]], axis=0).astype(np.int32)
         return Edges(u, v, rows["weight"].copy())
 
     def lightest_edge(self) -> tuple[int, int, float]:
-        """Its ids, the lower first, and its weight."""
+        """Return the ids of the lightest edge's ends, the lower first, and its weight."""
         rows = self.state.edges.rows
         edge = rows[rows[1]["lightest"]]
         a, b = sorted(self._ids()[[edge["point"], edge["other_point"]]].tolist())
         return a, b, float(edge["weight"])
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
-        """Arrays must own their memory to grow in place, which unpickled ones may not."""
+        """Restore the arrays as owners of their memory, which they must be to grow in place."""
         self.state = copy.deepcopy(attributes["state"])
 
     def _ids(self) -> np.ndarray:

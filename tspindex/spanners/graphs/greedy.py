@@ -28,7 +28,7 @@ def greedy(read: ForeignGraph, t: float) -> tuple[np.ndarray, np.ndarray]:
 def _keep_needed(
     spanner: Graph, edges: Edges, done: int, t: float, forth: Trail, back: Trail
 ) -> tuple[Graph, int]:
-    """Go on through the edges for a while, adding each whose ends have no short path yet."""
+    """Take some more edges in turn, and keep each whose ends have no short path yet."""
     forth.work[0] = back.work[0] = 0
     while done < len(edges.u) and forth.work[0] + back.work[0] < _WORK:
         u, v, weight = edges.u[done], edges.v[done], edges.weight[done]

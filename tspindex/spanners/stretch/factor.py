@@ -1,7 +1,7 @@
 """How much longer a graph's paths are than the distances between their ends."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,11 +30,13 @@ class Stretch(NamedTuple):
     """A stretch `value`, and a `pair` of vertices that has it: None if no two objects differ."""
 
     value: float
-    pair: tuple[Any, Any] | None
+    pair: tuple[Hashable, Hashable] | None
 
 
 def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None = None) -> Stretch:
-    """The largest ratio, over all pairs, of the shortest path to the distance.
+    """Find a graph's worst detour: the largest ratio of a shortest path to the distance.
+
+    It needs only linear memory.
 
     Parameters
     ----------
@@ -43,20 +45,33 @@ def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None 
         each edge weighs the distance between its ends.
     objects : iterable, matrix, mapping or pandas Series
         One object for each vertex. The nodes of a networkx graph and the ids of a DynamicSpanner
-        are looked up in it if they can be; otherwise it is in the order of the vertices.
+        are looked up in it, as keys or positions, if all are there. Otherwise it is in the order
+        of the vertices.
     metric : str, callable ``(a, b) -> float`` or Metric
         The distance. Under "cosine" it is the angle, as in `build_spanner`.
     epsilon : float, optional
-        For "euclidean" points of low dimension: find, in near-linear time, a pair such that
+        For dense "euclidean" points of few dimensions: find, far more quickly, a pair such that
         ``value <= stretch factor <= (1 + epsilon) * value``. By default every pair is tried.
 
     Returns
     -------
-    A named tuple ``(value, pair)``. The value is infinite if the graph is not connected, or if two
-    objects at distance 0 have no path of length 0.
+    Stretch
+        A named tuple of the ratio, `value`, and a `pair` of vertices that has it. The value is
+        infinite if the graph is not connected, or if two objects at distance 0 have no path of
+        length 0. If no two objects differ, the result is ``(1.0, None)``.
+
+    Raises
+    ------
+    ValueError
+        If the graph is directed or has a negative or infinite weight; if the objects are too few or
+        too many, or a mapping has only some of the vertices as keys; or if `epsilon` is not above 0
+        or comes with anything but dense "euclidean" points.
+    TypeError
+        If the graph is of another type, or its weights are not real numbers.
 
     Examples
     --------
+    >>> from tspindex.spanners import stretch_factor
     >>> from scipy.sparse import csr_array
     >>> corner = csr_array([[0, 3, 0], [3, 0, 4], [0, 4, 0]])
     >>> stretch_factor(corner, [(0, 0), (3, 0), (3, 4)], "euclidean")
@@ -107,7 +122,7 @@ def _read(graph: Any) -> ForeignGraph:
 
 
 def _require_all_keys_or_none(objects: Mapping[Any, Any], nodes: Sequence[Any]) -> None:
-    """Otherwise one mistyped key would have the objects matched by their order instead."""
+    """Refuse a mapping with some vertices missing, lest a typo have objects paired by order."""
     missing = [] if isinstance(nodes, range) else [node for node in nodes if node not in objects]
     if 0 < len(missing) < len(nodes):
         raise ValueError(f"objects has a key for some vertices, but not for {brief(missing[0])}")
@@ -128,7 +143,7 @@ def _rows_of_vertices(
 
 
 def _measured(edges: Edges, distance: Distance, points: np.ndarray) -> Edges:
-    """`edges.u` is ascending."""
+    """Weigh each edge by the distance between its ends. `edges.u` must be ascending."""
     weight = np.empty(len(edges.u))
     sources, firsts, counts = np.unique(edges.u, return_index=True, return_counts=True)
     for u, first, end in zip(sources, firsts, firsts + counts, strict=True):
@@ -148,7 +163,10 @@ def _unconnected(n: int, edges: Edges) -> _Worst:
 
 
 def _estimated(edges: Edges, points: np.ndarray, epsilon: float) -> _Worst:
-    """Copies of a point need a path of length 0, and then one can stand for them all."""
+    """Estimate the worst stretch among the distinct points.
+
+    Copies of a point need a path of length 0, and then one can stand for them all.
+    """
     rows = DenseRows(points.tolist()).values
     _, distinct, place = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     original, free = distinct[place.ravel()], edges.weight == 0

@@ -50,7 +50,7 @@ def _examine_pairs(
     stack: np.ndarray,
     progress: _Progress,
 ) -> _Progress:
-    """Go on for a while. Deep nodes come first, as the worst pair tends to be a close one."""
+    """Examine some more pairs of nodes, deepest first, as the worst pair tends to be close."""
     left, centre, radius = splits.left, splits.centre, splits.radius
     value, worst_a, worst_b, nodes_left, size = progress
     for _ in range(_STEPS):

@@ -81,7 +81,7 @@ def _bounding_box(points: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, 
 
 @kernel
 def _nearest(points: np.ndarray, members: np.ndarray, place: np.ndarray) -> int:
-    """By the sum of the coordinates' gaps, which cannot overflow."""
+    """Find the member nearest to `place` by the sum of the gaps, which cannot overflow."""
     best, least = members[0], np.inf
     for member in members:
         total = 0.0

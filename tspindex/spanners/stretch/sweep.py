@@ -65,7 +65,7 @@ def sweep(points: np.ndarray, splits: SplitTree, edges: Edges, epsilon: float) -
 
 @kernel
 def _visit_some(state: _Sweep, epsilon: float, worst: Worst, height: int) -> tuple[Worst, int]:
-    """Go on for a while, depth first: a subtree only reorders the points that it inherits."""
+    """Visit some more nodes, depth first: a subtree only reorders the points that it inherits."""
     splits, work = state.splits, state.trail.work
     work[0] = 0
     while height and work[0] < _WORK:

@@ -33,7 +33,7 @@ class RootedTree(NamedTuple):
 
 @kernel
 def rooted_tree(graph: Graph) -> RootedTree:
-    """`graph` must be connected, with no more edges than vertices."""
+    """Root a spanning tree of a connected graph that has no more edges than vertices."""
     vertices = np.zeros(len(graph.degree), _VERTEX)
     chord_u, chord_v, chord_weight = -1, -1, np.inf
     stack = [0]
