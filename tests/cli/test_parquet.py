@@ -202,9 +202,8 @@ def test_a_data_frame_comes_back_as_it_was(run, index):
     back = back_in_pandas(run, "dedupe t.parquet")
     pd.testing.assert_frame_equal(back.drop(columns=["group", "group_size"]), frame)
     assert back.attrs == frame.attrs
-    assert back_in_pandas(run, "dedupe t.parquet --unique").to_dict("list") == frame[:2].to_dict(
-        "list"
-    )
+    firsts = back_in_pandas(run, "dedupe t.parquet --unique")
+    pd.testing.assert_frame_equal(firsts.reset_index(drop=True), FRAME[:2])
 
 
 @pytest.mark.parametrize("left", ["left.csv", "left.parquet"])
