@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tspindex._arguments import number
 from tspindex.graph.adjacency import Graph, from_edges
 from tspindex.metrics.axioms import require_triangle, spot_check
+from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import Pairwise
 from tspindex.named.registry import resolve
 from tspindex.objects.encoding import fit_and_encode, kept_query
@@ -237,7 +238,7 @@ class DynamicSpanner(SpannerReader):
             return self._graph
 
     def _measure(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
-        return self._encoder.distance.between(self._points.take(firsts), self._points.take(seconds))
+        return Meter(self._encoder.distance, self._points).between(firsts, seconds)
 
     def _triangle_error(self, a: int, b: int, c: int) -> Exception:
         return Pairwise(self._encoder.distance, self._points).triangle_error(a, b, c)

@@ -8,6 +8,7 @@ from tspindex.graph.adjacency import from_edges
 from tspindex.graph.dijkstra import new_frontier, shortest_paths
 from tspindex.graph.edges import Edges
 from tspindex.metrics.distance import Distance
+from tspindex.metrics.meter import Meter
 
 
 def exact(
@@ -18,11 +19,12 @@ def exact(
     Each of the `sources`, by default all from 1, is tried with the vertices below it.
     """
     graph, frontier = from_edges(len(points), edges), new_frontier(len(points))
-    worst = -1.0, 0, 0
+    meter, worst = Meter(distance), (-1.0, 0, 0)
     for b in sources or range(1, len(points)):
         shortest_paths(graph, b, math.inf, frontier)
+        lengths = meter.measure(points[b : b + 1], points[:b])
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            ratios = frontier.label[:b] / distance.to_many(points[b], points[:b])
+            ratios = frontier.label[:b] / lengths
         a = int(np.fmax(ratios, -1, out=ratios).argmax())  # 0 / 0 does not count
         if ratios[a] > worst[0]:
             worst = ratios[a], a, b

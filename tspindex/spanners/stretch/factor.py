@@ -10,8 +10,8 @@ from tspindex._arguments import number
 from tspindex._errors import brief
 from tspindex.graph.components import roots, singletons, unite
 from tspindex.graph.edges import Edges
-from tspindex.metrics.distance import Distance
 from tspindex.metrics.layouts import DenseRows
+from tspindex.metrics.meter import Meter
 from tspindex.named.registry import resolve
 from tspindex.named.vectors import VectorEncoder
 from tspindex.objects import unpack
@@ -87,7 +87,7 @@ def stretch_factor(graph: Any, objects: Any, metric: Any, epsilon: float | None 
     points = points[_rows_of_vertices(graph, read.nodes, len(points), labels)]
     edges = read.edges()
     if not isinstance(graph, SpannerReader) and (edges.weight == 1).all():
-        edges = _measured(edges, encoder.distance, points)
+        edges = edges._replace(weight=Meter(encoder.distance, points).between(edges.u, edges.v))
     worst = _unconnected(len(points), edges)
     if not worst and len(points) > 1:
         worst = (
@@ -140,15 +140,6 @@ def _rows_of_vertices(
     if n != len(nodes):
         raise ValueError(f"the graph has {len(nodes)} vertices, but there are {n} objects")
     return list(range(n))
-
-
-def _measured(edges: Edges, distance: Distance, points: np.ndarray) -> Edges:
-    """Weigh each edge by the distance between its ends. `edges.u` must be ascending."""
-    weight = np.empty(len(edges.u))
-    sources, firsts, counts = np.unique(edges.u, return_index=True, return_counts=True)
-    for u, first, end in zip(sources, firsts, firsts + counts, strict=True):
-        weight[first:end] = distance.to_many(points[u], points[edges.v[first:end]])
-    return edges._replace(weight=weight)
 
 
 def _components(n: int, u: np.ndarray, v: np.ndarray) -> np.ndarray:
