@@ -17,6 +17,8 @@ from tspindex.baselines import AESA, LAESA, Scan
 from tspindex.engines.engine import Request
 from tspindex.engines.pivots.policy import Policy
 from tspindex.engines.pivots.search import search
+from tspindex.metrics.pace import Stride
+from tspindex.metrics.searches import alone
 from tspindex.spanners.builders.methods import METHODS
 
 
@@ -107,13 +109,19 @@ class Erratic(Policy):
         return distance * self.random.choice([0, 0.5, 1, t, 5])
 
 
+def erratically(snapshot, query, k, seed):
+    policy = Erratic(seed)
+    stride = Stride(policy.random.choice([1, 1, 3, 8]), 16)
+    return alone(snapshot.meter(), search(snapshot, query, Request(k), policy, stride))
+
+
 @given(spaces(), options, st.integers(1, 12), st.integers())
 @settings(max_examples=200)
 def test_any_mix_of_horizons_and_batches(scan, pairs, space, options, k, seed):
     objects, queries, metric = space
     snapshot = Index(objects, with_cutoff_and_bound(metric), **options)._snapshot
     for query in queries:
-        answer = search(snapshot, query, Request(k), Erratic(seed + query))
+        answer = erratically(snapshot, query, k, seed + query)
         assert pairs(answer) == scan(objects, metric, query, k)
         assert answer.calls <= len(objects)
 
@@ -218,7 +226,7 @@ def test_whole_number_ties_under_a_function(scan, pairs, words, seed):
     for query in [*words[400:420], *map(str.upper, words[420:430])]:
         assert pairs(index.knn(query, 4)) == scan(objects, metric, query, 4)
         assert pairs(index.within(query, 2.5)) == scan(objects, metric, query, radius=2.5)
-        erratic = search(index._snapshot, query, Request(4), Erratic(query))
+        erratic = erratically(index._snapshot, query, 4, query)
         assert pairs(erratic) == scan(objects, metric, query, 4)
 
 

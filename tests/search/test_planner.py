@@ -10,6 +10,7 @@ from tspindex.engines.pivots.engine import Pivots
 from tspindex.engines.pivots.search import PivotSearch
 from tspindex.engines.scan.engine import NativeScan
 from tspindex.engines.strings.engine import Sketches
+from tspindex.metrics.meter import Meter
 from tspindex.search import planner
 
 
@@ -48,12 +49,12 @@ def test_the_faster_of_scan_and_search_gets_most_queries(
 
 @pytest.mark.usefixtures("no_sketches")
 def test_a_search_that_prunes_too_little_changes_to_a_scan(clock, monkeypatch, words, scan, pairs):
-    def distances(self, points, *rest, measure=PivotSearch._measure_many):
+    def distances(self, query, points, *rest, measure=Meter.from_query):
         clock.now += 1e-5 * len(points)
-        return measure(self, points, *rest)
+        return measure(self, query, points, *rest)
 
     monkeypatch.setattr(NativeScan, "search", clock.charging(3e-4, NativeScan.search))
-    monkeypatch.setattr(PivotSearch, "_measure_many", distances)
+    monkeypatch.setattr(Meter, "from_query", distances)
     index, queries = (
         Index(words, "levenshtein", cell_size=64),
         ["z" * 4 + word for word in words[:400]],
