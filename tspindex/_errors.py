@@ -3,6 +3,12 @@
 import inspect
 import reprlib
 import warnings
+from typing import Any
+
+IS_ASYNC = (
+    "is an async function, whose result has to be awaited. Wrap it in a plain function that waits "
+    "for the result, as by asyncio.run or asyncio.run_coroutine_threadsafe"
+)
 
 
 class NotAMetricError(ValueError):
@@ -28,3 +34,11 @@ def warn_caller(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("tspindex."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, stacklevel=level)
+
+
+def refuse_awaitables(name: str, results: Any) -> None:
+    """Name an async function that a lambda or a class has hidden until it was called."""
+    if awaitables := [result for result in results if inspect.isawaitable(result)]:
+        for coroutine in filter(inspect.iscoroutine, awaitables):
+            coroutine.close()  # or Python would warn of each
+        raise TypeError(f"{name} {IS_ASYNC}")

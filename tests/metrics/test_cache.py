@@ -1,6 +1,7 @@
 """`Metric(cache=...)`: the same results, and no pair paid for twice."""
 
 import math
+import os
 import pickle
 import signal
 import sqlite3
@@ -9,11 +10,13 @@ import sys
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import joblib
 import numpy as np
+import psutil
 import pytest
+from distributed import Client, LocalCluster
 
 from tspindex import Index, IndexFileError, Metric
 from tspindex.baselines import Scan
@@ -113,6 +116,12 @@ def test_objects_that_differ_are_told_apart(objects, path):
     assert Scan(objects, metric).knn(objects[0], 99).distances.tolist() == [*range(len(objects))]
 
 
+def test_a_negative_zero_is_no_damage(path):
+    for _ in range(2):
+        scan = Scan([1, 2, 4], Metric(lambda a, b: -math.log(min(a, b) / max(a, b)), cache=path))
+        assert scan.knn(2).distances.tolist() == [0]
+
+
 def test_a_query_that_is_changed_in_place_is_a_new_one(path):
     index, query = Index(np.arange(9.0)[:, None], Metric(math.dist, cache=path)), np.zeros(1)
     for query[0] in (2, 7):
@@ -200,14 +209,43 @@ def test_a_file_that_cannot_be_made_is_named(tmp_path):
         Index(OBJECTS[:9], Metric(math.dist, cache=tmp_path / "missing" / "pairs.db"))
 
 
-def test_only_the_calling_process_opens_it(path, tmp_path):
-    def local(a, b):
+@pytest.mark.parametrize("backend", ["loky", "dask"])
+def test_only_the_calling_process_opens_it(backend, path):
+    caller = os.getpid()
+
+    def elsewhere(a, b):
+        if os.getpid() != caller and OBJECTS[0] in (a, b):
+            assert not any(path.name in file.path for file in psutil.Process().open_files())
+            path.with_name("worked").touch()
         return math.dist(a, b)
 
-    metric = Metric(local, cache=path)
-    index = Index(OBJECTS, metric, cell_size=20, workers=2)
-    assert index.stats == Index(OBJECTS, local, cell_size=20).stats
-    assert not pickle.loads(pickle.dumps(index._snapshot.distance.cache))._file
+    def job(metric, **options):
+        index = Index(OBJECTS, metric, budget=12, **options)
+        return index.stats, index.knn_graph(2).data.tolist()
+
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with ExitStack() as stack:
+        if backend == "dask":
+            cluster = LocalCluster(
+                n_workers=1, threads_per_worker=2, host="127.0.0.1", scheduler_kwargs=quiet
+            )
+            stack.enter_context(Client(stack.enter_context(cluster)))
+            stack.enter_context(joblib.parallel_config("dask"))
+        found = job(Metric(elsewhere, cache=path), workers=2)
+    assert found == job(math.dist)
+    assert path.with_name("worked").exists()
+    Index(OBJECTS, Metric(paid := Paid(), cache=path), budget=12)
+    assert paid.calls <= CHECKS
+
+
+def test_a_lone_query_finds_its_pairs_whichever_way_they_were_measured(path):
+    Scan(OBJECTS[:50], Metric(math.dist, cache=path)).knn_many(QUERIES, 50)
+    paid = Paid()
+    for objects, queries in (OBJECTS[:50], QUERIES), (QUERIES, OBJECTS[:50]):
+        index = Index(objects, Metric(paid, cache=path))
+        paid.calls = 0
+        assert sum(index.knn(query, 3).calls for query in queries) > 500
+        assert paid.calls <= 8
 
 
 def test_threads_share_it(path, scan, pairs):

@@ -10,8 +10,9 @@ from tspindex.cells.matrix import is_small, to_matrix
 from tspindex.cells.settings import Settings
 from tspindex.cells.stored import Stored
 from tspindex.links.store import links_of
+from tspindex.metrics.cache import Names
 from tspindex.metrics.distance import Distance
-from tspindex.metrics.meter import Meter, Names
+from tspindex.metrics.meter import Meter
 from tspindex.objects.encoder import Encoder
 from tspindex.objects.members import Collection, Members
 
@@ -83,7 +84,7 @@ class Snapshot:
 
     @cached_property
     def _names(self) -> Names:
-        return {}
+        return Names()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_names"}

@@ -15,7 +15,7 @@ from tspindex.graph.packed import PackedGraph, pack
 from tspindex.links.nearest import Nearest
 from tspindex.metrics.axioms import allowance, triangle_error
 from tspindex.metrics.distance import Distance
-from tspindex.metrics.meter import Meter
+from tspindex.metrics.meter import Meter, as_points
 from tspindex.metrics.pairwise import Pairwise, all_whole
 from tspindex.spanners.builders.incremental import join
 from tspindex.spanners.builders.limits import Limits
@@ -82,14 +82,16 @@ class _Remembered(Distance):
 
     def __init__(self, meter: Meter, firsts: np.ndarray, seconds: np.ndarray) -> None:
         self.traits = meter.distance.traits._replace(batches="", batch_size=None)
-        self._distance, lengths = meter.distance, meter.measure(firsts, seconds).tolist()
+        self._meter, lengths = meter, meter.measure(firsts, seconds).tolist()
         self._known = dict(
             zip(zip(map(id, firsts), map(id, seconds), strict=True), lengths, strict=True)
         )
 
     def pair(self, a: Any, b: Any) -> float:
         length = self._known.get((id(a), id(b)), self._known.get((id(b), id(a))))
-        return self._distance.pair(a, b) if length is None else length
+        if length is None:
+            return self._meter.measure(as_points([a]), as_points([b])).item()
+        return length
 
 
 def span(
@@ -160,6 +162,7 @@ def span_one_more(
     nearest_first = mates[np.argsort(distances, kind="stable")]
     graph, u, v = join(old.unpack(1), len(row), row, nearest_first, Limits(t)(row), forgiven)
     if u >= 0:
-        a, b = points[mates.searchsorted([u, v])]
-        raise triangle_error(points[-1], a, b, row[u], distance.pair(a, b), row[v])
+        a, b = ends = points[mates.searchsorted([u, v])]
+        apart = Meter(distance).measure(ends[:1], ends[1:]).item()
+        raise triangle_error(points[-1], a, b, row[u], apart, row[v])
     return Spanners(pack(graph, old.coding), longest, whole and all_whole(distances))

@@ -2,12 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
+from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from tspindex.metrics.cache import Cache
+from tspindex.metrics.lower_bound import LowerBound
+from tspindex.metrics.pace import Pace
+
 # The relative error allowed to any computed distance, enough for single-precision arithmetic.
 ROUNDING = 2.0**-19
+_LARGEST_BATCH = 2**16  # pairs, where there is no `batch_size`
 
 
 class Traits(NamedTuple):
@@ -25,6 +31,14 @@ class Traits(NamedTuple):
     batches: Literal["", "one_to_many", "paired"] = ""
     batch_size: int | None = None  # the most pairs in one call of that form
 
+    def batch_ends(self, firsts: Any, n: int, most: int = _LARGEST_BATCH) -> list[int]:
+        """Return where each batch of n pairs ends. With no `batch_size`, one holds the `most`."""
+        size, starts = self.batch_size or min(most, _LARGEST_BATCH), [0]
+        if self.batches == "one_to_many":
+            starts += [i for i, (a, b) in enumerate(pairwise(firsts), 1) if a is not b]
+        runs = pairwise([*starts, n])
+        return [min(at + size, end) for start, end in runs for at in range(start, end, size)]
+
 
 BUILT_IN = Traits("proved", cheap=True, releases_gil=True)
 
@@ -38,10 +52,10 @@ class Distance(ABC):
     """
 
     traits: Traits
-    # Only a user's function has these: a `LowerBound`, a `Cache` and a `Pace`.
-    lower_bound: Any = None
-    cache: Any = None
-    pace: Any = None
+    # Only a user's function has these.
+    lower_bound: LowerBound | None = None
+    cache: Cache | None = None
+    pace: Pace
 
     @abstractmethod
     def pair(self, a: Any, b: Any) -> float: ...

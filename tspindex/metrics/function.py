@@ -5,29 +5,26 @@ import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from itertools import cycle, pairwise, repeat
+from functools import partial
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
 
 from tspindex import _clock
 from tspindex._arguments import number, whole_number
-from tspindex._errors import NotAMetricError, brief
+from tspindex._errors import IS_ASYNC, NotAMetricError, brief, refuse_awaitables
 from tspindex.metrics.axioms import advice_on_negative, allowance
 from tspindex.metrics.cache import Cache
 from tspindex.metrics.distance import Distance, Traits
+from tspindex.metrics.lower_bound import LowerBound
 from tspindex.metrics.pace import Pace
 
 _ROWS_HAVE_NO_NAMES = (
     "The rows of a table reach the metric as plain arrays. To use the names of the columns, index "
     'frame.to_dict("records") in pandas, frame.to_dicts() in Polars or table.to_pylist() in Arrow.'
 )
-_IS_ASYNC = (
-    "is an async function, whose result has to be awaited. Wrap it in a plain function that waits "
-    "for the result, as by asyncio.run or asyncio.run_coroutine_threadsafe"
-)
 _FORMS = ("function", "one_to_many", "paired", "cutoff", "lower_bound", "key")
-_LARGEST_BATCH = 2**16  # pairs, where there is no `batch_size`
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ class Metric:
             if not callable(form) and (form is not None or name == "function"):
                 raise TypeError(f"{name} must be callable, got {name}={brief(form)}")
             if inspect.iscoroutinefunction(form):
-                raise TypeError(f"{name} {_IS_ASYNC}")
+                raise TypeError(f"{name} {IS_ASYNC}")
         number("tolerance", self.tolerance, 0)
         if self.triangle not in (True, False):
             raise TypeError(f"triangle must be True or False, got triangle={brief(self.triangle)}")
@@ -119,11 +116,11 @@ class FunctionDistance(Distance):
             batches="paired" if metric.paired else "one_to_many" if metric.one_to_many else "",
             batch_size=metric.batch_size and int(metric.batch_size),
         )
-        self.pace = Pace()
+        self.pace, forgiven = Pace(), partial(allowance, tolerance)
         if metric.lower_bound:
-            self.lower_bound = LowerBound(metric.lower_bound, tolerance)
+            self.lower_bound = LowerBound(metric.lower_bound, forgiven)
         if metric.cache is not None:
-            self.cache = Cache(os.path.abspath(metric.cache), metric.key, tolerance)
+            self.cache = Cache(os.path.abspath(metric.cache), metric.key, forgiven)
 
     def pair(self, a: Any, b: Any) -> float:
         try:
@@ -153,7 +150,7 @@ class FunctionDistance(Distance):
                 function = self.metric.function
                 results = [function(a, b) for a, b in zip(firsts, seconds, strict=True)]
                 return self._all_checked(results, firsts, seconds)
-            batches = pairwise([0, *batch_ends(self.traits, firsts, len(seconds))])
+            batches = pairwise([0, *self.traits.batch_ends(firsts, len(seconds))])
             return np.concatenate([self._request(firsts[i:j], seconds[i:j]) for i, j in batches])
         except (IndexError, AttributeError) as error:
             _explain_rows(error, firsts[0])
@@ -164,7 +161,7 @@ class FunctionDistance(Distance):
         results = getattr(self.metric, name)(firsts if name == "paired" else firsts[0], seconds)
         self.pace.add(count, _clock.now() - started)
         if not hasattr(results, "__len__") or len(results) != count:
-            _refuse_awaitables(name, [results])
+            refuse_awaitables(name, [results])
             raise ValueError(
                 f"{name} must return {count} distances for as many "
                 f"{'pairs' if name == 'paired' else 'objects'}, got {brief(results)}"
@@ -180,7 +177,7 @@ class FunctionDistance(Distance):
             distances = distances.astype(np.float64, copy=False)
             if distances.min(initial=0) >= 0 and distances.max(initial=0) < math.inf:
                 return distances
-        _refuse_awaitables("the metric", results)
+        refuse_awaitables("the metric", results)
         return np.array(
             [self._checked(*each) for each in zip(results, firsts, others, strict=False)]
         )
@@ -191,65 +188,13 @@ class FunctionDistance(Distance):
         except (TypeError, ValueError, OverflowError):
             distance = math.nan
         if not -self.traits.tolerance <= distance < math.inf:
-            _refuse_awaitables("the metric", [result])
+            refuse_awaitables("the metric", [result])
             raise NotAMetricError(
                 f"the metric returned {brief(result)} for {brief(a)} and {brief(b)}; "
                 "a distance must be a finite number, at least 0"
                 + (f". {advice_on_negative(distance)}" if -math.inf < distance < 0 else "")
             )
         return max(distance, 0.0)
-
-
-def batch_ends(traits: Traits, firsts: Any, n: int, most: int = _LARGEST_BATCH) -> list[int]:
-    """Where each batch of n pairs ends. With no `batch_size`, one holds the `most` pairs."""
-    size, starts = traits.batch_size or min(most, _LARGEST_BATCH), [0]
-    if traits.batches == "one_to_many":
-        starts += [i for i, (a, b) in enumerate(pairwise(firsts), 1) if a is not b]
-    runs = pairwise([*starts, n])
-    return [min(at + size, end) for start, end in runs for at in range(start, end, size)]
-
-
-class LowerBound:
-    """A user's `lower_bound`, which every measured pair puts to the test."""
-
-    def __init__(self, function: Callable[[Any, Any], float], tolerance: float) -> None:
-        self._function, self._tolerance = function, tolerance
-        self._longest = 0.0  # of the distances seen, beside which an excess may be rounding
-
-    def __call__(self, a: Any, b: Any) -> float:
-        return self._function(a, b)
-
-    def between(self, firsts: Any, seconds: Any) -> np.ndarray:
-        """The bound of each pair. A single first goes with every second."""
-        pairs = zip(firsts if len(firsts) > 1 else cycle(firsts), seconds, strict=False)
-        bounds = [self._function(a, b) for a, b in pairs]
-        try:
-            return np.array(bounds, np.float64).reshape(len(bounds))
-        except (TypeError, ValueError):
-            _refuse_awaitables("lower_bound", bounds)
-            raise TypeError(f"lower_bound must return a number, got {brief(bounds[0])}") from None
-
-    def check(self, firsts: Any, seconds: Any, distances: np.ndarray, cutoffs: Any) -> None:
-        """Refuse the bound if it is above one of these distances that was not cut short."""
-        self._longest = max(self._longest, distances.max(initial=0, where=distances <= cutoffs))
-        bounds, forgiven = (
-            self.between(firsts, seconds),
-            allowance(self._tolerance, self._longest or 1),
-        )
-        for i in np.flatnonzero((bounds > distances + forgiven) & (distances <= cutoffs)):
-            a, b = firsts[i if len(firsts) > 1 else 0], seconds[i]
-            raise NotAMetricError(
-                f"lower_bound gives {bounds[i]:.10g} for {brief(a)} and {brief(b)}, whose distance "
-                f"is {distances[i]:.10g}. A bound above the distance would lose answers"
-            )
-
-
-def _refuse_awaitables(name: str, results: Any) -> None:
-    """A lambda or a class can hide an async function until it is called."""
-    if awaitables := [result for result in results if inspect.isawaitable(result)]:
-        for coroutine in filter(inspect.iscoroutine, awaitables):
-            coroutine.close()  # or Python would warn of each
-        raise TypeError(f"{name} {_IS_ASYNC}")
 
 
 def _explain_rows(error: Exception, point: Any) -> None:

@@ -6,30 +6,30 @@ cache, fills batches, spreads those over the workers, checks the results and sho
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tspindex import _clock
-from tspindex._workers import Reporter, after_job, one_job, run_tasks, worker_count
+from tspindex._workers import Reporter, run_tasks, worker_count
+from tspindex.metrics.cache import Cache, Keep, Names
+from tspindex.metrics.cache_file import Row
 from tspindex.metrics.distance import Distance
-from tspindex.metrics.function import batch_ends
 from tspindex.metrics.pace import SINGLE_STEPS, USUAL_STRIDE, Stride
 
 # A *task* is some pairs that are measured in one go. Longer ones waste less on transport, and
 # shorter ones move a progress bar and let Ctrl-C be felt.
 _TASK_SECONDS, _WORKER_TASK_SECONDS = 0.05, 0.5
-_FIRST_TASK = 8  # pairs, before any has been timed
+_FIRST_TASK, _FIRST_CHEAP_TASK = 8, 256  # pairs, before any has been timed
 _CACHED_TASK, _CACHED_WORKER_TASK = 16, 64  # pairs at most, as an error loses its task
 _WORKERS_PAY_SECONDS = 0.02  # a shorter job is measured here, sooner than it could be handed out
 _FEW_PAIRS = 64  # more under a user's function always go to the workers that they asked for
 _LEAST_SHARE = 1024  # pairs: with no `batch_size`, workers get no smaller parts of a batch
 _USUAL_BATCH = 256  # pairs that searches aim to gather where there is no `batch_size`
 
-Names = dict[int, tuple[Any, bytes]]  # by `id`, a point that is kept alive and its name in a cache
-Keep = Callable[[slice, np.ndarray], None]  # hears of some distances as soon as they are known
 _NOBODY = np.empty(0, object)
 
 
@@ -52,16 +52,17 @@ class Meter:
         self.distance = distance
         self.points = points
         self.calls = 0
-        self.for_time = for_time and not distance.cache  # a job run again must ask the same pairs
+        self._for_time = for_time
         traits = distance.traits
         self.fills_batches = traits.batches == "paired" or traits.batch_size is not None
         # Whether calls may as well be made by whoever wants them, wherever that is.
         self.is_direct = not self.fills_batches and not distance.cache
         self._workers = workers
         self._advance = advance
-        self._first_names: Names = {}  # which may be a user's queries, and change after this job
-        self._names: Names = {} if names is None else names
-        self._task = _FIRST_TASK
+        self._first_names = Names()  # which may be a user's queries, and change after this job
+        self._names = names or Names()
+        self._rows: dict[int, Row] = {}  # of the cache, by the `id` of a lone query
+        self._task = _FIRST_CHEAP_TASK if traits.cheap else _FIRST_TASK
         self._seconds_each = math.inf  # of a call, on one worker, lately
 
     @property
@@ -96,8 +97,8 @@ class Meter:
         """The distance of each pair of points. A single first goes with every second."""
         if not self.distance.traits.has_cutoff or cutoffs is None or np.isinf(cutoffs).all():
             cutoffs = None
-        if self.distance.cache:
-            distances = self._through_cache(firsts, seconds, cutoffs)
+        if cache := self.distance.cache:
+            distances = self._through_cache(cache, firsts, seconds, cutoffs)
         else:
             distances = self._spread(
                 firsts, seconds, cutoffs, lambda _, new: self._advance(len(new))
@@ -105,6 +106,23 @@ class Meter:
         if bound := self.distance.lower_bound:
             bound.check(firsts, seconds, distances, math.inf if cutoffs is None else cutoffs)
         self.calls += len(seconds)
+        return distances
+
+    def from_query(self, query: Any, others: Any, cutoff: float = math.inf) -> np.ndarray:
+        """Measure one step of a lone search, which is mostly a single pair, within `one_job`."""
+        distance, cache = self.distance, self.distance.cache
+        few = 1 if distance.traits.batches else _CACHED_TASK
+        if self.fills_batches or (cache and (len(others) > few or cutoff < math.inf)):
+            return self.measure(as_points([query]), as_points(others), np.full(len(others), cutoff))
+        if cache:
+            distances = np.array([self._cached_pair(cache, query, other) for other in others])
+        elif len(others) == 1 and cutoff == math.inf:
+            distances = np.array([distance.pair(query, others[0])])
+        else:
+            distances = distance.to_many(query, as_points(others), cutoff)
+        if bound := distance.lower_bound:
+            bound.check([query], others, distances, cutoff)
+        self.count(len(others))
         return distances
 
     def may_be_within(
@@ -121,9 +139,10 @@ class Meter:
         Only `exact` ones take fewer in company, as any other's answer would depend on it.
         """
         traits = self.distance.traits
-        if not self.fills_batches and not (traits.batches and self.for_time):
+        if not self.fills_batches and not (traits.batches and self._for_time):
             return SINGLE_STEPS
-        widest = self.distance.pace.quickest_stride if self.for_time else self.batch
+        by_clock = self._for_time and not self.distance.cache  # or a rerun would ask other pairs
+        widest = self.distance.pace.quickest_stride if by_clock else self.batch
         first = USUAL_STRIDE
         if exact and traits.batches == "paired":
             first = min(math.ceil(2 * self.batch * self.workers / searches), first)
@@ -162,75 +181,46 @@ class Meter:
         """A function that takes batches mostly waits, for a server or a device."""
         return self.distance.traits.releases_gil or self.fills_batches
 
-    # The cache
+    def _cached_pair(self, cache: Cache, query: Any, other: Any) -> float:
+        if not (row := self._rows.get(id(query))):
+            row = self._rows[id(query)] = cache.row_of(self._first_names.of(query, cache))
+        measure = partial(self.distance.pair, query, other)
+        return cache.distance(row, self._names.of(other, cache), measure)
 
     def _through_cache(
-        self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None
+        self, cache: Cache, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None
     ) -> np.ndarray:
-        cache, (pairs, numbers, places) = self.distance.cache, self._named(firsts, seconds)
-        limits = np.full(len(pairs), math.inf if cutoffs is None else 0.0)
-        if cutoffs is not None:
-            np.maximum.at(limits, numbers, cutoffs)
+        unshown = len(seconds)
 
-        def measure(some: list[int], keep: Keep) -> np.ndarray:
-            at = [places[i] for i in some]
-            ours = firsts[at] if len(firsts) > 1 else firsts
-            return self._spread(ours, seconds[at], None if cutoffs is None else limits[some], keep)
+        def measure(some: list[int], limits: np.ndarray, keep: Keep) -> np.ndarray:
+            def keep_and_show(part: slice, new: np.ndarray) -> None:
+                nonlocal unshown
+                keep(part, new)
+                unshown -= len(new)
+                self._advance(len(new))
 
-        def keep(part: slice, new: np.ndarray) -> None:
-            kept = [
-                distance if distance <= limits[i] else -math.nextafter(limits[i], math.inf)
-                for i, distance in zip(unknown[part], new.tolist(), strict=True)
-            ]
-            cache.keep([pairs[i] for i in unknown[part]], kept)
-            self._advance(len(new))
+            ours = firsts[some] if len(firsts) > 1 else firsts
+            limited = None if cutoffs is None else limits
+            return self._spread(ours, seconds[some], limited, keep_and_show)
 
-        found = cache.look_up(pairs)
-        found = {i: e for i, e in found.items() if e.distance >= 0 or -e.distance > limits[i]}
-        if doubted := cache.doubted(found):
-            again = measure(doubted, lambda *_: None)
-            cache.compare([found[i] for i in doubted], again, limits[doubted])
-        distances, unknown = np.empty(len(pairs)), [i for i in range(len(pairs)) if i not in found]
-        distances[list(found)] = [abs(entry.distance) for entry in found.values()]
-        self._advance(len(seconds) - len(unknown))
-        if unknown:
-            with one_job():
-                after_job(cache.finish)
-                distances[unknown] = measure(unknown, keep)
-        return distances[numbers]
-
-    def _named(
-        self, firsts: np.ndarray, seconds: np.ndarray
-    ) -> tuple[list[bytes], list[int], list[int]]:
-        """The distinct pairs as the cache names them, each pair's number among those, and where
-        each of those first stands.
-        """
-        ours, theirs = (
-            self._names_of(firsts, self._first_names),
-            self._names_of(seconds, self._names),
+        ours, theirs = self._first_names.of_all(firsts, cache), self._names.of_all(seconds, cache)
+        limits = np.full(len(seconds), math.inf) if cutoffs is None else cutoffs
+        distances = cache.distances(
+            ours if len(ours) > 1 else ours * len(theirs), theirs, limits, measure
         )
-        distinct: dict[bytes, int] = {}
-        numbers, places = list[int](), list[int]()
-        for a, b in zip(ours if len(ours) > 1 else ours * len(theirs), theirs, strict=True):
-            numbers.append(distinct.setdefault(a + b if a < b else b + a, len(distinct)))
-            if len(distinct) > len(places):
-                places.append(len(numbers) - 1)
-        return list(distinct), numbers, places
-
-    def _names_of(self, points: np.ndarray, known: Names) -> list[bytes]:
-        name_of = self.distance.cache.name_of
-        return [
-            (known.get(id(point)) or known.setdefault(id(point), (point, name_of(point))))[1]
-            for point in points.tolist()
-        ]
-
-    # Tasks
+        self._advance(unshown)
+        return distances
 
     def _spread(
         self, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None, keep: Keep
     ) -> np.ndarray:
-        distances, parts = np.empty(len(seconds)), list[slice]()
         workers = self._workers_for(len(seconds))
+        if workers == 1 and self.is_direct and 0 < len(seconds) <= self._task:  # the usual case
+            distances, took = _measure(self.distance, firsts, seconds, cutoffs)
+            keep(slice(None), distances)
+            self._learn(len(distances), took, workers)
+            return distances
+        distances, parts = np.empty(len(seconds)), list[slice]()
 
         def tasks() -> Iterator[tuple[Any, ...]]:
             for part in self._parts(firsts, len(seconds), cutoffs is None, worker_count(workers)):
@@ -242,12 +232,14 @@ class Meter:
             for number, (new, took) in finished:
                 distances[parts[number]] = new
                 keep(parts[number], new)
-                self._seconds_each = max(took / len(new), 1e-9)
-                fitting = (
-                    _TASK_SECONDS if workers == 1 else _WORKER_TASK_SECONDS
-                ) / self._seconds_each
-                self._task = max(int(min(max(self._task, 4 * len(new)), fitting)), 1)
+                self._learn(len(new), took, workers)
         return distances
+
+    def _learn(self, pairs: int, took: float, workers: int) -> None:
+        """Size the next task by the time of this one."""
+        self._seconds_each = max(took / pairs, 1e-9)
+        fitting = (_TASK_SECONDS if workers == 1 else _WORKER_TASK_SECONDS) / self._seconds_each
+        self._task = max(int(min(max(self._task, 4 * pairs), fitting)), 1)
 
     def _workers_for(self, pairs: int) -> int:
         traits = self.distance.traits
@@ -262,7 +254,7 @@ class Meter:
         """Cut n pairs into tasks, each as long as the latest times advise, but never in a batch."""
         share, start, traits = math.ceil(n / workers), 0, self.distance.traits
         in_batches &= bool(traits.batches)
-        ends = batch_ends(traits, firsts, n, max(share, _LEAST_SHARE)) if in_batches else []
+        ends = traits.batch_ends(firsts, n, max(share, _LEAST_SHARE)) if in_batches else []
         while start < n:
             size = min(self._task, share)
             if self.distance.cache:
@@ -271,6 +263,10 @@ class Meter:
             if ends:  # the last that fits, or else the next
                 end = ends[max(bisect_right(ends, end) - 1, bisect_right(ends, start))]
             yield slice(start, start := end)
+
+
+def as_points(points: Iterable[Any]) -> np.ndarray:
+    return points if isinstance(points, np.ndarray) else np.fromiter(points, object)
 
 
 def _measure(

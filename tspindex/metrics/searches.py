@@ -5,7 +5,7 @@ returns its result. So it never calls the function, and never leaves this proces
 """
 
 import math
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from itertools import accumulate, chain
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,7 +14,7 @@ import numpy as np
 from tspindex import _clock
 from tspindex._threads import in_threads
 from tspindex._workers import one_job
-from tspindex.metrics.meter import Meter
+from tspindex.metrics.meter import Meter, as_points
 
 Result = TypeVar("Result")
 
@@ -37,23 +37,15 @@ Steps = Generator[Ask, Reply, Result]
 
 def alone(meter: Meter, search: Steps[Result]) -> Result:
     """Run one search to its end."""
-    if not meter.is_direct:
-        return together(meter, [search], 1)[0]
-    distance, bound, reply = meter.distance, meter.distance.lower_bound, None
-    while True:
-        try:
-            query, others, cutoff = search.send(reply)  # type: ignore[arg-type]
-        except StopIteration as end:
-            return end.value
-        started = _clock.now()
-        if len(others) == 1 and cutoff == math.inf:
-            distances = np.array([distance.pair(query, others[0])])
-        else:
-            distances = distance.to_many(query, _points(others), cutoff)
-        reply = distances, _clock.now() - started
-        if bound:
-            bound.check([query], others, distances, cutoff)
-        meter.count(len(others))
+    reply = None
+    with one_job():
+        while True:
+            try:
+                ask = search.send(reply)  # type: ignore[arg-type]
+            except StopIteration as end:
+                return end.value
+            started = _clock.now()
+            reply = meter.from_query(*ask), _clock.now() - started
 
 
 def together(
@@ -65,7 +57,7 @@ def together(
     """The results of some searches among so many `objects`. `advance` hears as each ends."""
     workers, traits = meter.workers if len(searches) > 1 else 1, meter.distance.traits
     with one_job():
-        if meter.is_direct and (workers == 1 or traits.releases_gil):
+        if len(searches) == 1 or (meter.is_direct and (workers == 1 or traits.releases_gil)):
             results = []
             for result in in_threads(lambda search: alone(meter, search), searches, workers):
                 results.append(result)
@@ -106,14 +98,10 @@ def _in_step(
 def _replies(meter: Meter, asks: list[Ask]) -> list[Reply]:
     started = _clock.now()
     queries, others, cutoffs = zip(*asks, strict=True)
-    sizes, firsts = list(map(len, others)), _points(queries)
+    sizes, firsts = list(map(len, others)), as_points(queries)
     limits = np.repeat(cutoffs, sizes) if min(cutoffs) < math.inf else None
     firsts = firsts.repeat(sizes) if len(asks) > 1 else firsts
-    distances = meter.measure(firsts, _points(chain.from_iterable(others)), limits)
+    distances = meter.measure(firsts, as_points(chain.from_iterable(others)), limits)
     each = (_clock.now() - started) / max(len(distances), 1)
     ends = accumulate(sizes)
     return [(distances[end - n : end], n * each) for n, end in zip(sizes, ends, strict=True)]
-
-
-def _points(points: Iterable[Any]) -> np.ndarray:
-    return points if isinstance(points, np.ndarray) else np.fromiter(points, object)

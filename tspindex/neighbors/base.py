@@ -1,9 +1,8 @@
 """What the two transformers share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from tspindex._arguments import one_of
 from tspindex.index import Index, encoder_of, members_of
+from tspindex.metrics.meter import Meter
 from tspindex.named.registry import kind_of
 from tspindex.neighbors.inputs import objects_of, warn_if_a_share_is_expected
 from tspindex.neighbors.parameters import with_parameters
@@ -109,19 +109,19 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _is_metric(self) -> bool:
         return encoder_of(self.index_).distance.traits.triangle != "absent"
 
-    def _own_distances(self) -> Iterator[float]:
-        """Each fitted object's from itself, which only a metric promises to be 0."""
+    def _own_distances(self, ids: np.ndarray) -> np.ndarray:
+        """Return each of these objects' distance from itself, which only a metric promises is 0."""
         if self._is_metric:
-            return repeat(0.0, self.n_samples_fit_)
-        points = members_of(self.index_, self.index_.ids).points
-        return map(encoder_of(self.index_).distance.pair, points, points)
+            return np.zeros(len(ids))
+        points = members_of(self.index_, ids).points
+        return Meter(encoder_of(self.index_).distance, workers=self.workers).measure(points, points)
 
     def _with_selves(self, graph: Any) -> list[Row]:
         """The rows of a self-join, each with its own object sorted in."""
         selves = np.arange(graph.shape[0])
         owners = np.concatenate([selves, selves.repeat(np.diff(graph.indptr))])
         ids = np.concatenate([selves, graph.indices])
-        distances = np.concatenate([list(self._own_distances()), graph.data])
+        distances = np.concatenate([self._own_distances(selves), graph.data])
         order, ends = np.lexsort((ids, distances, owners)), graph.indptr[1:-1] + selves[1:]
         return list(zip(np.split(ids[order], ends), np.split(distances[order], ends), strict=True))
 

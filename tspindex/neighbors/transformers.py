@@ -9,6 +9,7 @@ import numpy as np
 from tspindex._arguments import number, whole_number
 from tspindex._errors import brief
 from tspindex.index import encoder_of, members_of
+from tspindex.metrics.meter import Meter
 from tspindex.neighbors.base import NeighborsTransformer, Row
 from tspindex.objects.encoding import encode_queries
 from tspindex.search.queries import checked_recall
@@ -113,10 +114,15 @@ class KNeighborsTransformer(NeighborsTransformer):
         index, encoder = self.index_, encoder_of(self.index_)
         if len(queries) != len(index):
             return False
-        distance, points = encoder.distance, members_of(index, index.ids).points
-        found = map(distance.pair, encode_queries(encoder, queries), points)
-        pairs = zip(found, self._own_distances(), strict=True)
-        return all(abs(a - b) <= distance.traits.tolerance for a, b in pairs)
+        meter, asked = (
+            Meter(encoder.distance, workers=self.workers),
+            encode_queries(encoder, queries),
+        )
+        for ids in np.split(index.ids, 4 ** np.arange((len(index).bit_length() + 1) // 2)):
+            found = meter.measure(asked[ids], members_of(index, ids).points)
+            if (abs(found - self._own_distances(ids)) > encoder.distance.traits.tolerance).any():
+                return False
+        return True
 
     def _row_length(self) -> int:
         length = self.n_neighbors + (self.mode == "distance")

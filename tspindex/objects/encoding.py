@@ -9,6 +9,7 @@ import numpy as np
 
 from tspindex._errors import NotAMetricError, brief, warn_caller
 from tspindex.metrics.axioms import allowance, self_distance_error
+from tspindex.metrics.meter import Meter
 from tspindex.objects import is_missing, is_sparse, object_array
 from tspindex.objects.copies import private_copy, replayable
 from tspindex.objects.encoder import Encoder
@@ -148,7 +149,7 @@ def _try_missing(encoder: Encoder, objects: list[Any], name: str) -> None:
     points = encoder.encode([objects[row], objects[row - 1]])
     distance = encoder.distance
     try:
-        to_itself, to_other = distance.to_many(points[0], points)
+        to_itself, to_other = Meter(distance).measure(points[:1], points)
         must_be_zero = name == "objects" and distance.traits.triangle != "absent"
         if must_be_zero and to_itself > allowance(distance.traits.tolerance, max(to_other, 1.0)):
             raise self_distance_error(points[0], to_itself)
