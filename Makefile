@@ -2,7 +2,7 @@ PYTHON ?= python3
 DEV := .venv/bin
 DEMO := .venv-demo/bin
 
-.PHONY: demo test lint bench bench-quick check-wheel check-lowest clean
+.PHONY: demo test lint docs bench bench-quick check-wheel check-lowest clean
 
 demo: .venv-demo/ready
 	$(DEMO)/tspindex demo
@@ -14,6 +14,9 @@ lint: .venv/ready
 	$(DEV)/ruff check .
 	$(DEV)/ruff format --check .
 	$(DEV)/mypy
+
+docs: .venv/ready
+	$(DEV)/mkdocs build
 
 bench: .venv/peers
 	$(DEV)/python -m benchmarks

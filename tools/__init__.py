@@ -1,0 +1,1 @@
+"""What makes the manual: its site, its API page and its picture. Not part of the wheel."""
