@@ -163,6 +163,71 @@ def test_only_a_function_can_be_declared_no_metric(run, animals):
     assert "--no-triangle" in run("dedupe animals.txt -r 1 -m jaro_winkler").error
 
 
+NOTING = """
+def f(a, b):
+    with open("calls", "a") as calls:
+        calls.write(".")
+    return abs(int(a) - int(b))
+"""
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "build t -o x",
+        "query x --queries u",
+        "add x --input u",
+        "remove x 0 59",
+        "pairs x -r 9",
+        "match u t",
+        "dedupe t -r 9",
+        "compare t --sample 40 --budget 10",
+    ],
+)
+def test_a_cache_spares_the_calls_of_a_second_run(run, user_module, command):
+    user_module(NOTING)
+    Path("t").write_text("\n".join(str(i * i) for i in range(60)))
+    Path("u").write_text("\n".join(str(97 * i + 2) for i in range(30)))
+    run("build t -o built -m mine:f --cell-size 10")
+    calls, outputs = [], []
+    for cache in ("", "--cache pairs.db", "--cache pairs.db"):
+        Path("x").write_bytes(Path("built").read_bytes())
+        Path("calls").write_text("")
+        outcome = run(f"{command} -m mine:f {cache}")
+        assert outcome.status == 0
+        calls.append(len(Path("calls").read_text()))
+        outputs.append(outcome.out)
+    assert calls[2] < calls[0] / 2
+    assert "compare" in command or outputs[0] == outputs[1] == outputs[2]
+
+
+def test_a_cache_is_for_a_function_and_is_no_other_file(run, user_module, animals):
+    user_module(BY_LENGTH)
+    assert "--cache is for a function" in run("dedupe animals.txt -r 1 --cache c").error
+    assert "it is the cache" in run("build animals.txt -o c -m mine:dist --cache ./c").error
+    before = Path("animals.txt").read_bytes()
+    assert "no cache" in run("dedupe animals.txt -r 1 -m mine:dist --cache animals.txt").error
+    assert Path("animals.txt").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "match one.csv t.csv --column name",
+        "match t.csv one.csv --column name --one-to-one",
+        "match t.csv t.csv --column name --same town --no-triangle",
+        "dedupe t.csv --column name --same town -r 0.5",
+        "dedupe t.csv --column name",
+    ],
+)
+def test_a_similarity_is_named_where_there_is_only_a_scan(run, user_module, command):
+    user_module(BY_LENGTH + "def alike(a, b):\n    return 1 / (1 + dist(a, b))\n")
+    Path("t.csv").write_text("name,town\nal,x\nalf,x\nalfred,y\nalfreda,y\n")
+    Path("one.csv").write_text("name,town\nal,x\n")
+    assert run(f"{command} -m mine:alike").err.count("looks like a similarity") == 1
+    assert "similarity" not in run(f"{command} -m mine:dist").err
+
+
 def test_degrees_are_refused_as_such(run):
     assert "degrees" in run("build - -o x -m haversine", stdin=b"52.5,13.4\n").error
 

@@ -52,6 +52,13 @@ NoTriangle = Annotated[
         help="The function is no metric: it may break the triangle inequality, as DTW does.",
     ),
 ]
+Cache = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Keep each result of your own function here, so that no run pays for a pair again.",
+    ),
+]
 Queries = Annotated[str | None, Option(metavar="INPUT", help="Read the queries from here.")]
 K = Annotated[int | None, Option("--k", "-k", help="Matches per query: 5, or all within --radius.")]
 Radius = Annotated[

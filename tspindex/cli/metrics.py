@@ -14,20 +14,32 @@ from tspindex.cli.messages import InputError, say
 from tspindex.named.registry import resolve
 
 
-def parse_metric(flag: str | None, no_triangle: bool = False) -> Any:
-    """A name as it is, once known to be good; or the function that `module:function` names."""
+def parse_metric(
+    flag: str | None,
+    no_triangle: bool = False,
+    cache: Path | None = None,
+    output: Path | None = None,
+) -> Any:
+    """Return the function that `module:function` names, with what the other flags say of it.
+
+    A name is returned as it is, once known to be good.
+    """
+    parts: dict[str, Any] = {"triangle": False} if no_triangle else {}
+    if cache:
+        parts["cache"] = cache
+        if output and output.resolve() == cache.resolve():
+            raise InputError(f"cannot write {output}: it is the cache")
     if flag is not None and ":" in flag:
         function = _function(flag)
-        if not no_triangle:
+        if not parts:
             return function
-        return replace(
-            function if isinstance(function, Metric) else Metric(function), triangle=False
-        )
+        return replace(function if isinstance(function, Metric) else Metric(function), **parts)
     if flag is not None:
         resolve(flag)
-    if no_triangle:
+    if parts:
         raise InputError(
-            "--no-triangle is for a function of your own, given as --metric module:function"
+            f"{'--no-triangle' if no_triangle else '--cache'} is for a function of your own, "
+            "given as --metric module:function"
         )
     return flag
 

@@ -67,19 +67,38 @@ def check_not_a_similarity(
 
     With `triangle=False` that breaks no rule, so it only brings a warning.
     """
+    if complaint := _likeness_to_a_similarity(distance, firsts, seconds, apart, *own):
+        if distance.traits.triangle != "absent":
+            raise NotAMetricError(complaint)
+        warn_caller(complaint)
+
+
+def warn_of_a_similarity(distance: Distance, firsts: np.ndarray, seconds: np.ndarray) -> None:
+    """Try a few pairs, for a job that measures them all, and so has no build to test them."""
+    if distance.traits.triangle == "proved" or not len(firsts) or not len(seconds):
+        return
+    turns, complaint = np.arange(_SPOT_SELVES), None
+    with suppress(Exception):  # such a job may never measure these pairs, so they may fail
+        a, b = firsts[turns % len(firsts)], seconds[-1 - turns % len(seconds)]
+        measured = [distance.between(*pairs) for pairs in ((a, b), (a, a), (b, b))]
+        complaint = _likeness_to_a_similarity(distance, a, b, *measured)
+    if complaint:
+        warn_caller(complaint)
+
+
+def _likeness_to_a_similarity(
+    distance: Distance, firsts: Any, seconds: Any, apart: np.ndarray, *own: np.ndarray
+) -> str | None:
     excess = np.mean(own, axis=0) - apart
     margin = allowance(distance.traits.tolerance, np.max(own, initial=1))
     if excess.min(initial=0) < -margin or excess.max(initial=0) <= margin:
-        return
+        return None
     a, b = firsts[i := excess.argmax()], seconds[i]
-    message = (
+    return (
         "the function looks like a similarity, as objects are farther from themselves than from "
         f"others: {_stated(a, a, own[0][i])} and {_stated(b, b, own[1][i])}, but "
         f"{_stated(a, b, apart[i])}. A search would find the least similar. {_TURN_ROUND}"
     )
-    if distance.traits.triangle != "absent":
-        raise NotAMetricError(message)
-    warn_caller(message)
 
 
 def require_triangle(distance: Distance, user: str) -> None:

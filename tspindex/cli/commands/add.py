@@ -18,6 +18,7 @@ def add(
     ] = None,
     metric: flags.SavedMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
     *,
     layout: Layout,
 ) -> None:
@@ -38,7 +39,7 @@ def add(
         labels, layout = _one_each(layout.label, len(texts)), replace(layout, label=None)
     # Read before locking: a slow pipe must not hold up the other writers.
     new = inputs.Newcomers(texts, source, layout, "--input")
-    with files.editing(file, parse_metric(metric, no_triangle)) as index:
+    with files.editing(file, parse_metric(metric, no_triangle, cache)) as index:
         records, objects = new.for_index(index)
         ids = index.extend(objects, labels=labels or records.labels)
     report(f"added {counted(len(ids), 'object')}; {file} now holds {len(index):,}")

@@ -15,6 +15,7 @@ def build(
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to save it.")],
     metric: flags.NewMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
     budget: Annotated[
@@ -65,7 +66,7 @@ def build(
     files.check_writable(output, source)
     if checkpoint and checkpoint.is_file():
         raise InputError(f"--checkpoint takes a folder, but {checkpoint} is a file")
-    function = parse_metric(metric, no_triangle)
+    function = parse_metric(metric, no_triangle, cache, output)
     content = Input(source, layout)
     records, chosen = inputs.collection(content, function)
     folding = inputs.folding_for(chosen, ignore_case, ignore_accents, content)

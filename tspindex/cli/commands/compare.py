@@ -8,6 +8,7 @@ from typer import Option
 
 from tspindex.cli import flags
 from tspindex.cli.layout import Layout
+from tspindex.cli.messages import say
 
 _USUAL_RECALL = 0.95
 
@@ -16,6 +17,7 @@ def compare(
     source: flags.Input,
     metric: flags.NewMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
     queries: flags.Queries = None,
@@ -50,6 +52,7 @@ def compare(
     from tspindex.cli.comparison import methods
     from tspindex.cli.comparison.plot import check_drawable, draw
     from tspindex.cli.comparison.sample import draw_sample
+    from tspindex.cli.metrics import parse_metric
     from tspindex.cli.question import Question
 
     question = Question(k, radius, recall=recall)
@@ -58,7 +61,10 @@ def compare(
     if plot:
         check_drawable(plot, source)
     ignored = ignore_case, ignore_accents
-    data = draw_sample(source, queries, layout, metric, ignored, sample, seed, no_triangle)
+    function = parse_metric(metric, no_triangle, cache, plot)
+    if getattr(function, "cache", None):
+        say("note", "the times leave out what the cache saves, so compare the calls")
+    data = draw_sample(source, queries, layout, function, ignored, sample, seed)
     if not data.has_triangle and question.nearest and recall is None:
         question = replace(question, recall=_USUAL_RECALL)  # an exact answer would be a scan
     if not data.has_triangle and not question.is_rough and not budget:

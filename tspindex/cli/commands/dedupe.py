@@ -50,6 +50,7 @@ def dedupe(
     same: flags.Same = None,
     metric: flags.NewMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
     output: flags.Output = None,
@@ -80,7 +81,7 @@ def dedupe(
     if radius is not None:
         number("radius", radius, 0, finite=False)
     destination = Destination(output, form, source, whole_records=unique)
-    function = parse_metric(metric, no_triangle)
+    function = parse_metric(metric, no_triangle, cache, output)
     content = Input(source, replace(layout, same=same))
     data = Compared.read(content, function)
     data = data.folded(folding_for(data.metric, ignore_case, ignore_accents, content))

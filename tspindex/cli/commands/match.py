@@ -29,6 +29,7 @@ def match(
     ] = None,
     metric: flags.NewMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
     ignore_case: flags.IgnoreCase = False,
     ignore_accents: flags.IgnoreAccents = False,
     output: flags.Output = None,
@@ -63,7 +64,7 @@ def match(
             raise InputError("give one --same for each --right-same, in the same order")
         right_flags["same"] = right_same
     destination = Destination(output, form, left, right)
-    function = parse_metric(metric, no_triangle)
+    function = parse_metric(metric, no_triangle, cache, output)
     sources = _open(left, right, replace(layout, same=same), right_flags, function)
     lefts, rights = _read(*sources, function)
     folding = folding_for(rights.metric, ignore_case, ignore_accents, *sources)

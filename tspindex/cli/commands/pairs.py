@@ -24,6 +24,7 @@ def pairs(
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
     workers: flags.Workers = 1,
 ) -> None:
     """List the near-duplicates in an index, closest first."""
@@ -36,7 +37,7 @@ def pairs(
     from tspindex.index import members_of
 
     destination = Destination(output, form, str(file))
-    index = files.load(file, parse_metric(metric, no_triangle))
+    index = files.load(file, parse_metric(metric, no_triangle, cache, output))
     index.workers = workers
     _check_room(index, radius)
     graph = index.radius_graph(radius).tocoo()

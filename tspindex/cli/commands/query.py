@@ -21,6 +21,7 @@ def query(
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
     max_calls: Annotated[
         int | None, Option(help="Stop a query after this many distance calls, exact or not.")
     ] = None,
@@ -40,7 +41,7 @@ def query(
     question = Question(k, radius, max_calls, recall)
     destination = Destination(output, form, str(file), queries)
     asked = inputs.Newcomers(texts, queries, layout, "--queries")
-    index = files.load(file, parse_metric(metric, no_triangle))
+    index = files.load(file, parse_metric(metric, no_triangle, cache, output))
     index.workers = workers
     if optimize:
         index.optimize = optimize.value

@@ -19,6 +19,7 @@ def remove(
     ] = None,
     metric: flags.SavedMetric = None,
     no_triangle: flags.NoTriangle = False,
+    cache: flags.Cache = None,
 ) -> None:
     """Remove objects from an index."""
     from tspindex.cli import files
@@ -27,7 +28,7 @@ def remove(
     ids, labels = ids or [], labels or []
     if not ids and not labels:
         raise InputError("give at least one ID, or --label")
-    with files.editing(file, parse_metric(metric, no_triangle)) as index:
+    with files.editing(file, parse_metric(metric, no_triangle, cache)) as index:
         if unknown := set(ids).difference(index):
             raise InputError(f"{file} has no object with id {min(unknown)}; nothing was removed")
         doomed = sorted({*ids, *_labelled(index, labels)})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tspindex import _clock
+from tspindex.named.registry import resolve
 
 
 class Replay:
@@ -43,7 +44,7 @@ class Replay:
     @staticmethod
     def suits(metric: Any) -> bool:
         """Whether builds would call `metric` one pair at a time."""
-        return callable(metric) and not getattr(metric, "one_to_many", None)
+        return callable(metric) and not resolve(metric).distance.traits.batches
 
     def clock(self) -> float:
         return _clock.now() + self._saved

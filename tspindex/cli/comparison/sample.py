@@ -9,7 +9,6 @@ from tspindex.cli.comparison.replay import Replay
 from tspindex.cli.comparison.trials import Sample
 from tspindex.cli.layout import Layout
 from tspindex.cli.messages import InputError
-from tspindex.cli.metrics import parse_metric
 from tspindex.cli.readers import Input
 from tspindex.cli.shapes import shaped
 from tspindex.named.registry import resolve
@@ -26,17 +25,15 @@ def draw_sample(
     source: str,
     query_source: str | None,
     layout: Layout,
-    metric_flag: str | None,
+    metric: Any,
     ignored: tuple[bool, bool],
     size: int | None,
     seed: int,
-    no_triangle: bool = False,
 ) -> Sample:
     """Random objects, and queries that are the user's own or else held out from the objects.
 
     `ignored` says whether case and accents are.
     """
-    metric = parse_metric(metric_flag, no_triangle)
     content = Input(source, layout)
     records, metric = inputs.collection(content, metric)
     folding = inputs.folding_for(metric, *ignored, content)
@@ -60,7 +57,7 @@ def _affordable_size(objects: list[Any], metric: Any) -> int:
     probe = objects[:64]
     encoder = resolve(metric).fit(probe)
     points = encoder.encode(probe)
-    encoder.distance.to_many(points[0], points[:1])
+    encoder.distance.to_many(points[0], points[:1])  # not by a meter, as a cache hides the time
     started, calls = _clock.now(), 0
     while calls < len(points) ** 2 and _clock.now() - started < _PROBE_SECONDS:
         calls += len(encoder.distance.to_many(points[calls % len(points)], points[:9]))

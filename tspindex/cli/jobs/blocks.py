@@ -13,6 +13,7 @@ from tspindex._progress import progress_bar
 from tspindex._workers import checked_workers
 from tspindex.cli.jobs.compared import Points
 from tspindex.graph.edges import Edges, taken
+from tspindex.metrics.axioms import warn_of_a_similarity
 from tspindex.metrics.meter import Meter
 
 # The most pairs in a small block: as many as take the time of an index, or for a slow function
@@ -45,6 +46,13 @@ class Blocks:
         self._pairs = sizes * (sizes - 1) // 2 if right is left else sizes * self._rights.sizes
         most = _CHEAP_PAIRS if left.distance.traits.cheap else _SLOW_PAIRS
         self._is_large = self._pairs > (most if numbers else 0)
+        self._has_scanned = False
+
+    def expect_scan(self) -> None:
+        """Name a similarity once, as no build of an index will."""
+        if not self._has_scanned:
+            self._has_scanned = True
+            warn_of_a_similarity(self._left.distance, self._left.points, self._right.points)
 
     def large(self) -> Iterator[Block]:
         blocks = np.flatnonzero(self._is_large)
@@ -60,6 +68,7 @@ class Blocks:
         blocks = np.flatnonzero(~self._is_large & (self._pairs > 0))
         if not len(blocks):
             return
+        self.expect_scan()
         left, right, ends = self._left, self._right, self._pairs[blocks].cumsum()
         points = left.points if right is left else np.concatenate([left.points, right.points])
         with progress_bar("Small blocks", int(ends[-1]), self._progress) as advance:

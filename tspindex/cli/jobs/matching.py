@@ -31,7 +31,7 @@ def find_matches(
     for pairs in blocks.small_pairs(math.inf if question.radius is None else question.radius):
         found.append(one_to_one.of_pairs(pairs) if is_one_to_one else _nearest(pairs, question.k))
     for lefts, rights, show in blocks.large():
-        search = partial(_cheapest_search, left.distance, question, workers, show)
+        search = partial(_cheapest_search, blocks, left.distance, question, workers, show)
         find = one_to_one.by_search if is_one_to_one else _by_search
         u, v, distances = find(left.points[lefts], right.points[rights], search, question, show)
         found.append(Edges(lefts[u], rights[v], distances))
@@ -52,6 +52,7 @@ def _by_search(
 
 
 def _cheapest_search(
+    blocks: Blocks,
     distance: Distance,
     question: Question,
     workers: int,
@@ -61,6 +62,7 @@ def _cheapest_search(
 ) -> Any:
     """An index, or a scan, that costs about the least together with that many queries."""
     if (budget := budget_for(queries, distance, workers)) == 0:
+        blocks.expect_scan()
         return Scan(points, Ready(distance))
     if distance.traits.triangle == "absent" and not 0 < question.trials < queries:
         budget = SMALLEST_BUDGET  # every answer will be exact, and so a scan

@@ -13,6 +13,7 @@ from tspindex import _clock
 from tspindex.baselines import Scan
 from tspindex.cli.jobs.compared import Points, Ready
 from tspindex.cli.output import excerpt
+from tspindex.metrics.axioms import warn_of_a_similarity
 
 _SECONDS = 3.0  # for the whole survey, unless a few calls take longer
 _MOST_RECORDS = 300  # whose nearest others are looked up
@@ -25,6 +26,7 @@ _EXCERPT = 90
 
 def example_lines(objects: list[Any], data: Points) -> list[str]:
     """Lines for a person to read: a few pairs at each of several distances, closest first."""
+    warn_of_a_similarity(data.distance, data.points, data.points)
     lines = []
     for pairs in _levels(_near_pairs(data)):
         lines.append("")
@@ -63,7 +65,7 @@ def _near_pairs(data: Points) -> list[tuple[float, int, int]]:
 
 
 def _affordable_objects(data: Points) -> int:
-    started = _clock.now()
+    started = _clock.now()  # of the function itself, as a meter's cache would hide its time
     calls = len(data.distance.to_many(data.points[-1], data.points[:_NEAREST]))
     affordable = _SECONDS * calls / max(_clock.now() - started, 1e-9)
     return max(int(affordable / _FEWEST_RECORDS), _FEWEST_RECORDS)
