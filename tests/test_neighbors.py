@@ -47,6 +47,26 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+@pytest.mark.parametrize("triangle", [True, False])
+@pytest.mark.parametrize("connected", [True, False])
+def test_max_calls_limits_the_graph_and_each_new_row(counted, triangle, connected):
+    points = np.random.default_rng(0).normal(size=(320, 8)).tolist()
+    points[1:9] = [points[0]] * 8  # whose ties would take exact searches to settle
+    metric = Metric(function := counted(math.dist), triangle=triangle)
+    transformer = KNeighborsTransformer(metric=metric, max_calls=15, connected=connected, budget=24)
+    graph = transformer.fit_transform(points[:300])
+    assert len(function.seen) - transformer.index_.stats.build_calls <= 15 * 300
+    exact = theirs.NearestNeighbors().fit(points[:300]).kneighbors(points[:300], 6)[0]
+    found = np.array([graph[i].data[:6] for i in range(300)])
+    assert 0.8 < np.mean(found <= exact[:, -1:] + 1e-6) < 1
+    assert entries(transformer.transform(points[:300])) == entries(graph)
+    function.seen.clear()
+    assert transformer.transform(points[300:]).nnz == 6 * 20
+    assert len(function.seen) <= 15 * 20
+    with pytest.raises(ValueError, match="max_calls must be at least 6"):
+        transformer.set_params(max_calls=5).transform(points[300:])
+
+
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize(
     ("metric", "layout"),

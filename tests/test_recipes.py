@@ -1,5 +1,6 @@
 """Each recipe of the guide and the scikit-learn page gives what the full matrix does."""
 
+import itertools
 import os
 import re
 import subprocess
@@ -10,7 +11,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist, cityblock, pdist
+from sklearn.base import clone
 from sklearn.cluster import DBSCAN, HDBSCAN
+from sklearn.datasets import load_digits
 from sklearn.manifold import TSNE, Isomap
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import KNeighborsClassifier
@@ -59,6 +62,25 @@ def test_classifier():
     )
     pipeline = make_pipeline(KNeighborsTransformer(n_neighbors=3, metric=cityblock), classifier)
     assert np.array_equal(pipeline.fit(BLOBS, labels).predict(CLOUD[:, :2]), expected)
+
+
+def test_grid_search():
+    """The page's own lines, on more objects and under a quicker distance."""
+    page = (Path(__file__).parent.parent / "docs" / "scikit-learn.md").read_text("utf-8")
+    [recipe] = [code for code in page.split("```") if "GridSearchCV(" in code]
+    images, digits = load_digits(return_X_y=True)
+    matrix, calls = cdist(images, images), itertools.count()
+
+    def distance(a, b):
+        next(calls)
+        return matrix.item(a, b)
+
+    names = {"images": range(len(images)), "digits": digits, "earth_movers": distance}
+    exec(recipe.removeprefix("python"), names := globals() | names)
+    assert next(calls) < 0.11 * len(pdist(images))
+    scores, full = names["search"].cv_results_["mean_test_score"], clone(names["search"])
+    expected = full.fit(matrix, digits).cv_results_["mean_test_score"]
+    assert scores == pytest.approx(expected, abs=0.004)
 
 
 @pytest.mark.parametrize("recall", [None, 0.95])

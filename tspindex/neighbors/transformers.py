@@ -34,6 +34,9 @@ class KNeighborsTransformer(NeighborsTransformer):
     recall : float, optional
         Settle for this share of the true neighbours, for fewer calls. An audit checks the graph of
         the fitted objects, and new ones are searched as by `Index.knn_many`.
+    max_calls : int, optional
+        The most distance calls for each row: on average in the graph of the fitted objects, beyond
+        the build's, and for each new object. It must be at least the length of a row.
     connected : bool
         Make the graph of the fitted objects symmetric and in one piece, as HDBSCAN and Isomap need.
         Its rows are then longer, and a distance of 0 between two objects is stored as 2.2e-308.
@@ -67,10 +70,11 @@ class KNeighborsTransformer(NeighborsTransformer):
 
     n_neighbors: int = 5
     recall: float | None = None
+    max_calls: int | None = None
     connected: bool = False
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Index the objects `X`, and under `recall` or `connected` make their graph too."""
+        """Index the objects `X`, and make their graph too unless it is a plain exact one."""
         super().fit(X)
         self._graphs = {self._options(): self._join()} if self._keeps_a_graph() else {}
         return self
@@ -80,6 +84,8 @@ class KNeighborsTransformer(NeighborsTransformer):
         whole_number("n_neighbors", self.n_neighbors, 1)
         if self.recall is not None:
             checked_recall(self.recall)
+        if self.max_calls is not None:
+            whole_number("max_calls", self.max_calls, self.n_neighbors + (self.mode == "distance"))
         if not isinstance(self.connected, bool | np.bool_):
             raise TypeError(
                 f"connected must be True or False, got connected={brief(self.connected)}"
@@ -87,11 +93,11 @@ class KNeighborsTransformer(NeighborsTransformer):
 
     def _keeps_a_graph(self) -> bool:
         """Whether the fitted objects' rows are other than those that a search would give."""
-        return self.connected or self.recall is not None
+        return self.connected or self.recall is not None or self.max_calls is not None
 
     def _options(self) -> tuple[Any, ...]:
         """Those that shape the graph, and that `set_params` may change after a fit."""
-        return self.n_neighbors, self.mode, self.recall, self.connected
+        return self.n_neighbors, self.mode, self.recall, self.max_calls, self.connected
 
     def _own_rows(self) -> list[Row]:
         if not self._keeps_a_graph():
@@ -134,20 +140,26 @@ class KNeighborsTransformer(NeighborsTransformer):
         return length
 
     def _search(self, queries: list[Any]) -> list[Row]:
-        return _rows(self.index_.knn_many(queries, self._row_length(), recall=self.recall))
+        k, recall, limit = self._row_length(), self.recall, self.max_calls
+        return _rows(self.index_.knn_many(queries, k, recall=recall, max_calls=limit))
 
     def _join(self) -> list[Row]:
         length = self._row_length()
         # Under a metric each object is in its own row. Otherwise all of the row may be nearer.
         others = max(length - 1, 1) if self._is_metric or self.connected else length
-        graph = self.index_.knn_graph(others, recall=self.recall, connected=bool(self.connected))
+        # Without the triangle inequality, one call of each row goes to its own object.
+        limit = self.max_calls and max(self.max_calls - (not self._is_metric), 1)
+        graph = self.index_.knn_graph(
+            others, recall=self.recall, max_calls=limit, connected=bool(self.connected)
+        )
         if self.connected:
             # scipy's spanning trees drop edges of length 0, and HDBSCAN then never returns.
             graph.data = np.maximum(graph.data, sys.float_info.min)
             return self._with_selves(graph)
         rows = self._with_selves(graph)
         # An object that comes last, behind earlier copies, may have more of them to give way to.
-        crowded = [i for i, (ids, _) in enumerate(rows) if ids[-1] == i and others < length]
+        settles_ties = others < length and not limit
+        crowded = [i for i, (ids, _) in enumerate(rows) if ids[-1] == i and settles_ties]
         answers = self.index_.knn_many([self.index_[i] for i in crowded], length)
         for i, row in zip(crowded, _rows(answers), strict=True):
             rows[i] = row
