@@ -12,11 +12,32 @@ IS_ASYNC = (
 
 
 class NotAMetricError(ValueError):
-    """The distance function broke a metric axiom, so a search with it could lose answers."""
+    """The distance gave an impossible value or broke a metric's rule, so answers could be lost.
+
+    It is a `ValueError`. Its message has the objects and distances at fault.
+
+    Examples
+    --------
+    >>> from tspindex import Index
+    >>> Index([1, 2], lambda a, b: float("nan"))  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    NotAMetricError: ...
+    """
 
 
 class IndexFileError(ValueError):
-    """A file is not a whole index that this release can read."""
+    """A file is damaged, foreign or newer, or belongs to another metric or build.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> import sys
+    >>> from tspindex import Index
+    >>> Index.load(sys.executable)  # doctest: +IGNORE_EXCEPTION_DETAIL
+    Traceback (most recent call last):
+    IndexFileError: ...
+    """
 
 
 _SHORT = reprlib.Repr()

@@ -1,4 +1,6 @@
-"""The classic methods, to compare an `Index` with. They share its queries, results and `stats`."""
+"""The classic methods, to compare an `Index` with. They always save calls, not time, and meet any
+`recall` by an exact answer.
+"""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -63,8 +65,15 @@ class _OneCell(Queries):
 
 
 class Scan(_OneCell):
-    """Brute force, by native code where the metric has it, and with its cutoff form otherwise.
+    """Brute force: measure every object, in compiled code or by the metric's `cutoff` if it can.
 
+    Parameters
+    ----------
+    objects, metric
+        As for `Index`.
+
+    Examples
+    --------
     >>> Scan(["cat", "bat", "dog"], "levenshtein").knn("dig").objects
     ['dog']
     """
@@ -85,8 +94,22 @@ class Scan(_OneCell):
 
 
 class AESA(_OneCell):
-    """Vidal's method: all n(n-1)/2 distances are stored, in two bytes each.
+    """Vidal's method: store the distance of every pair, in two bytes, for the cheapest queries.
 
+    Parameters
+    ----------
+    objects, metric, progress
+        As for `Index`.
+
+    Raises
+    ------
+    NotAMetricError
+        If the metric has triangle=False, or is seen to break a rule.
+    MemoryError
+        Before any pair is measured, if they cannot all fit.
+
+    Examples
+    --------
     >>> AESA(range(100), lambda a, b: abs(a - b)).knn(41.7).ids
     array([42])
     """
@@ -115,8 +138,22 @@ class AESA(_OneCell):
 
 
 class LAESA(_OneCell):
-    """Mico, Oncina and Vidal's method: only the distances to some random `landmarks` are stored.
+    """Mico, Oncina and Vidal's method: store only the distances to some random objects.
 
+    Parameters
+    ----------
+    objects, metric, seed, progress
+        As for `Index`.
+    landmarks : int
+        How many. Each costs a call and four bytes an object.
+
+    Raises
+    ------
+    NotAMetricError
+        As for `AESA`.
+
+    Examples
+    --------
     >>> LAESA(range(100), lambda a, b: abs(a - b), landmarks=4).within(41.7, 1).ids
     array([42, 41])
     """
@@ -153,7 +190,9 @@ def _check_some_triangles(distance: Distance, points: np.ndarray, weights: np.nd
 
 
 def _plain_scan(snapshot: Snapshot, query: Any, request: Request) -> Steps[Found]:
-    """In growing batches, whose cutoff is the radius so far. Ids are positions here."""
+    """Measure the objects in growing batches, whose cutoff is the radius so far. Ids are positions
+    here.
+    """
     members, answer = snapshot.members, Answer(snapshot, request)
     wanted = members.ids[request.wants(members.ids)]
     affordable, start = wanted[: request.max_calls], 0

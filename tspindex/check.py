@@ -27,26 +27,22 @@ def check_metric(
 ) -> None:
     """Test a distance function on every pair and triangle of a sample of the objects.
 
-    Distances must be finite, non-negative and symmetric, 0 from an object to itself, and obey the
-    triangle inequality. Different objects may be at distance 0. The other forms of a `Metric`
-    must agree with its function. Passing is evidence, not proof.
-    With `triangle=False`, neither the triangles nor an object's distance to itself are tested.
+    It must obey a metric's rules, and the other forms of a `Metric` must agree with it. Under
+    triangle=False, triangles and an object's distance to itself are not tested. A pass is no proof.
 
     Parameters
     ----------
-    metric : str, callable or Metric
-        As for `Index`.
-    objects : iterable
-        As for `Index`. Include near neighbours: that is where most non-metrics fail.
+    metric, objects, seed
+        As for `Index`. Include near neighbours, among which most functions fail.
     sample_size : int
-        How many objects to draw. The function is called `sample_size ** 2` times.
-    seed : int
-        Decides the sample.
+        How many objects to draw. The function is called ``sample_size ** 2`` times.
 
     Raises
     ------
     NotAMetricError
-        With the objects and distances of a counter-example.
+        With a counter-example.
+    ValueError
+        If there are no objects.
 
     Examples
     --------

@@ -39,7 +39,32 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     seed: int = 0
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Index the objects `X`. `y` is there for pipelines."""
+        """Index the objects.
+
+        Parameters
+        ----------
+        X : iterable, matrix or table
+            The objects.
+        y : object
+            Ignored, as pipelines pass it.
+
+        Returns
+        -------
+        Self
+            This transformer.
+
+        Raises
+        ------
+        ValueError
+            If there are no objects.
+
+        Examples
+        --------
+        >>> from tspindex.neighbors import RadiusNeighborsTransformer
+        >>> transformer = RadiusNeighborsTransformer(radius=1, metric="levenshtein")
+        >>> transformer.fit(["cat", "dog", "cart"]).n_samples_fit_
+        3
+        """
         self._check_parameters()
         optimize = one_of("optimize", self.optimize, ("auto", "time", "calls"))
         if optimize == "auto":
@@ -62,17 +87,56 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self.n_samples_fit_ = self._n_features_out = len(objects)
         return self
 
-    def transform(self, X: Any) -> Any:
-        """A CSR matrix with a row for each object of `X` and a column for each fitted object.
+    def transform(self, X: Any) -> sparse.csr_matrix | sparse.csr_array:
+        """Find the neighbours of some objects among the fitted ones.
 
-        A row is sorted by (distance, column), and a distance of 0 is stored like any other.
+        Parameters
+        ----------
+        X : iterable, matrix or table
+            The queries.
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix
+            A row for each query, sorted by (distance, column), with explicit zeros. It is a
+            `csr_array` if scikit-learn is configured so.
+
+        Raises
+        ------
+        NotFittedError
+            Before `fit`.
+
+        Examples
+        --------
+        >>> from tspindex.neighbors import RadiusNeighborsTransformer
+        >>> transformer = RadiusNeighborsTransformer(radius=1, metric="levenshtein")
+        >>> transformer.fit(["cat", "dog", "cart"]).transform(["car"]).toarray()
+        array([[1., 0., 1.]])
         """
         check_is_fitted(self)
         self._check_parameters()
         return self._matrix(self._rows_for(objects_of(X, self, reset=False)))
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
-        """`fit(X).transform(X)`, by a self-join that reuses the distances already found."""
+    def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_matrix | sparse.csr_array:
+        """Do ``fit(X).transform(X)`` for fewer calls, by reusing the distances already found.
+
+        Parameters
+        ----------
+        X, y
+            As for `fit`.
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix
+            As from `transform`.
+
+        Examples
+        --------
+        >>> from tspindex.neighbors import RadiusNeighborsTransformer
+        >>> transformer = RadiusNeighborsTransformer(radius=1, metric="levenshtein")
+        >>> transformer.fit_transform(["cat", "dog", "cart"])[0].indices.tolist()
+        [0, 2]
+        """
         self.fit(X)
         return self._matrix(self._own_rows())
 
@@ -125,7 +189,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         order, ends = np.lexsort((ids, distances, owners)), graph.indptr[1:-1] + selves[1:]
         return list(zip(np.split(ids[order], ends), np.split(distances[order], ends), strict=True))
 
-    def _matrix(self, rows: Sequence[Row]) -> Any:
+    def _matrix(self, rows: Sequence[Row]) -> sparse.csr_matrix | sparse.csr_array:
         starts = np.cumsum([0, *(len(ids) for ids, _ in rows)])
         columns = np.concatenate([np.empty(0, np.int64), *(ids for ids, _ in rows)])
         values = np.concatenate([np.empty(0), *(distances for _, distances in rows)])

@@ -55,8 +55,8 @@ class KNeighborsTransformer(NeighborsTransformer):
 
     Attributes
     ----------
-    index_ : Index
-    n_samples_fit_ : int
+    index_, n_samples_fit_
+        The `Index` of the fitted objects, and their number.
     n_features_in_, feature_names_in_
         Only when fitted on a matrix or data frame.
 
@@ -74,7 +74,6 @@ class KNeighborsTransformer(NeighborsTransformer):
     connected: bool = False
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Index the objects `X`, and make their graph too unless it is a plain exact one."""
         super().fit(X)
         self._graphs = {self._options(): self._join()} if self._keeps_a_graph() else {}
         return self
@@ -96,7 +95,7 @@ class KNeighborsTransformer(NeighborsTransformer):
         return self.connected or self.recall is not None or self.max_calls is not None
 
     def _options(self) -> tuple[Any, ...]:
-        """Those that shape the graph, and that `set_params` may change after a fit."""
+        """The parameters that shape the graph, and that `set_params` may change after a fit."""
         return self.n_neighbors, self.mode, self.recall, self.max_calls, self.connected
 
     def _own_rows(self) -> list[Row]:
@@ -114,8 +113,8 @@ class KNeighborsTransformer(NeighborsTransformer):
         return rows
 
     def _are_the_fitted(self, queries: list[Any]) -> bool:
-        """Whether each is as far from its fitted object as that is from itself. It takes a call or
-        two an object if so, and mostly as many in all if not.
+        """Whether each query is as far from its fitted object as that is from itself. It takes a
+        call or two an object if so, and mostly as many in all if not.
         """
         index, encoder = self.index_, encoder_of(self.index_)
         if len(queries) != len(index):
@@ -169,9 +168,6 @@ class KNeighborsTransformer(NeighborsTransformer):
 @dataclass(kw_only=True, repr=False, eq=False)
 class RadiusNeighborsTransformer(NeighborsTransformer):
     """Turn objects into the graph of the fitted ones within a radius.
-
-    A drop-in for scikit-learn's transformer of this name that takes any objects that the metric
-    does. Follow it with an estimator that has ``metric="precomputed"``.
 
     Parameters
     ----------

@@ -1,7 +1,7 @@
 """What a query returns."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -13,7 +13,14 @@ _ROWS_SHOWN = 10
 
 
 class Neighbor(NamedTuple):
-    """One match. `label` is None for an object that was given none."""
+    """One match, as the named tuple ``(id, distance, object, label)``. A missing label is None.
+
+    Examples
+    --------
+    >>> from tspindex import Index
+    >>> Index({"pet": "cat"}, "levenshtein").knn("cart")[0]
+    Neighbor(id=0, distance=1.0, object='cat', label='pet')
+    """
 
     id: int
     distance: float
@@ -22,16 +29,26 @@ class Neighbor(NamedTuple):
 
 
 class Neighbors:
-    """The answer to a query, sorted by (distance, id): a sequence of `Neighbor`.
+    """The answer to a query: a sequence of `Neighbor`, sorted by (distance, id).
 
     Attributes
     ----------
     ids, distances : numpy.ndarray
+        Of int64 and float64.
     objects, labels : list
+        Those of the matches.
     calls : int
-        Distance evaluations of this query, batched and cut-off ones included.
+        The distances measured, batched and cached ones included, and those that a `cutoff` ended.
+        A scan counts every object.
     exact : bool
         False only if `recall` or `max_calls` ended the search before it had proved its answer.
+
+    Examples
+    --------
+    >>> from tspindex import Index
+    >>> answer = Index(["cat", "dog", "cart"], "levenshtein").knn("card", k=2)
+    >>> answer.ids, answer.distances, answer.objects
+    (array([2, 0]), array([1., 2.]), ['cart', 'cat'])
     """
 
     __slots__ = ("calls", "distances", "exact", "ids", "labels", "objects")
@@ -58,7 +75,11 @@ class Neighbors:
     def __iter__(self) -> Iterator[Neighbor]:
         return map(Neighbor, self.ids.tolist(), self.distances.tolist(), self.objects, self.labels)
 
-    def __getitem__(self, i: int | slice) -> Any:
+    @overload
+    def __getitem__(self, i: int) -> Neighbor: ...
+    @overload
+    def __getitem__(self, i: slice) -> list[Neighbor]: ...
+    def __getitem__(self, i: int | slice) -> Neighbor | list[Neighbor]:
         if isinstance(i, slice):
             return list(self)[i]
         return Neighbor(int(self.ids[i]), float(self.distances[i]), self.objects[i], self.labels[i])
@@ -75,7 +96,7 @@ class Neighbors:
 
 
 def with_objects(snapshot: Snapshot, answers: list[Found]) -> list[Neighbors]:
-    """Looks up the objects of all the answers at once."""
+    """Add the objects and labels to the answers, with one lookup for them all."""
     ids = np.concatenate([answer.ids for answer in answers], dtype=np.int64)
     members, results, start = snapshot.members_of(ids), [], 0
     objects, labels = members.objects.tolist(), members.labels.tolist()
