@@ -1,9 +1,8 @@
-"""Run the benchmarks and paste their tables into the README and the docs."""
+"""Run the benchmarks and paste into the manual the tables that it shows. Print the others."""
 
 import argparse
 import re
 import shutil
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -23,13 +22,13 @@ def scripts() -> dict[str, bool]:
 
 
 def paste(pages: list[Path], slug: str, text: str) -> None:
-    """Replace what stands between `<!-- slug -->` and `<!-- end -->`, on whichever page."""
+    """Put a table between a page's `<!-- slug -->` and `<!-- end -->`, or else print it."""
     for page in pages:
         old = page.read_text("utf-8")
         if place := re.search(f"<!-- {re.escape(slug)} -->\n(.*?)<!-- end -->", old, re.DOTALL):
             page.write_text(f"{old[: place.start(1)]}{text}\n{old[place.end(1) :]}", "utf-8")
             return
-    print(f"The docs have no place for the table {slug!r}:\n{text}", file=sys.stderr)
+    print(f"\n{slug}\n\n{text}\n")
 
 
 def main() -> None:

@@ -13,6 +13,7 @@ OPTIONS: list[dict[str, Any]] = [
     {"budget": 540},
     {"cell_size": 1024},
 ]
+_IN_THE_DOCS = ("rrna", "digits")
 
 
 def report(quick: bool) -> dict[str, str]:
@@ -27,7 +28,10 @@ def report(quick: bool) -> dict[str, str]:
             ]
             rows.append([name, given, *build, *(data.mean_calls(index, k) for k in KINDS.values())])
     header = ["Set", "Options", "Build, per object", "Bytes per object", *KINDS]
-    return {"budget": table(header, rows)}
+    return {
+        "budget": table(header, [row for row in rows if row[0] in _IN_THE_DOCS]),
+        "budget-others": table(header, [row for row in rows if row[0] not in _IN_THE_DOCS]),
+    }
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Exact similarity search in any metric space, with very few distance calls."""
+"""Search, deduplicate and cluster under any slow distance, exactly or to a recall."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
