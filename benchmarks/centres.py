@@ -22,7 +22,7 @@ PICKS = (10, 100, 300)
 def report(quick: bool) -> dict[str, str]:
     groups, picks, seeds = [], [], 1 if quick else 10
     for name in SIZES:
-        data = Counted(name, quick)
+        data = Counted(name, 600 if quick else SIZES[name])
         groups.append([name, *compared_groups(data)])
         picks += [[name, *row] for row in compared_picks(data, seeds)]
     header = ["set", "radius", "groups", "as Butina's", "calls / Butina's"]

@@ -18,8 +18,8 @@ KS = (10, 50)
 class Counted:
     """The first objects of a set, as integers whose metric reads a matrix and counts its calls."""
 
-    def __init__(self, name: str, quick: bool) -> None:
-        self.n = 600 if quick else SIZES[name]
+    def __init__(self, name: str, n: int) -> None:
+        self.n = n
         self.matrix = np.ascontiguousarray(distance_matrix(name, self.n)[: self.n, : self.n])
         data = LOADERS[name]()
         self.radius, self.calls = data.radius, 0
@@ -42,7 +42,7 @@ class Counted:
 def report(quick: bool) -> dict[str, str]:
     rows: list[list[Any]] = []
     for name in SIZES:
-        data = Counted(name, quick)
+        data = Counted(name, 600 if quick else SIZES[name])
         means = np.mean([trial(data, seed) for seed in range(1 if quick else 10)], axis=0)
         for k, (calls, ours, *peers) in zip(KS, means, strict=True):
             rows.append([name, k, round(calls), *(f"{ours / total:.3f}" for total in peers)])

@@ -85,6 +85,7 @@ ON_AN_INDEX = {
     "densest": lambda index: index.groups(0.1, centres="densest"),
     "farthest_first": lambda index: index.farthest_first(5),
     "medoids": lambda index: index.medoids(3, max_calls=5),
+    "linkage": lambda index: index.linkage(max_calls=3),
     "closest_pair": lambda index: index.closest_pair(),
 }
 ON_A_METRIC = {

@@ -11,7 +11,8 @@ import tspindex
 from tspindex.baselines import Scan
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-SIZES = {"sequences": 100, "images": 50, "functions": 30, "clustering": 150, "time_series": 400}
+SEARCHES = {"sequences": 100, "images": 50, "functions": 30}
+SIZES = SEARCHES | {"clustering": 150, "time_series": 400, "dendrogram": 330}
 
 
 @pytest.fixture
@@ -31,10 +32,11 @@ def answers(output):
     return re.findall(r".* is nearest to .+", output)
 
 
-@pytest.mark.parametrize(
-    "name",
-    sorted({script.stem for script in EXAMPLES.glob("*.py")} - {"clustering", "time_series"}),
-)
+def test_every_example_is_run_here():
+    assert {script.stem for script in EXAMPLES.glob("*.py")} == set(SIZES)
+
+
+@pytest.mark.parametrize("name", SEARCHES)
 def test_prints_the_answers_of_a_scan_for_fewer_calls(name, run, monkeypatch):
     output = run(name)
     assert output.startswith(f"Indexed {SIZES[name]} ")
@@ -59,6 +61,16 @@ def test_the_clusters_are_mostly_of_one_digit_each_and_are_drawn(run, tmp_path):
     assert len(sizes) >= 3
     assert commonest.sum() > 0.7 * sizes.sum()
     assert imread(tmp_path / "digits.png").std() > 0
+
+
+def test_the_dendrogram_parts_the_three_shapes_and_is_drawn(run, tmp_path):
+    output = run("dendrogram")
+    calls, pairs = (int(count.replace(",", "")) for count in re.findall(r"[\d,]+", output)[:2])
+    assert calls < pairs
+    clusters = re.findall(r"of (\d+) series has (\d+) (\w+)", output)
+    assert {shape for *_, shape in clusters} == {"cylinders", "bells", "funnels"}
+    assert sum(int(commonest) for _, commonest, _ in clusters) > 0.9 * SIZES["dendrogram"]
+    assert imread(tmp_path / "dendrogram.png").std() > 0
 
 
 def test_time_series_are_classified_as_by_the_librarys_own_search(run):

@@ -92,6 +92,7 @@ JOBS = {
     "centres": lambda index, items: index.groups(0.1, centres="densest"),
     "farthest_first": lambda index, items: index.farthest_first(4),
     "medoids": lambda index, items: index.medoids(3, max_calls=3),
+    "linkage": lambda index, items: index.linkage(max_calls=2),
     "recall": lambda index, items: index.knn_many(items[-9:], 3, recall=0.8),
     "closest_pair": lambda index, items: index.closest_pair(),
 }

@@ -178,7 +178,7 @@ index.remove(index.add(7))
 index.save({str(tmp_path / "index")!r})
 index = Index.load({str(tmp_path / "index")!r}, index.metric)
 print(index.knn(42, 2).objects, index.within(42, 5).objects, index.knn(42).calls < 5)
-index.medoids(3), index.farthest_first(3)
+index.medoids(3), index.farthest_first(3), index.linkage(), index.linkage("single")
 print([k.__name__ for k in gc.get_objects() if type(k) is Kernel and k.signatures])
 """
     assert run(code) == "[40, 50] [40] True\n[]\n"

@@ -1,1 +1,1 @@
-"""Groups around centres, medoids and diverse subsets."""
+"""Groups around centres, medoids, dendrograms and diverse subsets."""

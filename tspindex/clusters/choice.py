@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tspindex.cells.survey import Survey, draw_far, spread_survey
+from tspindex.cells.survey import draw_far
 from tspindex.clusters.embedding import Embedding
 from tspindex.clusters.evidence import Evidence
 from tspindex.clusters.swaps import best_medoids
@@ -22,23 +22,19 @@ _FEWEST_CANDIDATES, _CANDIDATES_PER_MEDOID = 512, 8  # FasterPAM's matrix has as
 _MOST_TOGETHER = 128  # medoids: more are chosen a region at a time, so that matrix stays small
 _PROMISING_SHARE = 0.6  # of the candidates. The rest are random, and may start a new cluster
 _JUDGES = 128  # members of a cluster, by whose distances its candidates are ranked
-_FEWEST_LANDMARKS = 16  # an embedding from fewer says little, so any that are missing are measured
+_DIMENSIONS = 24  # of the embedding: more fit the measured pairs better, and need more of them
 _PREDICTIONS_AT_ONCE = 2**18
 
 
 def choose_medoids(evidence: Evidence, k: int, calls: int, rng: np.random.Generator) -> np.ndarray:
-    """With at most so many `calls` in all."""
+    """Return the positions of `k` medoids, chosen with at most so many `calls` in all."""
     everyone = np.arange(n := evidence.n)
-    if n <= _FEWEST_CANDIDATES and n * (n - 1) // 2 - len(evidence.known.pairs().u) <= calls:
+    if n <= _FEWEST_CANDIDATES and n * (n - 1) // 2 - evidence.known.size <= calls:
         evidence.learn(*np.nonzero(np.triu(np.isnan(evidence.known.block(everyone, everyone)))))
         matrix = evidence.known.block(everyone, everyone)
         return best_medoids(matrix / (matrix.max() or 1), k, _ROUNDS * _RESTARTS, rng)
-    table = evidence.table.astype(float) * evidence.unit
-    if (count := min(_FEWEST_LANDMARKS - table.shape[1], calls // (2 * n))) > 0:
-        checked = Survey(everyone[:0], np.empty((0, n)), 0)  # the build has tested the metric
-        survey = spread_survey(evidence.meter, count, int(rng.integers(2**32)), checked)
-        table = np.hstack([table, survey.distances.T])
-    search = _Search(evidence, Embedding(evidence, table, rng), k, rng)
+    embedding = Embedding(evidence.known.pairs(), evidence.survey(calls, rng), _DIMENSIONS, rng)
+    search = _Search(evidence, embedding, k, rng)
     for rounds_left in range(_ROUNDS, 0, -1):
         search.improve()
         search.measure((calls - evidence.meter.calls) // rounds_left)
@@ -70,7 +66,7 @@ class _Search:
             self._regions.append((members, candidates, chosen))
 
     def measure(self, calls: int) -> None:
-        """Pairs of an object and a candidate that would be its nearest medoid, or the second."""
+        """Measure objects against the candidates that would be their nearest medoid or second."""
         if not calls:
             return
         firsts, seconds = [], []
@@ -86,7 +82,7 @@ class _Search:
                 firsts.append(candidates[columns[wanted]])
                 seconds.append(rows[places[wanted]])
         self._evidence.learn(np.concatenate(firsts), np.concatenate(seconds))
-        self._embedding.fit()
+        self._embedding.fit(self._evidence.known.pairs())
 
     def _seeds(self, k: int) -> np.ndarray:
         seeds, gaps = np.empty(k, np.int64), np.full(len(self._everyone), np.inf)
@@ -96,7 +92,7 @@ class _Search:
         return seeds
 
     def _clusters(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each object's place in `medoids`, and a number that is low if it would be a good one."""
+        """Return each object's place in `medoids`, and a merit that is low for a good medoid."""
         blocks = self._estimates(self._everyone, self.medoids)
         owners = np.concatenate([estimates.argmin(axis=1) for _, estimates, _ in blocks])
         owners[self.medoids] = np.arange(len(self.medoids))
@@ -111,14 +107,14 @@ class _Search:
         return owners, merits
 
     def _candidates(self, members: np.ndarray, merits: np.ndarray, k: int) -> np.ndarray:
-        """The most promising first, and so the `k` medoids before all."""
+        """Choose members to try as medoids, the most promising first, and so the present `k`."""
         count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_MEDOID * k)
         ranked = members[np.argsort(merits, kind="stable")]
         self._rng.shuffle(ranked[int(_PROMISING_SHARE * count) :])
         return ranked[:count]
 
     def _costs(self, members: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-        """What the members would pay to each candidate, a row for each. To keep the matrix small,
+        """Return what the members would pay to each candidate, a row for each. To keep it small,
         all the members with the same nearest candidate share a column.
         """
         from scipy.sparse import coo_array
@@ -132,7 +128,7 @@ class _Search:
     def _estimates(
         self, rows: np.ndarray, columns: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Some of the rows at a time, their distances to the columns, and which are measured."""
+        """Yield the rows in parts, with their distances to the columns and which are measured."""
         for part in np.array_split(
             rows, math.ceil(len(rows) * len(columns) / _PREDICTIONS_AT_ONCE)
         ):

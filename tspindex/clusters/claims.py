@@ -50,7 +50,7 @@ class Claims:
         return True
 
     def waiting(self) -> np.ndarray:
-        """The free objects whose turn is to come, in order."""
+        """Return the free objects whose turn is to come, in order."""
         rest = self.order[self.next_turn :]
         return rest[~self.claimed[rest]]
 

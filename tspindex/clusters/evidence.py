@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tspindex.cells.landmarks import CLAMP, FLUSH, NO_LANDMARKS
+from tspindex.cells.survey import Survey, spread_survey
 from tspindex.engines.pivots.bounds import scale_of
 from tspindex.graph.codes import UNDERFLOW
 from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences
@@ -13,6 +14,7 @@ from tspindex.metrics.distance import ROUNDING
 from tspindex.search.job import Job
 
 _MARGIN = 4 * ROUNDING  # for the three sides of a triangle, and for the table's float32
+_FEWEST_LANDMARKS = 16  # an embedding from fewer says little
 
 
 class Evidence:
@@ -41,8 +43,19 @@ class Evidence:
         u, v = u[once], v[once]
         self.known = self.known.plus(Edges(u, v, self.meter.between(u, v)))
 
+    def survey(self, calls: int, rng: np.random.Generator) -> np.ndarray:
+        """Return each object's distances to some landmarks. If the index has too few of those,
+        measure more, with at most half of these `calls`.
+        """
+        table = self.table.astype(float) * self.unit
+        if (count := min(_FEWEST_LANDMARKS - table.shape[1], calls // (2 * self.n))) <= 0:
+            return table
+        checked = Survey(np.arange(0), np.empty((0, self.n)), 0)  # the build has tested the metric
+        survey = spread_survey(self.meter, count, int(rng.integers(2**32)), checked)
+        return np.hstack([table, survey.distances.T])
+
     def bounds(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For each pair by the landmarks: a lower bound, an upper bound, and a *misfit*, which is
+        """Return the landmarks' lower and upper bounds on each pair, and its *misfit*, which is
         small if they see its ends alike. Without the triangle inequality only that says anything.
         """
         ours, theirs = self.table[rows].T[:, :, None], self.table[columns].T[:, None, :]
@@ -56,5 +69,5 @@ class Evidence:
         return lower * self.unit - self._noise, self.at_most(upper * self.unit), misfits
 
     def at_most(self, detours: np.ndarray) -> np.ndarray:
-        """Upper bounds on the third sides of triangles, from the sums of the other two."""
+        """Return upper bounds on the third sides of triangles, from the sums of the other two."""
         return detours * (1 + _MARGIN) + (self._noise if self.triangle else np.inf)

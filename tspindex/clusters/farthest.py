@@ -40,7 +40,7 @@ def _farthest(nearest: NearestCentre, evidence: Evidence) -> int:
 
 
 def _highest(keys: np.ndarray, count: int) -> np.ndarray:
-    """The positions of the `count` highest keys in order, ties to the lowest position."""
+    """Return the positions of the `count` highest keys in order, ties to the lowest position."""
     least = np.partition(keys, -min(count, len(keys)))[-min(count, len(keys))]
     rows = np.append(np.flatnonzero(keys > least), np.flatnonzero(keys == least)[:count])[:count]
     return rows[np.argsort(-keys[rows], kind="stable")]

@@ -19,7 +19,7 @@ _SMALLEST_SAMPLE, _SAMPLE_PER_MEDOID = 2**14, 64
 
 
 def medoids(job: Job, k: int, max_calls: int | None) -> np.ndarray:
-    """Each object's medoid."""
+    """Return the position of each object's medoid."""
     n, stored = job.snapshot.size, job.snapshot.stored
     if k == n:
         return np.arange(n)

@@ -11,6 +11,7 @@ from tspindex._errors import brief
 from tspindex.cells.snapshot import Snapshot
 from tspindex.clusters.centres import densest_first, in_order
 from tspindex.clusters.farthest import farthest_first
+from tspindex.clusters.linkage import METHODS, linkage
 from tspindex.clusters.medoids import medoids
 from tspindex.joins.self_join import self_join
 from tspindex.search.job import Job
@@ -24,17 +25,34 @@ class Clusters(ABC):
     _progress: bool | None
 
     def groups(self, radius: float, *, centres: str | Iterable[int] | None = None) -> np.ndarray:
-        """For each of `ids`, the id that stands for its group.
+        """Sort the objects into groups of near ones, exactly.
 
         Without `centres`, two objects are in one group if a chain of steps, each of at most
         `radius`, leads from one to the other, and the least id stands for the group.
 
         Parameters
         ----------
+        radius : float
+            The greatest distance, inclusive, at which two objects count as near.
         centres : "first", "densest" or a sequence of ids, optional
             Take the objects in this order. One that has no group yet becomes a centre, and takes
             every object within `radius` that has none. "first" is by id. "densest" is by the
             number of others within `radius`, ties by id. Ids left out of a sequence follow it.
+
+        Returns
+        -------
+        ndarray of int
+            For each of `ids`, the id that stands for its group. With `centres` that is its centre:
+            the earliest within `radius`, which need not be the nearest.
+
+        Raises
+        ------
+        ValueError
+            If `radius` is negative or NaN, or `centres` is an unknown word or repeats an id.
+        KeyError
+            If `centres` has an id that is not in the index.
+        TypeError
+            If `radius` is not a number, or `centres` is neither a word nor a sequence of ids.
 
         Examples
         --------
@@ -58,8 +76,30 @@ class Clusters(ABC):
         return job.snapshot.ids[in_order(job, radius, order).centres]
 
     def farthest_first(self, k: int, first: int | None = None) -> np.ndarray:
-        """The ids of `k` objects that are far apart: each is the farthest from the nearest of
-        those before it, ties by id. They start from the id `first`, or else from the lowest.
+        """Pick `k` objects that are far apart, exactly.
+
+        Each pick is the object farthest from its nearest earlier pick. Ties go to the lower id.
+
+        Parameters
+        ----------
+        k : int
+            The number of objects to pick.
+        first : int, optional
+            The id of the first pick. By default it is the lowest.
+
+        Returns
+        -------
+        ndarray of int
+            The ids in the order of picking, so those for a smaller `k` are its start.
+
+        Raises
+        ------
+        ValueError
+            If `k` is below 1 or above the number of objects.
+        KeyError
+            If `first` is not in the index.
+        TypeError
+            If `k` or `first` is not a whole number.
 
         Examples
         --------
@@ -73,17 +113,33 @@ class Clusters(ABC):
         return job.snapshot.ids[farthest_first(job, k, start)]
 
     def medoids(self, k: int, *, max_calls: int | None = None) -> np.ndarray:
-        """For each of `ids`, the id of its medoid: the nearest of `k` objects, ties by id.
+        """Sort the objects into `k` groups, each around a typical object, its medoid.
 
         A heuristic chooses the medoids to make the total distance small, the same ones each time
-        for one `seed`. A medoid is always its own.
+        for one `seed`. Every object then gets its truly nearest medoid.
 
         Parameters
         ----------
+        k : int
+            The number of medoids.
         max_calls : int, optional
             Make at most this many distance calls per object, on average, beyond the build's. By
-            default it is no more than ``k + 100``. Below `k` it may be too few to find each
-            object's medoid, which is a ValueError.
+            default it is no more than ``k + 100``. `k` is always enough, and more buy better
+            medoids.
+
+        Returns
+        -------
+        ndarray of int
+            For each of `ids`, the id of its medoid. Ties go to the lower id, but a medoid is
+            always its own.
+
+        Raises
+        ------
+        ValueError
+            If `k` is below 1 or above the number of objects, or if `max_calls` is below `k` and
+            proves too few to find each object's medoid.
+        TypeError
+            If `k` or `max_calls` is not a whole number.
 
         Examples
         --------
@@ -95,6 +151,49 @@ class Clusters(ABC):
         k = _count(job.snapshot, k)
         limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
         return job.snapshot.ids[medoids(job, k, limit)]
+
+    def linkage(self, method: str = "average", *, max_calls: int | None = None) -> np.ndarray:
+        """Cluster the objects hierarchically, without the matrix of all their distances.
+
+        The tree is an estimate, heights included, and the same each time for one `seed`. It is
+        exact for "single" under a metric with no `max_calls`. It is SciPy's own, ties apart, if
+        the index holds every pair or the calls suffice to measure them.
+
+        Parameters
+        ----------
+        method : "single", "average", "complete" or "ward"
+            The distance between two clusters, as in `scipy.cluster.hierarchy.linkage`: that of
+            their nearest pair, the mean over their pairs, that of their farthest pair, or Ward's.
+        max_calls : int, optional
+            Make at most this many distance calls per object, on average, beyond the build's. More
+            buy a better tree. By default it is 64, or 128 if the index stores few near pairs.
+
+        Returns
+        -------
+        ndarray of shape (len(index) - 1, 4)
+            SciPy's linkage matrix, for `fcluster`, `cut_tree` and `dendrogram`. Each row merges
+            two clusters, and gives the height and the new size. Leaf i is the object ``ids[i]``.
+
+        Raises
+        ------
+        ValueError
+            If there are fewer than two objects, `method` is unknown, or `max_calls` is below 1.
+        TypeError
+            If `max_calls` is not a whole number.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> Index([0, 1, 4, 10], lambda a, b: abs(a - b)).linkage("complete")
+        array([[ 0.,  1.,  1.,  2.],
+               [ 2.,  4.,  4.,  3.],
+               [ 3.,  5., 10.,  4.]])
+        """
+        job, method = self._job(), one_of("method", method, METHODS)
+        limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
+        if job.snapshot.size < 2:
+            raise ValueError(f"a linkage needs two objects; the index has {job.snapshot.size}")
+        return linkage(job, method, limit)
 
     def _job(self) -> Job:
         return Job(self._snapshot, self._planner, self._for_time, self._workers, self._progress)

@@ -12,7 +12,7 @@ _ONE_IN = 4  # a step's calls for an object, to its earlier ones: more steps, or
 
 
 class NearestCentre:
-    """Of up to `k` centres, which may be added at any time.
+    """Finds each object's nearest of up to `k` centres, which may be added at any time.
 
     `centres[v]` is the nearest to v of those measured, ties to the lowest, and `upper[v]` is no
     less than the distance to the nearest of all. They are the answer once v is `sure`.
@@ -33,7 +33,7 @@ class NearestCentre:
 
     @property
     def most_rows(self) -> int:
-        """That `plan` should be given."""
+        """The most objects that `plan` should be given at once, for the sake of memory."""
         return 1 + _BOUNDS_AT_ONCE // ((len(self.chosen) + 4) * (self._evidence.table.shape[1] + 4))
 
     def add(self, centres: np.ndarray) -> None:
@@ -65,8 +65,8 @@ class NearestCentre:
         return rows.repeat(counts), order[np.arange(len(self.chosen)) < counts[:, None]]
 
     def measure(self, rows: np.ndarray, places: np.ndarray, calls: float = math.inf) -> bool:
-        """The pairs of a `plan`, but for those that the user's `lower_bound` rules out. Or none,
-        and False, if so many `calls` are too few.
+        """Measure the pairs of a `plan`, but for those that the user's `lower_bound` rules out.
+        If so many `calls` are too few for them, measure none and return False.
         """
         meter, centres = self._evidence.meter, self.chosen[places]
         limits, lengths = self._distance.cutoff(self.upper[rows]), np.full(len(rows), np.inf)

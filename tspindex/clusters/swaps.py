@@ -50,7 +50,7 @@ class _Service:
         self._assign(np.arange(n))
 
     def changes(self, candidates: np.ndarray) -> np.ndarray:
-        """How the total would change if each candidate took the place of each medoid."""
+        """Return how the total would change if each candidate took the place of each medoid."""
         costs, k = self._costs[candidates], len(self.medoids)
         attracted = np.minimum(costs - self._first, 0).sum(axis=1, keepdims=True)
         orphaned = costs.clip(self._first, self._second) - self._first  # if its own medoid goes

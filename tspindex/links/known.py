@@ -26,6 +26,11 @@ class Known(NamedTuple):
         nothing = cls(np.zeros(n + 1, np.int64), np.empty(0, np.int32), np.empty(0))
         return nothing.plus(taken(pairs, first_occurrences(pairs.u, pairs.v)))
 
+    @property
+    def size(self) -> int:
+        """The number of pairs."""
+        return len(self.partners) // 2
+
     def plus(self, pairs: Edges) -> "Known":
         """Return new lists that also hold these pairs, none of which may be known."""
         if not len(pairs.u):
@@ -62,7 +67,7 @@ class Known(NamedTuple):
         return _has(self, u.astype(np.int32), v.astype(np.int32))
 
     def radii(self, k: int) -> np.ndarray:
-        """Each object's distance to its k-th nearest partner, or infinity if it has fewer."""
+        """Return each object's distance to its k-th nearest partner; infinity if it has fewer."""
         radii, enough = np.full(len(self.starts) - 1, np.inf), np.diff(self.starts) >= k
         radii[enough] = self.lengths[self.starts[:-1][enough] + k - 1]
         return radii
@@ -85,8 +90,15 @@ def _sort_afresh(old: Known, u: np.ndarray, v: np.ndarray, lengths: np.ndarray) 
 def _has(known: Known, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     found = np.zeros(len(u), np.bool_)
     for e in range(len(u)):
-        for arc in range(known.starts[u[e]], known.starts[u[e] + 1]):
-            found[e] |= known.partners[arc] == v[e]
+        found[e] = is_known(known, u[e], v[e])
+    return found
+
+
+@inlined
+def is_known(known: Known, u: int, v: int) -> bool:
+    found = False
+    for partner in known.partners[known.starts[u] : known.starts[u + 1]]:
+        found |= partner == v  # with no early exit, so that many are compared at once
     return found
 
 
