@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 def in_threads(
     function: Callable[[Task], Result], tasks: Iterable[Task], threads: int
 ) -> Iterator[Result]:
-    """The results in order. Few tasks are begun ahead, so few go on after an error or Ctrl-C."""
+    """Yield the results in order. Few tasks begin ahead, so few go on after an error or Ctrl-C."""
     if threads == 1:
         yield from (function(task) for task in tasks)  # `map` would end at a StopIteration
         return

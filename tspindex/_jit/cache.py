@@ -36,7 +36,7 @@ _PACKAGE_STAMP = _package_stamp()  # now, while the files are those that are bei
 
 
 class KernelCache(FunctionCache):
-    """Raises RuntimeError if no folder can be written."""
+    """numba's cache, renewed with the package. Raises RuntimeError if no folder is writable."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)

@@ -42,7 +42,7 @@ def _announce() -> None:
 
 @contextmanager
 def _thrifty(codegen: Any) -> Iterator[None]:
-    """Only under numba's global lock, so that nobody else compiles meanwhile."""
+    """Compile with `_Library` and no garbage collection. Use it only under numba's global lock."""
     library_class, collecting = codegen._library_class, gc.isenabled()
     codegen._library_class = _Library
     gc.disable()  # each collection would go over all the compiler's objects, and free few
@@ -74,7 +74,7 @@ class _Library(JITCodeLibrary):
         return self._codegen if self._has_wrapper else SimpleNamespace(set_env=lambda *_: None)
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        """numba would set up its passes anew for each function that is merely declared."""
+        """Optimise only defined functions; numba would set up passes for each declared one too."""
         ll_module.data_layout = self._codegen._data_layout
         defined = [function for function in ll_module.functions if not function.is_declaration]
         super()._optimize_functions(SimpleNamespace(functions=defined))

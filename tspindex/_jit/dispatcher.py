@@ -27,7 +27,7 @@ class Callee(CPUDispatcher):
         raise TypeError(f"only a kernel can call {self.py_func.__name__}")
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
-        """numba would compile it anew for each constant argument and each width of integer."""
+        """Widen the argument types, or numba would compile for each constant and integer width."""
         plain = map(types.unliteral, args)
         wide = (types.int64 if kind == types.int32 else kind for kind in plain)
         return super().get_call_template(tuple(wide), kws)

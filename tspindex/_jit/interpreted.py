@@ -11,7 +11,7 @@ _inside_kernel = ContextVar("inside_kernel", default=False)
 
 
 def interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Overflows silently, and gives Python's own numbers to a caller that is no kernel."""
+    """Run a kernel as Python. It overflows silently, and gives other code Python's own numbers."""
 
     @wraps(function)
     def run(*arguments: Any, **keywords: Any) -> Any:
@@ -34,7 +34,7 @@ def _boxed(result: Any) -> Any:
 
 
 class Record(np.void):  # type: ignore[misc]
-    """Unlike in `np.record`, a field such as `size` hides numpy's attribute of that name."""
+    """A record whose fields, such as `size`, hide numpy's attributes of the same name."""
 
     def __getattribute__(self, name: str) -> Any:
         is_field = name in super().__getattribute__("dtype").fields

@@ -102,7 +102,7 @@ def _borrowed_pool(workers: int, threads: bool) -> Iterator[Any]:
 
 @contextmanager
 def _ctrl_c_put_off() -> Iterator[None]:
-    """joblib collects garbage before it forks, and a finalizer would swallow KeyboardInterrupt."""
+    """Put off Ctrl-C, which a finalizer would swallow as joblib collects garbage before a fork."""
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield

@@ -141,11 +141,11 @@ class _CallbackPool(_StreamPool):
         self._latest.append(backend.submit(batch, callback=on_end))
 
     def _check_workers(self) -> None:
-        """The backend fails the tasks of a worker that has died."""
+        """Check nothing, as the backend itself fails the tasks of a worker that has died."""
 
 
 class _MultiprocessingPool(_CallbackPool):
-    """This backend does not notice the death of its processes."""
+    """A pool on multiprocessing, a backend that does not notice the death of its processes."""
 
     def __init__(self, parallel: Any) -> None:
         super().__init__(parallel)
@@ -167,7 +167,7 @@ class _MultiprocessingPool(_CallbackPool):
 
 
 class _DaskPool(_StreamPool):
-    """The scheduler holds each whole task, so it can give one again to another worker."""
+    """A pool on Dask, whose scheduler holds each task and so can give it to another worker."""
 
     def __init__(self, parallel: Any) -> None:
         super().__init__(parallel)

@@ -15,7 +15,10 @@ _CHECKED_OBJECTS = 1024
 
 
 class Landmarks(NamedTuple):
-    """Tables hold float32 multiples of `unit`, which keeps any scale of distance in range."""
+    """The landmarks.
+
+    Their tables hold float32 multiples of `unit`, which keeps any scale in range.
+    """
 
     ids: np.ndarray
     points: np.ndarray

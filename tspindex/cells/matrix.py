@@ -26,7 +26,7 @@ def from_matrix(ids: np.ndarray, matrix: np.ndarray) -> Stored:
 
 
 def to_matrix(ids: np.ndarray, stored: Stored) -> np.ndarray | None:
-    """None unless it holds every pair, and nothing else."""
+    """Return the matrix of all distances, if the links hold every pair and nothing else is kept."""
     n = len(ids)
     if len(stored.landmarks.ids) or not stored.edges == stored.links.size == n * (n - 1) // 2:
         return None

@@ -38,7 +38,8 @@ NO_SPANNERS = Spanners(None, 0.0, True)
 
 @dataclass(frozen=True, eq=False)
 class Shard:
-    """Immutable: an update makes a new shard, and queries under way keep the old one.
+    """Neighbouring cells in one set of arrays. An update makes a new shard, and queries under way
+    keep the old one.
 
     The members are in order of id, and `cell_of` has the number of each one's cell, counted from 0.
     `table[l, slot]` is a member's distance to landmark l.
@@ -171,13 +172,13 @@ class Shard:
         )
 
     def plus(self, id: int, column: np.ndarray, cell: int, spanners: Spanners) -> "Shard":
-        """With a member whose id is greater than all here, and its `column` of the table."""
+        """Return the shard with a new member, of the greatest id, and its `column` of the table."""
         ids, table = np.append(self.ids, id), np.hstack([self.table, column[:, None]])
         cell_of = np.append(self.cell_of, np.uint16(cell))
         return Shard(ids, table, np.append(self.alive, True), cell_of, spanners)
 
     def without(self, id: int) -> "Shard":
-        """With this member turned into a junction."""
+        """Return the shard with this member turned into a junction."""
         return replace(self, alive=self.alive & (self.ids != id))
 
     def with_table(self, table: np.ndarray, whole: bool = True) -> "Shard":
@@ -190,7 +191,7 @@ class Shard:
 
 
 def _packed(size: int, edges: Edges, sources: Sequence[Shard]) -> PackedGraph | None:
-    """Edges that come from these shards, on a grid no finer than any that has rounded them."""
+    """Pack edges that come from these shards, on a grid no finer than any that has rounded them."""
     stores = [shard.spanners.store for shard in sources]
     if not all(stores):
         return None

@@ -54,7 +54,7 @@ def spot_check_calls(n: int) -> int:
 
 
 def _own_distances(distance: Distance, points: np.ndarray) -> np.ndarray:
-    """A function that is no metric owes no valid result for an object and itself."""
+    """Return each point's distance to itself, or zeros if a function that is no metric has none."""
     with suppress(*[NotAMetricError] if distance.traits.triangle == "absent" else []):
         return distance.between(points, points)
     return np.zeros(len(points))

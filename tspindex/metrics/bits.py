@@ -75,7 +75,10 @@ def words_of(points: list[int]) -> np.ndarray:
 
 
 class Tiles:
-    """`ones[t, j]` counts a point's ones if distances are relative, and is otherwise empty."""
+    """Bit rows laid out in tiles for a scan.
+
+    `ones[t, j]` counts a point's ones if distances are relative, and is otherwise empty.
+    """
 
     def __init__(self, points: np.ndarray, relative: bool) -> None:
         words = words_of(points.tolist())

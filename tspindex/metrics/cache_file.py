@@ -45,7 +45,7 @@ Pair = bytes
 
 
 class Entry(NamedTuple):
-    """A negative `distance` says that the true one is at least as great as its size."""
+    """A cached distance. A negative one says that the true one is at least as great as its size."""
 
     distance: float
     writer: int
@@ -153,7 +153,10 @@ class Row:
     """One query's entries, for a search that asks for a pair at a time."""
 
     def __init__(self, file: CacheFile, name: bytes, sealed: dict[bytes, Any] | None) -> None:
-        """`sealed` has all of them by key, or is None if each must be looked up."""
+        """Start a row.
+
+        `sealed` has all its entries by key, or is None if each must be looked up.
+        """
         self._file, self._name, self._sealed = file, name, sealed
         self._new: dict[Pair, Entry] = {}
 

@@ -114,8 +114,10 @@ def _minkowski(power: float, a: np.ndarray, rows: np.ndarray, j: int) -> float:
 
 @kernel
 def _jensen_shannon(a: np.ndarray, rows: np.ndarray, j: int) -> float:
-    """Of weights that sum to 1. Each column's term is accurate and never negative, which the two
-    divergences from the mean, summed apart, are not for nearly equal rows.
+    """Return the Jensen-Shannon distance of weights that sum to 1.
+
+    Each column's term is accurate and never negative, which the two divergences from the mean,
+    summed apart, are not for nearly equal rows.
     """
     total = 0.0
     for i in range(len(a)):

@@ -10,7 +10,7 @@ from tspindex._errors import NotAMetricError, brief, refuse_awaitables
 
 
 class LowerBound:
-    """`allowance` gives the noise that is forgiven beside a distance."""
+    """A user's `lower_bound`, checked. `allowance` gives the noise forgiven beside a distance."""
 
     def __init__(
         self, function: Callable[[Any, Any], float], allowance: Callable[[float], float]

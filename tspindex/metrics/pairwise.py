@@ -141,7 +141,7 @@ class Pairwise:
         return self._meter.block(rows, columns)
 
     def _seen(self, rows: np.ndarray, columns: np.ndarray, distances: np.ndarray) -> np.ndarray:
-        """Of a block of rows by columns, or of a list of pairs."""
+        """Note the distances just measured, of a block of rows by columns or of a list of pairs."""
         if self._watch:
             if distances.ndim > 1:
                 rows, columns = rows.repeat(len(columns)), np.tile(columns, len(rows))

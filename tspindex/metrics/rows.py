@@ -23,7 +23,7 @@ _GATHER_BYTES = 2**22  # of points copied side by side at a time
 
 
 class RowDistance(Distance):
-    """By one of `formulas`.
+    """The distance between rows of numbers, by one of `formulas`.
 
     Errors are relative, so `ROUNDING` covers them, down to the subnormal numbers. That holds for
     small angles too: between two rows whose lengths miss 1 by a hair, the computed angle is
@@ -39,7 +39,7 @@ class RowDistance(Distance):
         self.traits = BUILT_IN._replace(tolerance=tolerance, prunable=prunable)
 
     def pack(self, points: list[bytes]) -> Any:
-        """One or more points side by side."""
+        """Lay one or more points side by side."""
         return SparseRows(points) if self.sparse else DenseRows(points)
 
     def pair(self, a: bytes, b: bytes) -> float:

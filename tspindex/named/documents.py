@@ -101,7 +101,7 @@ class TfidfEncoder(TextEncoder):
         return sparse_point(columns, weights) if len(columns) else _NO_WORDS
 
     def _learn_more(self, matrix: Any) -> dict[str, Any]:
-        """What else to keep from the first documents' tf-idf matrix."""
+        """Return whatever else is to be kept from the first documents' tf-idf matrix."""
         return {}
 
     def _could_learn(self, more: dict[str, Any], n_words: int) -> bool:

@@ -20,7 +20,7 @@ _PACKED = {False: "bit by bit", True: "packed, as bytes or hexadecimal text"}
 
 
 class FingerprintEncoder(Encoder):
-    """Its first objects fix the number of bits, and whether they come packed.
+    """Reads fingerprints. The first ones fix the number of bits, and whether they come packed.
 
     Libraries pack bits into a byte in opposite orders, so the two forms do not mix.
     """

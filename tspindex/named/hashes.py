@@ -31,7 +31,10 @@ class _Habits(NamedTuple):
 
 
 class HashEncoder(Encoder):
-    """A hash is a whole number. Text, bytes and rows spell it with the highest digit first."""
+    """Reads a hash as a whole number.
+
+    Text, bytes and rows spell it with the highest digit first.
+    """
 
     kind, distance = "hash", BitDistance(relative=False)
 
@@ -142,7 +145,10 @@ def _could_be_binary(text: str) -> bool:
 
 
 def _base_of(text: str, habits: _Habits) -> int:
-    """Binary digits are read as hexadecimal only where the index's own hashes could look so."""
+    """Return the base of a text's digits.
+
+    0s and 1s are hexadecimal only if the index's hashes could look so.
+    """
     if text.startswith("0o"):
         return 8
     if habits.base is None or text == "0b" or not _could_be_binary(text):
@@ -156,7 +162,7 @@ def _base_of(text: str, habits: _Habits) -> int:
 
 
 def _bit_length(value: Any) -> int:
-    """As far as a hash shows it alone."""
+    """Return the width of a hash in bits, as far as it shows without the others."""
     if isinstance(value, int):
         return value.bit_length() if value >= 0 else 64
     if isinstance(value, str):

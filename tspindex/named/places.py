@@ -24,7 +24,7 @@ _LONGITUDE = re.compile(".*(lon|lng|long(itud.*)?)|x|east(ing)?|ra")
 
 
 class HaversineEncoder(Encoder):
-    """A place's point is its direction from the centre, so a distance is the angle between two.
+    """Reads a place as its direction from the Earth's centre, so that a distance is an angle.
 
     That equals the haversine formula, and stays accurate between opposite places.
     """
@@ -70,7 +70,7 @@ class HaversineEncoder(Encoder):
 
 
 def _latitudes_first(objects: Sequence[Any]) -> Sequence[Any]:
-    """The very same collection if there is nothing to change."""
+    """Put each place's latitude first. If all have it so, return the very same collection."""
     if isinstance(objects, Rows) and objects.columns:
         return objects.reordered([1, 0]) if _latitude_column(objects) == 1 else objects
     places = [_latitude_first(obj) for obj in objects]
@@ -85,7 +85,7 @@ def _latitude_first(obj: Any) -> Any:
 
 
 def _latitude_column(rows: Rows) -> int | None:
-    """Which of two columns it is, if their names tell."""
+    """Return which of two columns is the latitude, if their names tell."""
     if len(rows.columns or ()) != 2:
         return None
     first, second = map(_northness, rows.columns or ())

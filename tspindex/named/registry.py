@@ -92,7 +92,7 @@ def kind_of(metric: Any) -> Kind | None:
 
 
 def usual_name(name: str | None) -> str | None:
-    """The same for all the names of one metric."""
+    """Return the one name that stands for all the synonyms of a metric."""
     return _SYNONYMS.get(name or "", name)
 
 

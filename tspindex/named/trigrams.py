@@ -27,7 +27,10 @@ _IDEOGRAPH_EDGES = np.add(IDEOGRAPHS, (0, 1)).ravel()  # an odd number lie at or
 
 
 class TrigramEncoder(TextEncoder):
-    """`idf` has a weight for each of the sorted `trigrams`, and a last one for all others."""
+    """Reads a text as weighted trigrams.
+
+    `idf` has a weight for each of the sorted `trigrams`, and a last one for all others.
+    """
 
     distance = TermDistance()
 

@@ -83,7 +83,10 @@ def plain_vector(obj: Any) -> Any:
 
 
 class VectorEncoder(Encoder):
-    """Its first objects fix the width, the shape of images, and whether points are kept sparse."""
+    """Reads vectors.
+
+    The first fix the width, the shape of images, and whether points are sparse.
+    """
 
     kind = "vector"
     distance: RowDistance
@@ -153,7 +156,7 @@ class VectorEncoder(Encoder):
         return sparse_point(columns, vector.values[kept])
 
     def _check_shape(self, vector: Vector, obj: Any) -> None:
-        """An image and a flat row of as many numbers may be compared."""
+        """Refuse another width or image shape. An image may meet a flat row of its size."""
         hint = f"; {_PAIRS}" if _lists_pairs(obj) else ""
         if vector.image and self.image not in ((), vector.image):
             raise ValueError(

@@ -53,7 +53,7 @@ def private_copy(obj: Any) -> Any:
 
 
 def _copy_and_buffers(root: Any) -> tuple[Any, dict[int, Any]]:
-    """Also gives, by id, the writable things that were copied. Parts are copied before wholes."""
+    """Copy `root`, parts before wholes, and also return by id the writable things copied."""
     copies: dict[int, Any] = {}
     buffers = {}
     stack = [(root, False)]

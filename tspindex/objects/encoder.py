@@ -27,7 +27,8 @@ class Encoder:
         return self.name
 
     def fit(self, objects: Sequence[Any]) -> "Encoder":
-        """With what it learns from its first objects (a width, a vocabulary) fixed.
+        """Return an encoder that has learnt what it needs from its first objects, such as a
+        vocabulary.
 
         One that has already learnt it, or is given no objects, returns itself.
         """
@@ -42,7 +43,7 @@ class Encoder:
         return self
 
     def in_order(self, objects: Sequence[Any], first: bool = False) -> Sequence[Any]:
-        """The objects, where those that name their values have them in the order that it takes.
+        """Return the objects, with any named values put in the order that this encoder takes.
 
         Only the `first` objects of an index can bring a warning of the new order.
         """

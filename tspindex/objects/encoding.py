@@ -72,7 +72,10 @@ def kept_copy(encoder: Encoder, obj: Any) -> Any:
 
 
 def _may_change(encoder: Encoder, obj: Any) -> bool:
-    """Being hashable is a fair sign that it cannot, but not among arrays of numbers or bits."""
+    """Whether an object may be mutable.
+
+    A hashable one is taken not to be, unless it is an array.
+    """
     if isinstance(obj, str | bytes | tuple | Number | np.generic):
         return False
     return not isinstance(obj, Hashable) or encoder.kind in ("vector", *_BIT_STRINGS)
@@ -106,7 +109,7 @@ def as_read(encoder: Encoder, objects: Any, name: str) -> list[Any]:
 
 
 def _refuse_nulls(encoder: Encoder, rows: Iterable[tuple[int, Any]], name: str) -> None:
-    """A null in a list from Arrow or Polars has become None, which would pass for a token."""
+    """Refuse a list with a null from Arrow or Polars, which as None would pass for a token."""
     if encoder.kind == "string":
         for row, obj in rows:
             if type(obj) is list and any(item is None for item in obj):
@@ -123,7 +126,7 @@ def _unwrapped(encoder: Encoder, obj: Any) -> Any:
 
 
 def _cells_or_rows(encoder: Encoder, rows: Rows) -> Rows:
-    """In a table of one column, a named metric compares the cells unless they are coordinates."""
+    """Return the cells of a table of one column, unless they are coordinates, and else its rows."""
     if len(rows.columns or ()) == 1 and rows and isinstance(rows[0], np.ndarray):
         cells = [row[0] for row in rows]
         if _counts_edits(encoder) or any(hasattr(cell, "__len__") for cell in cells):
@@ -142,7 +145,7 @@ def _missing_value(objects: list[Any], name: str) -> tuple[int, str] | None:
 
 
 def _try_missing(encoder: Encoder, objects: list[Any], name: str) -> None:
-    """A function may know what to do with a missing value, so it gets a trial."""
+    """Try a function on the first row with a missing value, and refuse the row if it fails."""
     if (complaint := _missing_value(objects, name)) is None:
         return
     row, message = complaint

@@ -45,7 +45,7 @@ class Folding(NamedTuple):
         return value
 
     def text(self, text: str) -> str:
-        """The very same string if folding changes nothing, which saves its memory."""
+        """Fold a text. If that changes nothing, return the very same string, to save memory."""
         folded = caseless(text) if self.ignore_case else text
         if self.ignore_accents and not folded.isascii():
             folded = _ACCENTS.sub("", unicodedata.normalize("NFD", folded)).translate(_STRUCK)

@@ -22,7 +22,7 @@ class Members(NamedTuple):
     labels: np.ndarray
 
     def take(self, which: np.ndarray) -> "Members":
-        """By positions, or by a mask."""
+        """Return the members at some positions, or those of a mask."""
         objects = self.objects[which]
         points = objects if self.points is self.objects else self.points[which]
         return Members(self.ids[which], objects, points, self.labels[which])
@@ -60,7 +60,7 @@ class Collection:
         return listed.searchsorted(ids, side="right") > listed.searchsorted(ids)
 
     def members_of(self, ids: np.ndarray) -> Members:
-        """Some that it holds, in this order."""
+        """Return the members with these ids, in this order. It must hold them all."""
         if self._are_few(ids):
             found = [self.find(id) for id in ids.tolist()]
             columns = (object_array(page[c][at] for page, at in found) for c in (1, 2, 3))
@@ -73,7 +73,7 @@ class Collection:
         return self._pages[number].points[position]
 
     def find(self, id: Any) -> tuple[Members, int]:
-        """Some members that include this one, and its position among them. Or KeyError."""
+        """Return members that include this id, and its position among them, or raise KeyError."""
         is_number = isinstance(id, int | np.integer) and not isinstance(id, bool)
         if is_number and 0 <= int(id) < self.next_id:
             number, position = self._position(int(id))
@@ -82,7 +82,7 @@ class Collection:
         raise KeyError(f"the index has no object with id {id!r}")
 
     def plus(self, new: Members) -> "Collection":
-        """With members whose ids are the next."""
+        """Return a collection that also has the `new` members, whose ids must be the next ones."""
         *others, last = self._pages
         return Collection([*others, *_cut(last.followed_by(new))], self.next_id + len(new.ids))
 
@@ -105,6 +105,6 @@ class Collection:
 
 
 def _cut(members: Members) -> list[Members]:
-    """Into copies, as views would keep a removed object alive for each other."""
+    """Cut members into pages. They are copies, as a view would keep a removed object alive."""
     size = len(members.ids)
     return [members.take(p) for p in np.split(np.arange(size), range(_PAGE_SIZE, size, _PAGE_SIZE))]

@@ -40,7 +40,7 @@ def with_columns_of(objects: Sequence[Any], encoder: Encoder) -> Encoder:
 
 
 class PreparedEncoder(Encoder):
-    """`columns` are those of the table that the first objects came in."""
+    """An encoder that first folds texts, and orders named values by its first table's `columns`."""
 
     def __init__(self, inner: Encoder, folding: Folding, columns: Names | None) -> None:
         self.inner, self.folding, self.columns = inner, folding, columns

@@ -48,7 +48,10 @@ class _Numbered(tuple[int, ...]):
 
 
 def point_of(obj: Any, metric: str) -> str | bytes | tuple[int, ...]:
-    """Raises TypeError for what is no sequence, and ValueError for one with a missing item."""
+    """Return a sequence as a string or as numbers.
+
+    Refuse a missing item, and what is no sequence.
+    """
     try:
         sequence = plain(obj)
         if not isinstance(sequence, list):
@@ -103,7 +106,7 @@ def _count_none(items: Any) -> int:
 
 
 def _count_own_none(obj: Any) -> int:
-    """Python's own None is an item like any other. One that a library made of a null is not."""
+    """Count the Nones that are ordinary items, unlike those that a library made of nulls."""
     of_objects = type(obj) is np.ndarray and obj.dtype == object
     is_pythons = of_objects or (isinstance(obj, Sequence) and not hasattr(obj, "as_py"))
     return _count_none(obj) if is_pythons else 0
@@ -120,7 +123,7 @@ def _numbered(items: list[Any]) -> tuple[int, ...]:
 
 
 def _number(item: Any, symbols: list[_Symbol]) -> int:
-    """A single character is its code point, so that a list of characters equals their string."""
+    """Number an item. A character gets its code point, so a list of them equals their string."""
     if isinstance(item, str | bytes):
         if len(item) == 1:
             return ord(item)
@@ -142,7 +145,7 @@ def _small_whole(number: Any) -> int:
 
 
 def _refuse_missing(item: Any) -> None:
-    """NaN equals nothing, not even its own copy in a saved file."""
+    """Refuse an item that holds NaN, which equals nothing, not even its copy in a saved file."""
     parts = [item]
     while parts:
         part = parts.pop()

@@ -149,7 +149,7 @@ def _row(obj: Any) -> Row | None:
 
 
 def _holds_numbers(row: Row) -> bool:
-    """A blank passes for a number here, to be refused as missing later."""
+    """Whether a row has only numbers. A blank passes here, to be refused as missing later."""
     return all(isinstance(value, Real | np.bool_) or is_missing(value) for value in row)
 
 
@@ -177,7 +177,7 @@ def _look_like_counts(matrix: Sequence[Any]) -> bool:
 
 
 def _holds_nan(members: frozenset) -> bool:
-    """Also inside tuples, where NaN is known by its address, which a file does not keep."""
+    """Whether there is a NaN, even inside a tuple, where only its address would identify it."""
     waiting: list[Any] = [members]
     while waiting:
         items = waiting.pop()

@@ -35,7 +35,7 @@ class Rows(list[Any]):
         self.columns, self.labels, self.dtype = columns, labels, dtype
 
     def reordered(self, order: Sequence[int]) -> "Rows":
-        """With the columns at these positions."""
+        """Return the rows with their columns taken in this order."""
         places, names = np.array(order), tuple((self.columns or ())[j] for j in order)
         return Rows((row[places] for row in self), names, self.labels, self.dtype)
 
@@ -66,7 +66,7 @@ def rows_of(matrix: np.ndarray) -> list[Any]:
 
 
 def read_table(table: Any) -> Rows | None:
-    """None for what is neither a data frame nor a column."""
+    """Return the rows of a data frame or the values of a column, and None for anything else."""
     # pandas allows names that narwhals does not, and its own choice of a dtype must stay.
     if is_instance(table, "pandas", "DataFrame"):
         rows, names = rows_of(_pandas_matrix(table)), _names(table.columns)
@@ -81,7 +81,10 @@ def read_table(table: Any) -> Rows | None:
 
 
 def _read_arrow(source: Any) -> Rows:
-    """A table that was made from a pandas frame notes which of its columns were the index."""
+    """Read an Arrow table.
+
+    If it was made from a pandas frame, that frame's index gives the labels.
+    """
     import pyarrow
 
     table = pyarrow.table(source)
@@ -117,7 +120,10 @@ def _read_by_narwhals(native: Any) -> Rows | None:
 
 
 def _read_columns(names: list[str], columns: list[Any], index: Sequence[Any] = ()) -> Rows:
-    """The columns of pandas' `index` give the labels, unless there are no others."""
+    """Turn columns into rows.
+
+    Those of pandas' `index` give the labels, unless there are no others.
+    """
     is_label = [name in index or bool(_UNNAMED_INDEX.fullmatch(name)) for name in names]
     labels = None
     if any(is_label) and not all(is_label):
@@ -152,7 +158,7 @@ def _row(names: Sequence[Any], values: Sequence[Any]) -> Rows:
 
 
 def _names(names: Iterable[Any]) -> Names:
-    """In a form that a file can hold."""
+    """Return the names of columns as integers and strings, which a file can hold."""
     return tuple(int(name) if isinstance(name, Integral) else str(name) for name in names)
 
 
@@ -172,7 +178,7 @@ def _is_rounded(floats: np.ndarray, true_values: Any) -> bool:
 
 
 def _matrix(columns: list[Any]) -> np.ndarray:
-    """Of numbers or of booleans if that loses nothing, as from pandas; else of Python's values."""
+    """Stack columns into a matrix of numbers or booleans if that loses nothing, else of objects."""
     if not columns:
         return np.empty((0, 0))
     kinds = set(map(_kind, columns))
@@ -196,7 +202,7 @@ def _kind(column: Any) -> str:
 
 
 def _values(column: Any) -> list[Any]:
-    """Python's own values, but numpy's for times with nanoseconds, which those would round."""
+    """Return a column's values in Python's types, or numpy's for times with nanoseconds."""
     import narwhals
 
     dtype = column.dtype

@@ -63,7 +63,7 @@ def read_settings(header: Record) -> Settings:
 
 
 def read_stats(header: Record) -> Record:
-    """With the budget and cell size that are in force, where the user gave none."""
+    """Return a header's counts, with the budget and cell size that are in force."""
     settings = read_settings(header)
     return {
         **{name: bounded(header, name, int) for name in Stats._fields},
@@ -77,7 +77,7 @@ def read_stats(header: Record) -> Record:
 def assemble(
     encoder: Encoder, header: Record, sections: Mapping[str, Any], *columns: np.ndarray
 ) -> Snapshot:
-    """`columns` are the objects, points and labels of the live ids, in ascending order."""
+    """Make a snapshot of a file's sections. `columns` are the objects, points and labels, by id."""
     settings, next_id = read_settings(header), bounded(header, "next_id", int)
     calls = bounded(header, "build_calls", int)
     if _is_bare(header):
@@ -137,7 +137,10 @@ def _read_shard(record: Record, ids: np.ndarray, alive: np.ndarray, landmarks: i
 
 
 def _grouped(cells: list[Shard]) -> list[Shard]:
-    """Small cells as shards. Those that stand side by side in a file are near each other."""
+    """Gather small cells into shards.
+
+    Those that stand side by side in a file are near each other.
+    """
     shards, largest = [], max((len(cell.alive) for cell in cells), default=1)
     for run in runs(len(cells), SHARD_SIZE // largest):
         group = cells[run.start : run.stop]

@@ -28,7 +28,7 @@ def nearest_one(cell_of: np.ndarray, misfits: np.ndarray, capacity: int) -> int:
 
 
 def near_one_with_room(cell_of: np.ndarray, misfits: np.ndarray, capacity: int) -> int:
-    """Or else a new one."""
+    """Return the number of a nearby cell that has room, or else that of a new cell."""
     near, sizes = cell_of[np.argsort(misfits)[: 2 * capacity]], np.bincount(cell_of)
     roomy = near[sizes[near] < capacity]
     return int(roomy[0]) if len(roomy) else len(sizes)
@@ -168,7 +168,10 @@ def _swap(draft: Draft, numbers: list[int], new: list[Shard]) -> None:
 
 
 def _within_size(draft: Draft, shard: Shard) -> list[Shard]:
-    """The shard, or its halves. That is rare enough to ask again whether spanners are of use."""
+    """Return the shard, or its halves if it is too large.
+
+    A split asks anew whether spanners are of use.
+    """
     if shard.size <= SHARD_SIZE or shard.cells == 1:
         return [shard]
     if not _spanners_are_deserved(draft):

@@ -20,7 +20,7 @@ def have_vacancy(draft: Draft) -> bool:
 
 
 def drop(draft: Draft, id: int) -> None:
-    """If it is one."""
+    """Stop using an object as a landmark, if it is one."""
     ids, points, unit = draft.landmarks
     if not (kept := ids != id).all():
         draft.landmarks = Landmarks(ids[kept], points[kept], unit)
@@ -29,14 +29,14 @@ def drop(draft: Draft, id: int) -> None:
 
 
 def drawn(draft: Draft, random: np.random.Generator, far: bool) -> int:
-    """The id of a new one: any, or one `far` from some others, as a build would draw it."""
+    """Draw the id of a new landmark: any, or one `far` from some others, as a build would."""
     ids, newest = draft.objects.members.ids, random.integers(len(draft.landmarks.ids) + 1)
     gaps = draft.shards.table()[:newest].min(axis=0, initial=np.inf) if far else np.ones(len(ids))
     return int(ids[draw_far(gaps, ids.searchsorted(draft.landmarks.ids), random)])
 
 
 def add(draft: Draft, id: int) -> None:
-    """At the front, as queries start with the first few."""
+    """Make an object a landmark. It goes to the front, as queries start with the first few."""
     point, everyone = draft.points_of(np.array([id])), draft.objects.members
     rows = [np.zeros(len(shard.ids)) for shard in draft.shards]
     for shard, row in zip(draft.shards, rows, strict=True):

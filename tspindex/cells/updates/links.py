@@ -46,8 +46,10 @@ def unlink(draft: Draft, id: int) -> np.ndarray:
 
 
 def make_up_for(draft: Draft, partners: np.ndarray, explore: Explore) -> None:
-    """A link has two ends, so a delete takes twice the links that an insert brought. Without new
-    ones, an index under churn would end up with half of what a build gives it.
+    """Find new links for one of a removed object's partners, if the index is short of links.
+
+    A link has two ends, so a delete takes twice the links that an insert brought. Without new ones,
+    an index under churn would end up with half of what a build gives it.
     """
     if len(partners) and draft.links.size < _fewest_links(draft):
         considered = partners[:_CONSIDERED].tolist()

@@ -17,7 +17,7 @@ _SCAN_ADVANTAGE = 10  # a scan makes about this many comparisons in the time of 
 
 
 def pairs_in_buckets(words: np.ndarray, radius: int) -> Iterator[Pairs] | None:
-    """`words` has a row for each hash. None if the buckets are so full that a scan is quicker."""
+    """Return the near pairs among the rows of `words`, or None if a scan would be quicker."""
     varying = np.bitwise_or.reduce(words) ^ np.bitwise_and.reduce(words)
     bits = np.flatnonzero(np.unpackbits(varying.view(np.uint8)))
     if radius >= len(bits):

@@ -65,7 +65,7 @@ class Row(NamedTuple):
 
 @kernel
 def cell_row(shard: Entry, pivot: int, wanted: np.ndarray, horizon: float, scale: Scale) -> Row:
-    """From whatever the shard stores. The `wanted` slots are all in the pivot's cell."""
+    """Bound the distances from a pivot to the `wanted` slots of its cell, by what is stored."""
     if not shard.offsets:
         return _triangle_row(shard, pivot, wanted)
     horizon = min(horizon, scale.t * shard.longest * (1 + shard.error + ROUNDING), _FINITE)
@@ -76,7 +76,7 @@ def cell_row(shard: Entry, pivot: int, wanted: np.ndarray, horizon: float, scale
 def _spanner_row(
     shard: Entry, pivot: int, wanted: np.ndarray, t: float, horizon: float, tolerance: float
 ) -> Row:
-    """G/t <= d <= G for a path of length G, and d = G for a direct edge.
+    """Bound distances by a spanner: G/t <= d <= G for a path of length G, and d = G for an edge.
 
     A vertex that is not reached has G > `horizon`, which is still a lower bound. A noisy metric
     may break the triangle inequality a little at every hop.
@@ -96,7 +96,7 @@ def _spanner_row(
 
 @kernel
 def _triangle_row(shard: Entry, pivot: int, wanted: np.ndarray) -> Row:
-    """AESA's row: every distance is stored."""
+    """Read a pivot's row where every distance is stored, as in AESA."""
     codes = triangle_of(shard)
     low, high = np.zeros(shard.size), np.zeros(shard.size)
     for u in wanted:

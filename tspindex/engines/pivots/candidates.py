@@ -47,7 +47,7 @@ def admit(
 
 @inlined
 def tighten(candidate: Any, d: float, low: float, high: float, scale: Scale) -> None:
-    """By a pivot at `d` from the query, and from `low` to `high` from the candidate."""
+    """Raise a candidate's bound by a pivot at `d` from the query, and `low` to `high` from it."""
     raise_bound(candidate, safe_bound(max(d - high, low - d), d, scale.tolerance))
     likely = (low + high) / 2 if high < np.inf else max(low, d)
     candidate.misfit += ((likely - d) / scale.unit) ** 2
@@ -64,7 +64,7 @@ def raise_bound(candidate: Any, bound: float) -> None:
 def tighten_cell_mates(
     candidates: np.ndarray, shard: Entry, pivot: int, d: float, horizon: float, scale: Scale
 ) -> None:
-    """Of some candidates in one shard, those in the cell of the slot `pivot`."""
+    """Raise the bounds of one shard's candidates that are in the cell of the slot `pivot`."""
     if not shard.offsets and not shard.codes:
         return
     cell_of, count = cell_numbers(shard), 0
@@ -80,7 +80,7 @@ def tighten_cell_mates(
 
 @inlined
 def rank(candidate: Any, scale: Scale) -> float:
-    """Lower for a candidate that is more likely to be near."""
+    """Return a score that is lower for a candidate that is more likely to be near."""
     return (candidate.lower / scale.unit) ** 2 + candidate.misfit / max(candidate.pivots, 1)
 
 

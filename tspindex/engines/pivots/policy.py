@@ -13,7 +13,7 @@ _LEAST_GAIN = 8
 
 
 class Policy:
-    """The fewest calls, whatever the CPU cost. It reads no clock, so it is repeatable."""
+    """Steers a search to the fewest calls. It reads no clock, so it is repeatable."""
 
     def __init__(self) -> None:
         self._live = 0
@@ -24,7 +24,7 @@ class Policy:
         self._landmarks_spent = False
 
     def first_landmarks(self, snapshot: Snapshot) -> int:
-        """How many to measure before any candidate: enough to find the query's neighbourhood."""
+        """Return how many landmarks to measure first: enough to find the query's neighbourhood."""
         wanted = _FIRST_LANDMARKS + len(snapshot.built.shards).bit_length() - 1
         return min(wanted, len(snapshot.built.landmarks.ids))
 
@@ -42,16 +42,16 @@ class Policy:
 
     @property
     def follows_every_link(self) -> bool:
-        """Even into a closed shard, which then admits all that the present radius takes in."""
+        """Whether to follow links even into a closed shard, which then admits all in the radius."""
         return True
 
     @property
     def weighs_landmarks(self) -> bool:
-        """Not while the radius is falling: that eliminates more than any landmark."""
+        """Whether to consider another landmark. A falling radius eliminates more than any would."""
         return self.radius_is_settled and self._live > _LEAST_GAIN and not self._landmarks_spent
 
     def landmark_pays(self, gain: float) -> bool:
-        """The best would eliminate `gain` candidates. After a poor one, no more are weighed."""
+        """Whether a landmark that eliminates `gain` is worth it. A poor one ends the weighing."""
         self._landmarks_spent = gain < _LEAST_GAIN / 2
         return gain > max(_LEAST_GAIN, 2 * self._yield)
 
@@ -60,14 +60,14 @@ class Policy:
         return math.inf
 
     def measured(self, count: int, seconds: float) -> None:
-        """Hear of the distances to some pivots."""
+        """Note the time that it took to measure some pivots."""
 
     def surveyed(self, count: int, seconds: float) -> None:
-        """Hear of the distances to some landmarks."""
+        """Note the time that it took to measure some landmarks."""
 
     def propagated(self, seconds: float) -> None:
-        """Hear of a pivot."""
+        """Note the time that it took to raise the bounds by a pivot."""
         self._after_pivot = True
 
     def verified(self, count: int, cutoff: float, seconds: float) -> None:
-        """Hear of a batch."""
+        """Note the time that it took to measure a batch."""

@@ -69,7 +69,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(snapshot: Snapshot, table: np.ndarray) -> Layout:
-    """`table` has a row of distances to the landmarks for each object."""
+    """Lay out a snapshot for the searches, given each object's distances to the landmarks."""
     shards, scale = snapshot.built.shards, scale_of(snapshot)
     first_slots, live = np.cumsum([0, *(len(shard.ids) for shard in shards)]), shards.live_slots()
     positions, numbers = (
@@ -84,7 +84,7 @@ def layout_of(snapshot: Snapshot, table: np.ndarray) -> Layout:
 
 
 class Searches(NamedTuple):
-    """`sizes` has the numbers of `active` searches and of `candidates` in use.
+    """The searches under way. `sizes` has the numbers of `active` ones and of `candidates` in use.
 
     An object that is `opened` has had its search. One that is not `wanting` wants nothing for
     itself. `sole[s]` is a member of shard s once all its members are known to be joined, else -1.

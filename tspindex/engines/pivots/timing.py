@@ -32,7 +32,7 @@ class Costs:
 
 
 class TimePolicy(Policy):
-    """Pivots while they eliminate candidates faster than checks would, and then batches."""
+    """Takes pivots while they eliminate candidates faster than checks would, and then batches."""
 
     def __init__(self, costs: Costs, scan_seconds: float = math.inf) -> None:
         super().__init__()
@@ -42,7 +42,7 @@ class TimePolicy(Policy):
         self._batch = 0
 
     def first_landmarks(self, snapshot: Snapshot) -> int:
-        """Where candidates are cheap to check, choosing landmarks one by one is not worth it."""
+        """Take more landmarks at once where checks are cheap, as choosing them would not pay."""
         fewest = super().first_landmarks(snapshot)
         if not self._checks_are_cheap:
             return fewest
@@ -74,7 +74,7 @@ class TimePolicy(Policy):
         return self._batch
 
     def horizon(self, distance: float, radius: float, typical: float, t: float) -> float:
-        """Far enough to eliminate what lies beyond a near pivot, or else around a far one."""
+        """Follow paths far enough to eliminate what is beyond a near pivot or around a far one."""
         if self._check > _CLEARLY**2 * self._costs.propagation.value > 0:
             return math.inf  # beside a call, all the paths cost next to nothing
         beyond = t * (distance + radius) * (1 + 8 * ROUNDING)  # with room for the bounds' margins
@@ -98,7 +98,7 @@ class TimePolicy(Policy):
 
     @property
     def _check(self) -> float:
-        """Its seconds, or 0 if nothing has been timed yet."""
+        """The seconds that it takes to check one candidate, or 0 if nothing has been timed yet."""
         costs = self._costs
         return costs.check.value or costs.landmark.value or costs.call.value
 

@@ -14,7 +14,7 @@ _BLOCK_CELLS = 2**20  # distances held at a time, unless one query alone has mor
 
 
 class EditScanner(Scanner):
-    """For a distance that is a number of edits."""
+    """Scans by rapidfuzz's `Matcher`, for a distance that is a number of edits."""
 
     def __init__(self, distance: EditDistance, points: np.ndarray) -> None:
         self.size, self._matcher = len(points), Matcher(points.tolist(), distance.scorer)
@@ -43,7 +43,7 @@ class EditScanner(Scanner):
 
 
 class RelativeScanner(Scanner):
-    """For a distance that rapidfuzz cannot rank by."""
+    """Scans whole blocks of distances, for a distance that rapidfuzz cannot rank by."""
 
     def __init__(self, distance: EditDistance, points: np.ndarray) -> None:
         self.size, self._points, self._block = len(points), points, distance.block

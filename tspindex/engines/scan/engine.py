@@ -17,7 +17,7 @@ _QUERIES_AT_ONCE = 256  # for one thread; between two such batches the packing m
 
 
 class PackedEngine(Engine):
-    """Packs on first use, and again when its `Packing` no longer serves."""
+    """An engine that packs the points on first use, and again when that `Packing` is outdated."""
 
     def __init__(self) -> None:
         self._latest: Packing | None = None
@@ -46,7 +46,7 @@ class PackedEngine(Engine):
         return answers
 
     def packing(self, snapshot: Snapshot) -> Packing:
-        """One of this snapshot, or of a recent ancestor."""
+        """Return a packing of this snapshot, or of a recent ancestor."""
         if (packing := self._latest) and packing.serves(snapshot):
             return packing
         with self._renewing:

@@ -66,7 +66,7 @@ class Packing:
         threads: int,
         as_packed: bool,
     ) -> list[Found]:
-        """`as_packed` says that the objects wanted are just those that were packed."""
+        """Answer the queries. `as_packed` says that the objects wanted are just the packed ones."""
         taken = self.packed.takes(queries, request)
         if not taken.any() or (request.max_calls and not as_packed):
             return self._by_bounds(snapshot, queries, request, threads)
@@ -155,7 +155,7 @@ def interleaved(chosen: np.ndarray, theirs: list[Found], others: list[Found]) ->
 
 
 def _merged(older: Found, newer: Found, k: int | None) -> Found:
-    """Of two answers, where every id of the `older` is the lower."""
+    """Return the best `k` of two answers, where every id of the `older` is the lower."""
     ids, distances = np.append(older.ids, newer.ids), np.append(older.distances, newer.distances)
     order = distances.argsort(kind="stable")[:k]
     return Found(ids[order], distances[order], older.calls + newer.calls)

@@ -27,7 +27,7 @@ _PRODUCT_HEIGHT = 32  # the fewest queries that keep a matrix product from waiti
 
 
 class RowScanner(BlockScanner):
-    """Where dot products can estimate the distances, only the promising pairs get the formula."""
+    """Scans vectors. Where dot products can estimate distances, only near pairs are measured."""
 
     def __init__(self, distance: RowDistance, points: np.ndarray) -> None:
         size = len(points)

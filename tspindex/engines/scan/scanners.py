@@ -47,7 +47,7 @@ def scanner_of(distance: Distance, points: np.ndarray) -> Scanner:
 def scan_wanted(
     distance: Distance, members: Members, queries: np.ndarray, request: Request, workers: int
 ) -> list[Found]:
-    """By a scanner made for this call alone, of the members that the request wants."""
+    """Scan the members that the request wants, with a scanner made for this call alone."""
     if request.where:
         members = members.take(request.wants(members.ids))
     if not (calls := len(members.ids)):

@@ -64,7 +64,10 @@ class TermScanner(BlockScanner):
 
 
 def _tier(holders: np.ndarray, size: int) -> np.ndarray:
-    """The last tier has the terms that over half of the texts hold."""
+    """Return each term's tier by how many texts hold it.
+
+    The last has those of over half the texts.
+    """
     return np.maximum(_TIERS - np.frexp(size // np.maximum(holders, 1))[1], 0).astype(np.int64)
 
 

@@ -104,7 +104,7 @@ def _ranked(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _letters_and_planes(
     ranks: np.ndarray, sources: np.ndarray, starts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The strings moved from their `sources` to their `starts`, each feature's plane, and those."""
+    """Return the strings moved from `sources` to `starts`, each feature's plane, and the planes."""
     slots, letters = len(sources), np.empty((ranks.itemsize, len(ranks)), np.uint8)
     cuts = starts.searchsorted(np.arange(0, len(ranks) + 1, _LETTERS_AT_ONCE)).tolist()
     runs, tally = list(pairwise([*cuts, slots])), np.zeros((256, LONGEST_QUERY), np.int64)

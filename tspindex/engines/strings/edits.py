@@ -72,7 +72,7 @@ def _advance(
 def levenshtein(
     masks: np.ndarray, m: int, letters: np.ndarray, width: int, limit: int, scratch: np.ndarray
 ) -> None:
-    """The results are the distances, but one above `limit` may be any number above it.
+    """Compute a query's distance to each lane's string, or past `limit` any number above that.
 
     Each is read along the diagonal that ends in the table's last cell. A diagonal never falls, so
     the work stops once all the lanes are past the limit.
@@ -112,8 +112,9 @@ def levenshtein(
 def common_lengths(
     masks: np.ndarray, m: int, letters: np.ndarray, width: int, scratch: np.ndarray
 ) -> None:
-    """The results are the lengths of the longest common subsequences, as in Hyyrö,
-    "Bit-Parallel LCS-length Computation Revisited". One grows when a carry leaves the last word.
+    """Compute the length of a query's longest common subsequence with each lane's string, as in
+    Hyyrö, "Bit-Parallel LCS-length Computation Revisited". One grows when a carry leaves the last
+    word.
     """
     longest, words, top = _extremes(scratch)[1], (m + 63) // 64, splat(63)
     for word in range(words):
@@ -135,7 +136,7 @@ def common_lengths(
 def common_places(
     masks: np.ndarray, m: int, letters: np.ndarray, width: int, scratch: np.ndarray
 ) -> None:
-    """The results are the numbers of places where a string has the same letter as the query."""
+    """Count the places where each lane's string has the same letter as the query."""
     starts, ends, common = load(scratch, STARTS), load(scratch, LENGTHS), splat(0)
     for column in range(min(m, _extremes(scratch)[1])):
         equal = _matches(masks, column // 64, letters, width, starts, column) >> splat(column % 64)

@@ -37,7 +37,7 @@ _HOPELESS_SCAN = 16  # it is not even timed if it would measure this many times 
 
 
 class Sketches(PackedEngine):
-    """Short strings are sketched by their letters, and long ones by their q-grams."""
+    """The engine that sketches short strings by their letters, and long ones by their q-grams."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -50,7 +50,7 @@ def _begun(task: Iterator[Pairs]) -> Iterator[Pairs]:
 def _tasks(
     distance: EditDistance, points: np.ndarray, sketch: LetterSketch, radius: float
 ) -> Iterator[Iterator[Pairs]]:
-    """Each gives pairs of slots."""
+    """Yield the tasks of a join, each of which yields pairs of slots."""
     strings, table = sketch.strings, sketch.strings.table.tolist()
     step = math.ceil(WORK_A_TASK / (len(strings.letters) + 1))
     for length_class, (length, first, _) in enumerate(table[:-1]):
@@ -80,7 +80,7 @@ def _with_later_slots(
 def _long_tasks(
     distance: EditDistance, points: np.ndarray, first: int, radius: float
 ) -> Iterator[Iterator[Pairs]]:
-    """Among the strings that are too long to be a kernel's query."""
+    """Yield the tasks that join the strings that are too long to be a kernel's query."""
     scan = scanner_of(distance, points)
 
     def task(start: int) -> Iterator[Pairs]:

@@ -235,7 +235,7 @@ def _reach(
 
 @borrowing
 def _measure(strings: ByLength, task: Task, room: _Room, at: Any, query: np.ndarray) -> None:
-    """Empty the queue."""
+    """Measure the queued strings, as far as the calls allow, and empty the queue."""
     letters, width, metric = strings.letters, strings.width, task.metric
     scratch, m, count = room.scratch, len(query), min(at.queued, task.max_calls - at.calls)
     at.calls, at.queued = at.calls + at.queued, 0

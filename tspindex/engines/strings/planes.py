@@ -14,7 +14,7 @@ BLOCK = 64 * LANES  # strings
 
 
 def empty_planes(count: int, strings: int) -> np.ndarray:
-    """Aligned, as a vector that straddles two cache lines costs two loads."""
+    """Make zeroed planes, aligned, as a vector that straddles two cache lines costs two loads."""
     words = -(-strings // BLOCK) * LANES
     room = np.zeros(count * words + LANES, np.int64)
     first = -room.ctypes.data // 8 % LANES

@@ -55,7 +55,7 @@ class _Hashed:
         return _table(self.hashes)
 
     def equals(self) -> Iterator[_Rows]:
-        """Distinct points may have the same letters, as a text and its bytes do."""
+        """Yield the rows with the same letters, as a text and its bytes have."""
         a, b = _found_in(self.table, self.hashes, self.hashes[:0])
         same = (self.rows[a] == self.rows[b]).all(axis=1)
         yield a[same], b[same]
@@ -93,7 +93,7 @@ class _Hashed:
 
 
 def _weights(count: int) -> np.ndarray:
-    """The first ones are the same for any count."""
+    """Return random weights for a hash. The first ones are the same for any count."""
     return np.random.default_rng(0).integers(-(2**63), 2**63, count)
 
 

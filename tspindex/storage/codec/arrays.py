@@ -115,7 +115,7 @@ def _read_items(source: Reader, count: int) -> np.ndarray:
 
 
 def _check_characters(items: np.ndarray) -> None:
-    """numpy would hand a number beyond Unicode to the interpreter as a character."""
+    """Refuse a number beyond Unicode, which numpy would hand to the interpreter as a character."""
     for field in items.dtype.names or ():
         _check_characters(items[field])
     if items.dtype.kind == "U":
