@@ -14,6 +14,7 @@ from rapidfuzz.distance import Levenshtein
 
 from datasets import LOADERS, DataSet
 from datasets.debian import cache_folder
+from datasets.features import features_of
 from datasets.sets import N_QUERIES
 from tspindex import Index, Metric, Neighbors
 from tspindex.metrics.pairwise import Pairwise
@@ -57,6 +58,13 @@ def looked_up(name: str, n: int | None = None) -> DataSet:
     numbers = list(range(len(matrix)))
     objects, queries = numbers[:-N_QUERIES], numbers[-N_QUERIES:]
     return DataSet(name, objects, queries, metric, data.radius, data.triangle)
+
+
+def feature_rows(name: str, n: int | None = None) -> np.ndarray:
+    """Return the features of a set's first `n` objects and then of its queries."""
+    data = LOADERS[name]()
+    rows = features_of(name, data.objects)([*data.objects[:n], *data.queries])
+    return np.asarray(rows.toarray() if hasattr(rows, "toarray") else rows, np.float32)
 
 
 class Switchable:

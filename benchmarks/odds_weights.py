@@ -5,53 +5,73 @@ from searches that the weights of the round before have steered. The sets `digit
 left out, so that the benchmarks also show how the weights do on data that they have never seen.
 """
 
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import looked_up
+from benchmarks.common import feature_rows, looked_up
 from tspindex import Index
+from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.odds import weights as shipped
-from tspindex.engines.odds.calibration import lessons_of, stand_ins
-from tspindex.engines.odds.model import FEATURES, Lessons, Model, fitted, typical_link
-from tspindex.metrics.pace import Stride
+from tspindex.engines.odds.model import CLUES, Lessons, Model, shipped_model
+from tspindex.engines.odds.trials import lessons_of, stand_ins
+from tspindex.metrics.pace import SINGLE_STEPS
 from tspindex.metrics.searches import alone
+
+Table = dict[str, tuple[float, float]]
 
 SETS = ("rrna", "words", "ecg", "jaro", "gauss")
 KS = (1, 3, 10, 30)
 _ROUNDS, _SEARCHES = 4, 12  # the latter for each round, set and k
-_FIRMNESS = 2.0
-# Enough to begin with: short routes are good, and so is a fit to the landmarks.
-_GUESS = {"constant": (-2, 0), "centred_misfit": (-1, -1), "route": (0, -6), "radius": (1, 7)}
+_FIRMNESS = np.tile(4.0 * np.eye(len(CLUES)), (2, 1, 1))
+# Enough to begin with: short routes are good, and so is a fit to the landmarks or the features.
+_BY_LANDMARKS = {
+    "constant": (-2, 0),
+    "centred_misfit": (-1, -1),
+    "route": (0, -6),
+    "radius": (1, 7),
+}
+_BY_FEATURES = {"constant": (-1, 0), "guess": (-4, -4), "slant": (0, -2), "radius": (4, 6)}
+CASES = {"stored": _BY_LANDMARKS, "both": _BY_LANDMARKS, "features": _BY_FEATURES}
 
 
-def fit() -> np.ndarray:
-    sets = map(looked_up, SETS)
-    snapshots = [Index(data.objects, data.metric, optimize="calls")._snapshot for data in sets]
-    weights = guess = np.array([_GUESS.get(name, (0, 0)) for name in FEATURES], float).T.copy()
-    random, lessons = np.random.default_rng(0), []
+def _snapshot(name: str, case: str) -> Snapshot:
+    data = looked_up(name)
+    features = None if case == "stored" else feature_rows(name).__getitem__
+    metric, budget = replace(data.metric, features=features), 0 if case == "features" else 64  # type: ignore[type-var]
+    return Index(data.objects, metric, budget=budget, optimize="calls")._snapshot
+
+
+def fit(case: str) -> Table:
+    # The features of `gauss` are its very distance, which would teach too much trust.
+    snapshots = [_snapshot(name, case) for name in SETS if case == "stored" or name != "gauss"]
+    guess = np.array([CASES[case].get(name, (0, 0)) for name in CLUES], float).T.copy()
+    weights, random, lessons = guess, np.random.default_rng(0), []
     for _ in range(_ROUNDS):
         for snapshot in snapshots:
-            model = Model(weights, typical_link(snapshot.built))
+            model = shipped_model(snapshot)._replace(weights=weights)
             for k in KS:
-                teachers = stand_ins(snapshot, _SEARCHES, random)
-                searches = [lessons_of(snapshot, Stride(), k, model, each) for each in teachers]
-                lessons += [alone(snapshot.meter(), search)[0] for search in searches]
-        weights = fitted(Lessons.joined(lessons), guess, _FIRMNESS)
-    return weights
+                for teacher in stand_ins(snapshot, _SEARCHES, random):
+                    search = lessons_of(snapshot, k, model, SINGLE_STEPS, teacher)
+                    lessons.append(alone(snapshot.meter(), search))
+        weights = Model(guess, 1.0, _FIRMNESS).taught(Lessons.joined(lessons)).weights
+    return {name: tuple(pair) for name, pair in zip(CLUES, weights.T, strict=True) if pair.any()}
 
 
-def module_text(weights: np.ndarray) -> str:
-    rows = [
-        f'    "{name}": ({alone:.3f}, {linked:.3f}),\n'
-        for name, alone, linked in zip(FEATURES, *weights, strict=True)
-    ]
+def module_text(tables: dict[str, Table]) -> str:
+    lines = []
+    for case, table in tables.items():
+        rows = [f'        "{name}": ({a:.3f}, {b:.3f}),\n' for name, (a, b) in table.items()]
+        lines += [f'    "{case}": {{\n', *rows, "    },\n"]
     return (
         '"""Written by benchmarks/odds_weights.py."""\n\n'
-        "# For a candidate without partners, and for one with.\n"
-        f"WEIGHTS = {{\n{''.join(rows)}}}\n"
+        "# By what the index has: the weights for a candidate without partners, and for one with.\n"
+        f"WEIGHTS = {{\n{''.join(lines)}}}\n"
     )
 
 
 if __name__ == "__main__":
-    Path(shipped.__file__).write_text(module_text(fit()), "utf-8")
+    fitted = {case: fit(case) for case in sys.argv[1:] or CASES}
+    Path(shipped.__file__).write_text(module_text(shipped.WEIGHTS | fitted), "utf-8")

@@ -87,12 +87,19 @@ def test_long_scans_warn_once_of_recall(plane):
     index = Index(plane[:600], Metric(squared, triangle=False), budget=4)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        index.knn(plane[600]), index.within_many(plane[600:], 0.1)
+        index.knn(plane[600]), index.within(plane[600], 0.1)
         assert not caught
         index.knn_many(plane[600:]), index.knn_many(plane[600:])
     assert ["recall=" in str(warning.message) for warning in caught] == [True]
-    with pytest.warns(UserWarning, match="recall="):
-        pickle.loads(pickle.dumps(index)).knn_graph(1)
+    for job in (
+        lambda index: index.knn_graph(1),
+        lambda index: index.within_many(plane[600:], 0.1),
+        lambda index: index.radius_graph(0.011),
+        lambda index: index.groups(0.011),
+        lambda index: index.groups(0.011, centres="first"),
+    ):
+        with pytest.warns(UserWarning, match="recall="):
+            job(pickle.loads(pickle.dumps(index)))
 
 
 def test_a_file_and_a_checkpoint_keep_the_flag(plane, scan, pairs, tmp_path, counted):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from tspindex._arguments import whole_number
-from tspindex._errors import NotAMetricError, brief
+from tspindex._errors import NotAMetricError, brief, warn_caller
+from tspindex.features.rows import Function, differ, read_rows
 from tspindex.metrics.axioms import (
     allowance,
     check_not_a_similarity,
@@ -20,6 +21,8 @@ from tspindex.named.function import FunctionEncoder
 from tspindex.named.registry import resolve
 from tspindex.objects import unpack
 from tspindex.objects.encoding import as_read
+
+_FEWEST_TO_JUDGE, _POOR_RANK = 30, 0.4  # objects, and a share of them, for a warning of features
 
 
 def check_metric(
@@ -76,6 +79,8 @@ def check_metric(
             _check_batches(encoder.metric, a, points, row, slack)
             _check_cutoff(encoder, a, points, row, slack)
             _check_lower_bound(encoder.metric, a, points, row, slack)
+        if encoder.metric.features:
+            _check_features(encoder.metric.features, points, distances)
 
 
 def _check_triangles(
@@ -132,6 +137,26 @@ def _check_lower_bound(
             holds = False
         if not holds:
             raise _disagreement("lower_bound", bound, a, b, distance)
+
+
+def _check_features(features: Function, points: np.ndarray, distances: np.ndarray) -> None:
+    """Refuse rows that are malformed or unsteady, and warn of ones that point the wrong way."""
+    forms, batches = zip(*read_rows(features, points, None), strict=True)
+    rows, [(_, alone)] = np.concatenate(batches), read_rows(features, points[-1:], forms[0])
+    if differ(alone, rows[-1:]).any():
+        raise ValueError(
+            f"the features of {brief(points[-1])} depend on the other objects of their batch. "
+            "Fit a vectoriser beforehand, and pass its transform"
+        )
+    if (n := len(points)) < _FEWEST_TO_JUDGE:
+        return
+    nearest = (distances + np.diag([np.inf] * n)).argmin(axis=1)
+    gaps = np.array([np.linalg.norm(rows - row, axis=1) for row in rows])
+    if (rank := (gaps <= gaps[np.arange(n), nearest, None]).mean()) > _POOR_RANK:
+        warn_caller(
+            f"the features say little about this distance: they put {rank:.0%} of the sample as "
+            "near as an object's nearest, on average, where chance would put half"
+        )
 
 
 def _disagreement(form: str, result: Any, a: Any, b: Any, distance: float) -> NotAMetricError:

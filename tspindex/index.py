@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from threading import Lock
 from typing import Any
 
@@ -14,14 +15,16 @@ from tspindex._errors import brief, warn_caller
 from tspindex._progress import progress_bar
 from tspindex._workers import checked_workers
 from tspindex.cells.build import Checkpoint, build
-from tspindex.cells.calibration import Calibration
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.cells.snapshot import Snapshot, Stats
 from tspindex.cells.updates.strategies import build_is_due, inserted, removed
 from tspindex.clusters.methods import Clusters
 from tspindex.engines.engine import Found, Request
-from tspindex.engines.odds.calibration import Goal
+from tspindex.engines.odds.calibration import Calibration
 from tspindex.engines.odds.engine import explore
+from tspindex.engines.odds.learning import Calibrations
+from tspindex.engines.odds.trials import Proof
+from tspindex.features.graph import Features
 from tspindex.joins.self_join import self_join
 from tspindex.named.registry import resolve
 from tspindex.objects import unpack
@@ -31,9 +34,8 @@ from tspindex.objects.intake import admit, labelled
 from tspindex.objects.members import Collection, Members
 from tspindex.search.nearest import nearest_first
 from tspindex.search.planner import Planner
-from tspindex.search.queries import Queries, checked_recall
-from tspindex.search.recall import Calibrations, Expected, Means
-from tspindex.search.results import Neighbor
+from tspindex.search.queries import Queries, checked_recall, share_wanted
+from tspindex.search.results import Expected, Neighbor
 from tspindex.storage import text_rules
 from tspindex.storage.checkpoint import FolderCheckpoint
 
@@ -85,7 +87,6 @@ class Index(Queries, Clusters):
     """
 
     _optimize: str
-    _calibrations: Calibrations
     _writing: Lock
 
     def __init__(
@@ -106,7 +107,9 @@ class Index(Queries, Clusters):
     ) -> None:
         encoder = resolve(metric)
         triangle = encoder.distance.traits.triangle != "absent"
-        settings = Settings.checked(t, builder, cell_size, seed, budget, triangle)
+        settings = Settings.checked(
+            t, builder, cell_size, seed, budget, triangle, bool(encoder.distance.features)
+        )
         self._start(optimize, workers, progress)
         encoder, members = admit(encoder, *labelled(objects, labels))
         kept = (
@@ -125,8 +128,10 @@ class Index(Queries, Clusters):
     ) -> Expected:
         """Find how soon a search for the `k` nearest may stop, at this `recall` or any lower.
 
-        It costs some hundred exact searches, which `stats.build_calls` counts, and is saved with
-        the index. With too few objects or queries for the recall, answers will be exact.
+        A `recall` needs no such step. But this one rests on exact answers, so the recall is then
+        proved and not estimated, and the first queries are as quick as any. It costs some hundred
+        exact searches, which `stats.build_calls` counts, and is saved with the index. With too
+        few objects or queries for the recall, answers will be exact.
 
         Parameters
         ----------
@@ -143,8 +148,19 @@ class Index(Queries, Clusters):
         if not snapshot.size:
             return Expected(1.0, 0.0)
         points = None if sample is None else encode_queries(snapshot.encoder, sample)
-        goal = Goal(k, recall, self._for_time)
-        return self._calibrations.calibrate(snapshot, goal, points, self._means)
+        odds, request = self._planner.odds, Request(k, recall=recall, for_time=self._for_time)
+        proof = Proof(snapshot, request, points, self._workers)
+        with progress_bar("Calibration", proof.searches, self._progress, "searches") as advance:
+            calibration, exact_calls = proof.run(
+                partial(odds.exactly, snapshot, self._workers), advance
+            )
+        odds.calibrations.keep(snapshot, calibration, proof.calls)
+        stop = calibration and calibration.stop_for(recall)
+        return (
+            Expected(stop.recall, stop.calls)
+            if stop and stop.calls < exact_calls
+            else Expected(1.0, exact_calls)
+        )
 
     def knn_graph(
         self,
@@ -184,14 +200,17 @@ class Index(Queries, Clusters):
                 f"got include_self={brief(include_self)}"
             )
         with_self = include_self not in (False, "auto")
-        with self_join(self._job()) as join:
+        with self_join(self._job(), share_wanted(recall), limit) as join:
             return join.knn_graph(k, share, limit, bool(connected), with_self)
 
-    def radius_graph(self, radius: float) -> Any:
-        """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`."""
+    def radius_graph(self, radius: float, *, recall: float | None = None) -> Any:
+        """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`.
+
+        With a `recall` it holds about that share of them, by an estimate, for fewer calls.
+        """
         radius = number("radius", radius, 0, finite=False)
-        with self_join(self._job()) as join:
-            return join.radius_graph(radius)
+        with self_join(self._job(), share := share_wanted(recall)) as join:
+            return join.radius_graph(radius, share)
 
     def closest_pair(self) -> tuple[int, int, float]:
         """The two nearest objects as ``(id, greater id, distance)``. Ties go to the lowest ids."""
@@ -204,7 +223,7 @@ class Index(Queries, Clusters):
         stats = self._snapshot.stats
         return stats._replace(
             nbytes=stats.nbytes + self._planner.nbytes,
-            build_calls=stats.build_calls + self._calibrations.calls,
+            build_calls=stats.build_calls + self._planner.odds.calibrations.calls,
         )
 
     @property
@@ -251,10 +270,13 @@ class Index(Queries, Clusters):
             old = self._snapshot
             encoder, new = admit(old.encoder, objects, labels, old.next_id)
             count = len(new.ids)
-            old = replace(old, encoder=encoder)
+            features = old.features and old.features.plus(
+                encoder.distance.features, new.ids, new.points, self.seed
+            )
+            old = replace(old, encoder=encoder, features=features)
             if build_is_due(old, count):
                 everything = Collection([old.members.followed_by(new)], old.next_id + count)
-                self._build(encoder, old.settings, everything, self._optimize)
+                self._build(encoder, old.settings, everything, self._optimize, features=features)
                 return new.ids
             old.settings.check_room(old.size + count)
             with progress_bar("Inserts", count, count > 1 and self._progress) as advance:
@@ -272,7 +294,13 @@ class Index(Queries, Clusters):
         """Build afresh from the present objects, which keep their ids."""
         with self._writing:
             old = self._snapshot
-            self._build(old.encoder, old.settings, old.objects, self._optimize)
+            self._build(
+                old.encoder,
+                old.settings,
+                old.objects,
+                self._optimize,
+                features=old.features and old.features.tidied(),
+            )
 
     # Files
 
@@ -319,7 +347,7 @@ class Index(Queries, Clusters):
     def optimize(self, goal: str) -> None:
         one_of("optimize", goal, _GOALS)
         with self._writing:
-            if goal == "calls" and not (old := self._snapshot).stored:
+            if goal == "calls" and not (old := self._snapshot).stored and not old.features:
                 self._build(old.encoder, old.settings, old.objects, goal)
             self._optimize = goal
 
@@ -369,25 +397,19 @@ class Index(Queries, Clusters):
             raise TypeError(f"progress must be True, False or None, got progress={brief(progress)}")
         self._progress = progress if progress is None else bool(progress)
         self._planner = Planner(from_file)
-        self._calibrations = Calibrations(calibrations)
+        self._planner.odds.calibrations = Calibrations(calibrations)
         self._writing = Lock()
         self._warned = False
 
     def _answer(self, snapshot: Snapshot, points: np.ndarray, request: Request) -> list[Found]:
         request = request._replace(for_time=self._for_time)
-        if request.recall and not self._planner.exact_is_as_quick(snapshot, points, request):
-            return self._calibrations.answer(snapshot, points, request, self._means)
         return self._planner.answer(snapshot, points, request, self._workers)
 
     def _lasting(self) -> tuple[Snapshot, tuple[Calibration, ...]]:
         """What a file or a pickle keeps."""
-        snapshot, calibrations = self._snapshot, self._calibrations
+        snapshot, calibrations = self._snapshot, self._planner.odds.calibrations
         calls = snapshot.build_calls + calibrations.calls
-        return replace(snapshot, build_calls=calls), calibrations.current(snapshot)
-
-    @property
-    def _means(self) -> Means:
-        return Means(self._planner, self._workers, self._progress)
+        return replace(snapshot, build_calls=calls), calibrations.all()
 
     @property
     def _for_time(self) -> bool:
@@ -400,6 +422,7 @@ class Index(Queries, Clusters):
         objects: Collection,
         goal: str,
         checkpoint: Checkpoint | None = None,
+        features: Features | None = None,
     ) -> None:
         may_skip, points = goal == "time" and settings.are_defaults, objects.members.points
         self._snapshot = build(
@@ -411,8 +434,9 @@ class Index(Queries, Clusters):
             warn=self._warn_once,
             checkpoint=checkpoint,
             objects_only=may_skip and not self._planner.needs_build(encoder.distance, points),
+            features=features,
         )
-        self._calibrations = self._calibrations.emptied()
+        self._planner.odds.calibrations = Calibrations()
 
     def _warn_once(self, message: str) -> None:
         if not self._warned:

@@ -8,10 +8,11 @@ import pytest
 from rapidfuzz.distance import Levenshtein
 
 from tspindex import Index, Metric
+from tspindex.cells.snapshot import Probe
 from tspindex.engines.engine import Request
 from tspindex.engines.odds import heap, search
 from tspindex.engines.odds.engine import explore
-from tspindex.engines.odds.model import FEATURES, Lessons, Model, fitted, shipped_model
+from tspindex.engines.odds.model import CLUES, Lessons, Model, shipped_model
 from tspindex.engines.odds.pool import CANDIDATE
 from tspindex.engines.odds.weights import WEIGHTS
 from tspindex.metrics.searches import alone
@@ -23,7 +24,7 @@ def gap(a, b):
 
 def to_the_end(index, query, request, model=None):
     snapshot = index._snapshot
-    running = search.OddsSearch(snapshot, query, request, model or shipped_model(snapshot))
+    running = search.OddsSearch(snapshot, Probe(query), request, model or shipped_model(snapshot))
     alone(snapshot.meter(), running.start())
     alone(snapshot.meter(), running.run())
     return running.found()
@@ -61,7 +62,7 @@ def test_so_it_does_with_any_weights_filter_and_history(scan, pairs, words, opti
         live[index.add(words[300 + id])] = words[300 + id]
     rng = np.random.default_rng(0)
     for query in words[600:612]:
-        model = Model(rng.normal(0, 3, (2, len(FEATURES))), rng.uniform(0.1, 10))
+        model = Model(rng.normal(0, 3, (2, len(CLUES))), rng.uniform(0.1, 10))
         for request in (Request(4), Request(6, 3.0, lambda id: id % 3 > 0)):
             expected = scan(live, Levenshtein.distance, query, *request[: 2 + bool(request.where)])
             assert pairs(to_the_end(index, query, request, model)) == expected
@@ -130,14 +131,19 @@ def test_fitting_agrees_with_scikit_learn_and_keeps_the_prior_where_nothing_is_s
     from sklearn.linear_model import LogisticRegression
 
     rng = np.random.default_rng(0)
-    features = rng.random((2000, len(FEATURES))) + 0.01  # all have partners
+    features = rng.random((2000, len(CLUES))) + 0.01  # all have partners
     successes = features[:, 0] - features[:, 3] + rng.normal(0, 0.2, 2000) > 0
-    prior = np.array([np.ones(len(FEATURES)), np.zeros(len(FEATURES))])
-    alone, linked = fitted(Lessons(features, successes), prior, 0.5)
+    prior = np.array([np.ones(len(CLUES)), np.zeros(len(CLUES))])
+    model = Model(prior, 1.0, np.tile(np.eye(len(CLUES)), (2, 1, 1)))
+    unlinked, linked = model.taught(Lessons(features, successes)).weights
     oracle = LogisticRegression(fit_intercept=False, tol=1e-8).fit(features, successes)
     assert linked == pytest.approx(oracle.coef_[0], abs=0.05)
-    assert (alone == 1).all()
+    assert (unlinked == 1).all()
+    for part in np.array_split(np.arange(2000), 4):
+        model = model.taught(Lessons(features[part], successes[part]))
+    assert np.corrcoef(model.weights[1], linked)[0, 1] > 0.99
 
 
-def test_every_feature_has_shipped_weights():
-    assert tuple(WEIGHTS) == FEATURES
+def test_every_clue_has_shipped_weights():
+    assert tuple(WEIGHTS["both"]) == CLUES
+    assert all(set(table) <= set(CLUES) for table in WEIGHTS.values())

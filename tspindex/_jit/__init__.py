@@ -38,6 +38,11 @@ def borrowing(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def reordering(function: Function) -> Function:
+    """A borrowing kernel that may add in any order, and so in vector lanes. Not for bounds."""
+    return _compile(function, _nrt=False, fastmath={"reassoc"})
+
+
 def _compile(function: Function, **options: Any) -> Function:
     if _INTERPRETED:
         return cast(Function, interpreted(function))

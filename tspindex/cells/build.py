@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +19,12 @@ from tspindex.cells.snapshot import Snapshot
 from tspindex.cells.spanning import Cells, Spanned, span_all
 from tspindex.cells.stored import Shards, Stored
 from tspindex.cells.survey import Survey, random_survey, spread_survey
+from tspindex.features.graph import Features
 from tspindex.graph.edges import Edges, together
 from tspindex.graph.partition import partition
+from tspindex.links.proposals import NO_HINTS
 from tspindex.links.store import Links
+from tspindex.metrics.axioms import spot_check
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import all_whole
 from tspindex.objects.encoder import Encoder
@@ -69,24 +73,34 @@ def build(
     warn: Callable[[str], None] = warn_caller,
     checkpoint: Checkpoint | None = None,
     objects_only: bool = False,
+    features: Features | None = None,
 ) -> Snapshot:
     """`warn` hears if the data cannot be pruned, before the long part.
 
-    With `objects_only`, no distance is measured or stored.
+    With `objects_only`, no distance is measured or stored. The objects' `features` are worked out
+    if the metric has any and they are not given.
     """
-    n, checkpoint = objects.size, checkpoint or Checkpoint()
+    n, checkpoint, distance = objects.size, checkpoint or Checkpoint(), encoder.distance
+    ids, _, points, _ = objects.members
+    if needs_none := bool(distance.features) and settings.budget == 0:
+        objects_only = True
+    elif not objects_only:
+        settings.check_build(n)
+    calls = spot_check(distance, points) if needs_none else 0
+    if distance.features and not features:
+        with progress_bar("Features", 2 * n, progress if n else False) as advance:
+            features = Features().plus(distance.features, ids, points, settings.seed, advance)
     if objects_only:
         if not checkpoint.plan():
             checkpoint.keep_plan(Plan(Survey(np.empty(0, np.int64), np.empty((0, n)), 0), None))
-        return Snapshot(encoder, settings, objects)
-    settings.check_build(n)
+        return Snapshot(encoder, settings, objects, None, calls, features)
     shares = settings.shares_for(n)
     total = n * settings.calls_each if settings.calls_each else most_calls(n, shares)
     bar = progress_bar("Building", total, progress if n else False, unit="calls")
     with bar as advance, one_job():
         meter = Meter(encoder.distance, objects.members.points, workers, advance)
-        stored = _Build(meter, settings, shares, checkpoint).run(objects.members, warn)
-    return Snapshot(encoder, settings, objects, stored, meter.calls)
+        stored = _Build(meter, settings, shares, checkpoint).run(objects.members, features, warn)
+    return Snapshot(encoder, settings, objects, stored, meter.calls, features)
 
 
 class _Build:
@@ -100,7 +114,9 @@ class _Build:
         self._batches = 0
         self._whole = True  # whether every pair of the rounds is at a whole distance
 
-    def run(self, members: Members, warn: Callable[[str], None]) -> Stored:
+    def run(
+        self, members: Members, features: Features | None, warn: Callable[[str], None]
+    ) -> Stored:
         plan, n = self._checkpoint.plan(), len(members.ids)
         if is_small(self._settings, n):
             if self._meter.distance.traits.batches == "paired" and not plan:
@@ -120,7 +136,8 @@ class _Build:
         stored = Stored(landmarks, shards)
         if self._settings.calls_each is None or not shards:
             return stored
-        linker = Linker(self._meter, self._settings, stored, survey, cell_of, seeds)
+        hints_by = partial(features.hints, members.ids) if features else lambda _: NO_HINTS
+        linker = Linker(self._meter, self._settings, stored, survey, cell_of, seeds, hints_by)
         return self._linked(stored, members.ids, linker, self._settings.calls_each)
 
     def _survey(self, plan: Plan | None) -> Survey:

@@ -1,5 +1,7 @@
 """The last stage of a build: spending what is left of its budget on links."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from tspindex.cells.settings import Settings
@@ -7,7 +9,7 @@ from tspindex.cells.stored import Stored
 from tspindex.cells.survey import Survey
 from tspindex.graph.edges import Edges, taken, together
 from tspindex.links.known import Known
-from tspindex.links.proposals import FINISHED
+from tspindex.links.proposals import FINISHED, Hints
 from tspindex.links.rounds import Measure, Rounds, effort_for, schedule
 from tspindex.links.triangles import broken_by_landmark, broken_by_partner
 from tspindex.metrics.axioms import allowance
@@ -29,6 +31,7 @@ class Linker:
         survey: Survey,
         cell_of: np.ndarray,
         seeds: Edges,
+        hints_by: Callable[[np.ndarray], Hints],
     ) -> None:
         n = len(cell_of)
         self._meter = meter
@@ -49,7 +52,15 @@ class Linker:
         known = Known.of(n, Edges(numbers[u], numbers[v], lengths))
         table, unit = np.ascontiguousarray(stored.shards.table().T[order]), stored.landmarks.unit
         self._rounds = Rounds(
-            known, table, unit, cell_of, self._near, settings.seed, self._effort, settings.triangle
+            known,
+            table,
+            unit,
+            cell_of,
+            self._near,
+            settings.seed,
+            self._effort,
+            settings.triangle,
+            hints_by(numbers),
         )
 
     def spend(self, calls: int, measure: Measure) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from tspindex._arguments import number, whole_number
@@ -60,7 +60,9 @@ class Settings:
         seed: int,
         budget: int | None = None,
         triangle: bool = True,
+        features: bool = False,
     ) -> "Settings":
+        """With `features`, the budget is 0 unless the user has asked for something to be built."""
         method_named(builder, "builder")
         if cell_size is not None and not (isinstance(cell_size, str) and cell_size == AUTO):
             cell_size = whole_number("cell_size", cell_size, 1)
@@ -77,6 +79,12 @@ class Settings:
                 "t, builder and cell_size shape the spanners, which a function with triangle=False "
                 "cannot have. Leave them out, and set the size of the index by budget"
             )
+        if features and budget == 0 and settings.shape_spanners:
+            raise ValueError(
+                "t, builder and cell_size shape the spanners, and budget=0 builds none"
+            )
+        if features and budget is None and not settings.shape_spanners:
+            return replace(settings, budget=0)
         return settings
 
     @property

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks
 from tspindex.cells.matrix import is_small, to_matrix
 from tspindex.cells.settings import Settings
 from tspindex.cells.stored import Stored
+from tspindex.features.graph import Agreement, Features
 from tspindex.links.store import links_of
 from tspindex.metrics.cache import Names
 from tspindex.metrics.distance import Distance
@@ -17,6 +19,7 @@ from tspindex.objects.encoder import Encoder
 from tspindex.objects.members import Collection, Members
 
 _NO_COINCIDENCE = 256  # objects, whose distances are not all whole numbers by chance
+_AGREEMENT_SAMPLE = 32  # objects: more judge the features better, and delay the first search
 _BYTES_EACH = 11  # of an object with no stored distances: its id, and a share of its page
 
 
@@ -41,6 +44,13 @@ class Stats(NamedTuple):
     cells: int
 
 
+class Probe(NamedTuple):
+    """A query's point, and its row of features if there are any."""
+
+    point: Any
+    row: Any = None
+
+
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     """Objects, and the distances among them unless some engine does as well without."""
@@ -50,6 +60,7 @@ class Snapshot:
     objects: Collection
     stored: Stored | None = None
     build_calls: int = 0
+    features: Features | None = None
 
     @property
     def distance(self) -> Distance:
@@ -89,6 +100,36 @@ class Snapshot:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_names"}
 
+    def probes(self, points: np.ndarray) -> list[Probe]:
+        """Pair each of some queries with its row of features, if the metric has any."""
+        if not self.features:
+            return [Probe(point) for point in points]
+        return list(map(Probe, points, self.features.rows_for(self.distance.features, points)))
+
+    def probe_of(self, id: int) -> Probe:
+        """Return an object as a query."""
+        return Probe(self.objects.point_of(id), self.features and self.features.row_of(id))
+
+    @cached_property
+    def agreement(self) -> Agreement:
+        """How the features compare with the links, judged by a sample of the objects."""
+        if not self.features or not self.stored:
+            return Agreement(0.0, 1.0)
+        ids = self.stored.shards.roster.ids
+        ids = ids[:: 1 + len(ids) // _AGREEMENT_SAMPLE]
+        return self.features.agreement(
+            {id: self.links_of(id) for id in ids[self.holds(ids)].tolist()}
+        )
+
+    @property
+    def prunes(self) -> bool:
+        """Whether stored distances can rule objects out."""
+        return bool(self.stored) and self.settings.triangle
+
+    @property
+    def landmarks(self) -> Landmarks:
+        return self.stored.landmarks if self.stored else NO_LANDMARKS
+
     @property
     def built(self) -> Stored:
         """`stored`, for code that is reached only after a full build."""
@@ -109,12 +150,15 @@ class Snapshot:
 
     @property
     def stats(self) -> Stats:
+        of_features = self.features.nbytes if self.features else 0
         if not (stored := self.stored):
-            return Stats(0, _BYTES_EACH * self.size, self.build_calls, 0)
-        return Stats(stored.edges, stored.nbytes, self.build_calls, stored.cells)
+            return Stats(0, _BYTES_EACH * self.size + of_features, self.build_calls, 0)
+        return Stats(stored.edges, stored.nbytes + of_features, self.build_calls, stored.cells)
 
     def links_of(self, id: int) -> tuple[np.ndarray, np.ndarray]:
         """The ids of an object's partners, nearest first, and their distances."""
+        if not self.stored:
+            return np.empty(0, np.int64), np.empty(0)
         if self.matrix is None:
             ids, lengths = links_of(self.built.links, id)
         else:

@@ -9,10 +9,10 @@ import numpy as np
 
 from tspindex.cells import roster
 from tspindex.cells.directory import ENTRY
-from tspindex.cells.landmarks import Landmarks
+from tspindex.cells.landmarks import NO_LANDMARKS, Landmarks
 from tspindex.cells.roster import Roster, shard_of
 from tspindex.cells.settings import DEFAULT_BUDGET
-from tspindex.cells.shard import Shard
+from tspindex.cells.shard import NO_SPANNERS, SHARD_SIZE, Shard
 from tspindex.links.store import NO_LINKS, Links, links_that_fit
 
 _BYTES_PER_CALL = 10  # of the budget, or of the default if that is more; far links make way
@@ -112,3 +112,16 @@ class Stored:
     @property
     def nbytes(self) -> int:
         return self.links.nbytes + self.shards.nbytes
+
+
+def unmeasured(ids: np.ndarray) -> Stored:
+    """Lay out some objects in shards that know no distance."""
+    parts = [ids[start : start + SHARD_SIZE] for start in range(0, len(ids), SHARD_SIZE)]
+    spanners = NO_SPANNERS._replace(whole=False)
+    return Stored(
+        NO_LANDMARKS,
+        Shards(Shard.of(part, np.empty((0, len(part)), np.float32), spanners) for part in parts),
+    )
+
+
+NOTHING_STORED = Stored(NO_LANDMARKS, Shards(()))

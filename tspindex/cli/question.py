@@ -12,7 +12,7 @@ from tspindex._arguments import number, whole_number
 from tspindex._progress import progress_bar
 from tspindex._workers import worker_count
 from tspindex.cli.messages import say
-from tspindex.engines.odds.calibration import TEACHERS, wanted_trials
+from tspindex.engines.odds.calibration import wanted_trials
 from tspindex.search.queries import checked_recall
 
 _DEFAULT_K = 5
@@ -59,7 +59,7 @@ class Question:
     @property
     def trials(self) -> int:
         """The queries that a calibration takes, and answers exactly."""
-        return wanted_trials(self.recall or 1) + TEACHERS if self.is_rough else 0
+        return wanted_trials(self.recall or 1) if self.is_rough else 0
 
     def fewest_matches(self, objects: int) -> int:
         """Return the fewest matches that one query can have among so many objects."""

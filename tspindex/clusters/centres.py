@@ -9,7 +9,8 @@ from tspindex.cells.build import build
 from tspindex.cells.settings import AUTO, Settings
 from tspindex.clusters import queried, swept
 from tspindex.clusters.claims import Claims
-from tspindex.graph.edges import Edges
+from tspindex.graph.edges import Edges, together
+from tspindex.joins.self_join import self_join
 from tspindex.named.registry import resolve
 from tspindex.objects.intake import admit, labelled
 from tspindex.objects.members import Collection
@@ -21,14 +22,14 @@ _KEPT_PER_OBJECT = 64  # near pairs: if there are no more, counting them is the 
 
 def in_order(job: Job, radius: float, order: np.ndarray) -> Claims:
     """The groups when the objects take their turns in this order."""
-    return _played(job, radius, order, len(order), "Groups")
+    return _played(job.with_stored(), radius, order, len(order), "Groups")
 
 
 def densest_first(job: Job, radius: float) -> Claims:
     """The groups when objects with more others within `radius` take their turns first."""
     if (n := job.snapshot.size) < 2:
         return Claims(np.arange(n))
-    cliques = _cliques(job, radius)
+    cliques = _cliques(job := job.with_stored(), radius)
     counts = np.bincount(cliques)[cliques] - 1
     kept: list[Edges] = []
     room = -1 if counts.any() else _KEPT_PER_OBJECT * n
@@ -45,15 +46,33 @@ def densest_first(job: Job, radius: float) -> Claims:
     order = np.argsort(-counts, kind="stable")
     if room < 0:
         return in_order(job, radius, order)
+    return _claimed(order, together(*kept))
+
+
+def to_recall(job: Job, radius: float, recall: float, order: np.ndarray | None) -> Claims:
+    """The groups by most of the near pairs, which are all kept. With no order, densest first."""
+    with self_join(job, recall) as join:
+        if join.may_stop_early(radius, recall):
+            pairs = join.pairs_within(radius, recall)
+            counts = np.bincount(np.append(pairs.u, pairs.v), minlength=job.snapshot.size)
+            return _claimed(np.argsort(-counts, kind="stable") if order is None else order, pairs)
+    return densest_first(job, radius) if order is None else in_order(job, radius, order)
+
+
+def _claimed(order: np.ndarray, pairs: Edges) -> Claims:
     claims = Claims(order)
-    for pairs in kept:
-        claims.hear(pairs)
-    claims.play_until(n)
+    claims.hear(pairs)
+    claims.play_until(len(order))
     return claims
 
 
 def first_centres(
-    objects: Any, metric: Any, radius: float, workers: int, progress: bool | None
+    objects: Any,
+    metric: Any,
+    radius: float,
+    workers: int,
+    progress: bool | None,
+    recall: float | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The position of each object's centre under `centres="first"`, and the distance to it, for
     a caller that has no other use for an index. A native metric then needs no build.
@@ -62,13 +81,22 @@ def first_centres(
     n, distance, planner = len(members.ids), encoder.distance, Planner()
     snapshot = build(
         encoder,
-        Settings(cell_size=AUTO, triangle=distance.traits.triangle != "absent"),
+        Settings(
+            cell_size=AUTO,
+            budget=0 if distance.features else None,
+            triangle=distance.traits.triangle != "absent",
+        ),
         Collection([members], n),
         workers=workers,
         progress=progress,
         objects_only=planner.joins_by_queries(distance, for_time=True),
     )
-    claims = in_order(Job(snapshot, planner, True, workers, progress), radius, members.ids)
+    job = Job(snapshot, planner, True, workers, progress)
+    claims = (
+        to_recall(job, radius, recall, members.ids)
+        if recall
+        else in_order(job, radius, members.ids)
+    )
     return claims.centres, claims.distances
 
 

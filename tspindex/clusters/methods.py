@@ -9,13 +9,14 @@ import numpy as np
 from tspindex._arguments import number, one_of, whole_number
 from tspindex._errors import brief
 from tspindex.cells.snapshot import Snapshot
-from tspindex.clusters.centres import densest_first, in_order
+from tspindex.clusters.centres import densest_first, in_order, to_recall
 from tspindex.clusters.farthest import farthest_first
 from tspindex.clusters.linkage import METHODS, linkage
 from tspindex.clusters.medoids import medoids
 from tspindex.joins.self_join import self_join
 from tspindex.search.job import Job
 from tspindex.search.planner import Planner
+from tspindex.search.queries import share_wanted
 
 
 class Clusters(ABC):
@@ -24,8 +25,14 @@ class Clusters(ABC):
     _workers: int
     _progress: bool | None
 
-    def groups(self, radius: float, *, centres: str | Iterable[int] | None = None) -> np.ndarray:
-        """Sort the objects into groups of near ones, exactly.
+    def groups(
+        self,
+        radius: float,
+        *,
+        centres: str | Iterable[int] | None = None,
+        recall: float | None = None,
+    ) -> np.ndarray:
+        """Sort the objects into groups of near ones, exactly unless there is a `recall`.
 
         Without `centres`, two objects are in one group if a chain of steps, each of at most
         `radius`, leads from one to the other, and the least id stands for the group.
@@ -38,6 +45,9 @@ class Clusters(ABC):
             Take the objects in this order. One that has no group yet becomes a centre, and takes
             every object within `radius` that has none. "first" is by id. "densest" is by the
             number of others within `radius`, ties by id. Ids left out of a sequence follow it.
+        recall : float, optional
+            Make the groups from about this share of the pairs within `radius`, for fewer calls. A
+            missed pair can split a group, but no pair beyond the radius joins any.
 
         Returns
         -------
@@ -66,14 +76,17 @@ class Clusters(ABC):
         array([2, 1, 2, 2])
         """
         radius = number("radius", radius, 0, finite=False)
+        job, share = self._job(), share_wanted(recall)
         if centres is None:
-            with self_join(self._job()) as join:
-                return join.groups(radius)
-        job = self._job()
-        if isinstance(centres, str) and one_of("centres", centres, _ORDERS) == "densest":
-            return job.snapshot.ids[densest_first(job, radius).centres]
-        order = _order(job.snapshot, () if isinstance(centres, str) else centres)
-        return job.snapshot.ids[in_order(job, radius, order).centres]
+            with self_join(job, share) as join:
+                return join.groups(radius, share)
+        order = None
+        if not isinstance(centres, str) or one_of("centres", centres, _ORDERS) == "first":
+            order = _order(job.snapshot, () if isinstance(centres, str) else centres)
+        if share:
+            return job.snapshot.ids[to_recall(job, radius, share, order).centres]
+        claims = densest_first(job, radius) if order is None else in_order(job, radius, order)
+        return job.snapshot.ids[claims.centres]
 
     def farthest_first(self, k: int, first: int | None = None) -> np.ndarray:
         """Pick `k` objects that are far apart, exactly.

@@ -25,7 +25,6 @@ class Request(NamedTuple):
     where: Callable[[int], bool] | None = None
     max_calls: int | None = None
     recall: float | None = None  # an exact answer meets any
-    in_batch: bool = False  # the user gave the queries together, so they can serve as a sample
     for_time: bool = False  # or else for the fewest calls, with no look at the clock
     scan_seconds: float = math.inf  # a search may give up once it would take longer than a scan
 
@@ -111,7 +110,7 @@ class Engine(ABC):
 def search_each(
     search: Callable[[Any, Stride], Steps[Found]],
     snapshot: Snapshot,
-    queries: np.ndarray,
+    queries: np.ndarray | list[Any],
     request: Request,
     workers: int,
 ) -> list[Found]:

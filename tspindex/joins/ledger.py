@@ -5,13 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tspindex.cells.landmarks import CLAMP
+from tspindex.cells.landmarks import CLAMP, unit_for
 from tspindex.cells.snapshot import Snapshot
 from tspindex.graph.edges import Edges, first_occurrences, taken, together
 from tspindex.joins.goals import Goal
 from tspindex.links.known import Known
+from tspindex.links.proposals import NO_HINTS
+from tspindex.links.rounds import Outcome, Rounds, effort_for
 from tspindex.metrics.meter import Meter
 from tspindex.metrics.pairwise import all_whole
+
+_FIRST_HINTS = 3  # pairs an object that are measured on the features' word alone
 
 
 class Ledger:
@@ -29,6 +33,9 @@ class Ledger:
         self.n = snapshot.size
         self.table = np.ascontiguousarray(snapshot.built.shards.table().T)
         self.landmarks = snapshot.ids.searchsorted(snapshot.built.landmarks.ids)
+        self.is_pruned = snapshot.prunes and (
+            len(self.landmarks) > 0 or snapshot.matrix is not None
+        )
         self.closed = np.zeros(self.n, np.bool_)
         self.whole = snapshot.whole and all(map(self.distance.whole_is_exact, meter.points))
         self._limit = limit
@@ -64,6 +71,29 @@ class Ledger:
         u, v, _ = taken(pairs, new)
         self.remember(Edges(u, v, self.measure(u, v)))
         return len(u)
+
+    def rounds(self, cell_of: np.ndarray, k: int, radius: float = 0.0) -> Rounds:
+        """Prepare rounds that look for each object's `k` nearest, and for all within `radius`.
+
+        With no landmarks to go by, they start from the pairs that the features suggest most.
+        """
+        snapshot, unit, hints = self.snapshot, self.snapshot.landmarks.unit, NO_HINTS
+        if snapshot.features:
+            hints = snapshot.features.hints(snapshot.ids)
+        if snapshot.features and not len(self.landmarks):
+            self.measure_if_new(*hints.first_pairs(_FIRST_HINTS))
+            unit = unit_for(self.known.lengths)
+        effort = effort_for(self.distance, self.meter.points, after_build=True)
+        seed, triangle = snapshot.settings.seed, snapshot.settings.triangle
+        return Rounds(
+            self.known, self.table, unit, cell_of, k, seed, effort, triangle, hints, radius
+        )
+
+    def run_round(self, rounds: Rounds, calls: int, evenly: bool = False) -> Outcome:
+        rounds.known = self.known
+        outcome = rounds.run(calls, self.measure, evenly)
+        self.known = rounds.known
+        return outcome
 
     def _exact_edges(self) -> Iterator[Edges]:
         """Those of the spanners that were stored without rounding, as small whole numbers are."""

@@ -17,7 +17,6 @@ from tspindex.joins.ledger import Ledger
 from tspindex.joins.sweep import Sweep
 from tspindex.joins.tree import NearestAndTree, shorten_bridges
 from tspindex.links.proposals import FINISHED
-from tspindex.links.rounds import Rounds, effort_for
 
 # In calls for each entry of the graph.
 _ROUND = 0.4  # smaller rounds learn sooner, and take more time of our own
@@ -46,22 +45,13 @@ class NeighbourSearch:
         self._inexact = np.ones(self._n, np.bool_)  # the rows that may still miss a neighbour
         self._sweep = Sweep(ledger, show)
         self._cell_of = np.arange(self._n, dtype=np.int32)  # each alone: no cell is remembered
-        self._rounds = Rounds(
-            ledger.known,
-            ledger.table,
-            ledger.snapshot.built.landmarks.unit,
-            self._cell_of,
-            self._k,
-            self._seed,
-            effort_for(ledger.distance, ledger.meter.points, after_build=True),
-            self._triangle,
-        )
+        self._rounds = ledger.rounds(self._cell_of, self._k)
         self._spent_in_rounds = self._spent_in_audit = 0
         self._row_cost = self._n / 4 if self._triangle else self._n  # calls, until some are counted
         self._yield = math.inf  # of the last round
 
     def exactly(self) -> None:
-        """Or as nearly as the calls allow."""
+        """Make the graph exact, or as nearly so as the calls allow."""
         limited = self._ledger.calls_left < math.inf
         while self._yield > (_YIELD_WITHIN_LIMIT if limited else _YIELD_BEFORE_EXACT):
             self._round(self._ledger.calls_left)
@@ -152,9 +142,7 @@ class NeighbourSearch:
             return 0
         self._cell_of[ledger.closed] = FINISHED
         before = self._goal.nearest.lengths.copy()
-        self._rounds.known = ledger.known
-        pairs, _ = self._rounds.run(calls, ledger.measure, evenly=bool(np.isinf(before).any()))
-        ledger.known = self._rounds.known
+        pairs, _ = ledger.run_round(self._rounds, calls, evenly=bool(np.isinf(before).any()))
         self._spent_in_rounds += len(pairs.u)
         found = _replaced(before, self._goal.nearest.lengths)
         self._yield = found / max(len(pairs.u), 1)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tspindex._progress import Show
+from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.engines.engine import Request
 from tspindex.graph import components
 from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences, taken, together
@@ -16,6 +17,7 @@ from tspindex.joins.by_queries import ByQueries
 from tspindex.joins.goals import ClosestPair, Goal, Groups, NearestOthers, Within
 from tspindex.joins.ledger import Ledger
 from tspindex.joins.matrices import both_ways, to_matrix
+from tspindex.joins.near_pairs import find_most_pairs
 from tspindex.joins.neighbours import NeighbourSearch
 from tspindex.joins.sweep import Sweep
 from tspindex.joins.tree import NearestAndTree, connect, reach_of, shorten_bridges
@@ -25,7 +27,11 @@ _CROWDED = 256  # matches a row, past which skipping joined pairs beats a native
 
 
 @contextmanager
-def self_join(job: Job) -> Iterator["SelfJoin"]:
+def self_join(
+    job: Job, recall: float | None = None, max_calls: int | None = None
+) -> Iterator["SelfJoin"]:
+    """The `recall` and `max_calls` of the join to come decide what it is worth measuring first."""
+    job = job.with_stored(0 if max_calls else DEFAULT_BUDGET // (2 if recall else 1))
     with job.stage("Neighbours") as show:
         yield SelfJoin(job, show)
 
@@ -88,19 +94,37 @@ class SelfJoin:
             tree = goal.tree()
         return self._reported(goal.nearest.pairs()), self._reported(tree)
 
-    def radius_graph(self, radius: float) -> Any:
+    def radius_graph(self, radius: float, recall: float | None = None) -> Any:
         if not self._queries or not self._n:
-            found = [NO_PAIRS]
-            self._sweep(Within(self._distance, self._n, radius, found.append))
-            return self._matrix(both_ways(together(*found)))
+            return self._matrix(both_ways(self.pairs_within(radius, recall)))
         if (pairs := self._queries.own_join(self._everyone, radius)) is not None:
             return self._matrix(both_ways(together(*pairs)))
         rows = self._queries.rows(self._everyone, lambda: Request(radius=radius))
         return self._matrix(together(*rows))
 
-    def groups(self, radius: float) -> np.ndarray:
+    def pairs_within(self, radius: float, recall: float | None) -> Edges:
+        """Return each pair once, by the stored distances."""
+        found = [NO_PAIRS]
+        if self.may_stop_early(radius, recall):
+            find_most_pairs(self._job, radius, recall or 1, found.append, self._show)
+        else:
+            self._sweep(Within(self._distance, self._n, radius, found.append))
+        return together(*found)
+
+    def may_stop_early(self, radius: float, recall: float | None) -> bool:
+        """Tell whether a join within this radius is one that the recall could shorten."""
+        is_swept = not self._queries and self._snapshot.matrix is None and self._n > 1
+        return is_swept and (recall or 1) < 1 and radius < math.inf
+
+    def groups(self, radius: float, recall: float | None = None) -> np.ndarray:
         parents = self._queries.first_copies() if self._queries else components.singletons(self._n)
-        if not self._queries or not self._n or not self._group_by_queries(parents, radius):
+        if self.may_stop_early(radius, recall):
+
+            def unite(near: Edges) -> None:
+                components.unite(parents, near.u, near.v)
+
+            find_most_pairs(self._job, radius, recall or 1, unite, self._show, parents)
+        elif not self._queries or not self._n or not self._group_by_queries(parents, radius):
             goal = Groups(self._distance, parents, radius)
             self._sweep(goal, goal.stages())
         return self._snapshot.ids[components.roots(parents)]
@@ -135,6 +159,8 @@ class SelfJoin:
         """Close every row, or those of each stage."""
         if self._n < 2:
             return
+        if isinstance(goal, Within) and not self._snapshot.settings.triangle:
+            self._job.planner.expect_scan(self._snapshot, self._n**2 // 2)
         ledger = Ledger(self._snapshot, self._job.meter(), goal)
         sweep = Sweep(ledger, self._show, cutting=self._job.for_time)
         for rows in stages or [self._everyone]:

@@ -18,6 +18,8 @@ CLUE_NAMES = (
     "source_remoteness",  # the mean of a profile
     "candidate_remoteness",
     "centred_gap",  # `profile_gap`, with each profile's mean removed
+    "feature_gap",  # between their rows of features, if there are any
+    "feature_radius",  # the candidate's, among those rows
     "constant",  # for the intercept
 )
 CLUES = record_dtype([(name, "f4") for name in CLUE_NAMES])
@@ -32,6 +34,7 @@ _GUESS_WEIGHT = 1e-2
 # A pair with loose bounds may be far nearer than it seems, and even a miss opens routes into
 # another cluster. So a guess is lowered by this share of the gap between the bounds' logarithms.
 _OPTIMISM = 0.15
+_TELLING_FEATURES = 0.3  # a weight of theirs at which no optimism is left
 
 
 class Predictor:
@@ -52,8 +55,11 @@ class Predictor:
     @property
     def optimistic_weights(self) -> np.ndarray:
         weights = self.weights
-        weights[:, CLUE_NAMES.index("upper_bound")] -= _OPTIMISM
-        weights[:, CLUE_NAMES.index("lower_bound")] += _OPTIMISM
+        # Features that weigh much already lead into other clusters.
+        by_features = weights[:, CLUE_NAMES.index("feature_gap")].max() / _TELLING_FEATURES
+        optimism = _OPTIMISM * np.clip(1 - by_features, 0, 1)
+        weights[:, CLUE_NAMES.index("upper_bound")] -= optimism
+        weights[:, CLUE_NAMES.index("lower_bound")] += optimism
         return weights
 
     def learn(self, clues: np.ndarray, log_distances: np.ndarray) -> None:
@@ -72,7 +78,7 @@ class Predictor:
 
 
 @kernel
-def logarithms(clues: np.ndarray, tiny: np.float32) -> np.ndarray:
+def logarithms(clues: np.ndarray, tiny: np.float32, has_features: bool) -> np.ndarray:
     """A row of numbers for each record of `CLUES`. `tiny` keeps a distance of 0 finite."""
     values, logs = clues.view(np.float32), np.empty(len(clues) * CLUE_COUNT, np.float32)
     for i in range(len(values)):
@@ -80,6 +86,8 @@ def logarithms(clues: np.ndarray, tiny: np.float32) -> np.ndarray:
     named = logs.view(CLUES)
     for i in range(len(clues)):  # these two are no distances
         named[i].routes, named[i].constant = quick_log(clues[i].routes + np.float32(1)), 1
+        named[i].feature_gap *= has_features
+        named[i].feature_radius *= has_features
     return logs.reshape(len(clues), CLUE_COUNT)
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from tspindex._jit import borrowing, kernel, record_dtype
 from tspindex._least import roughly_least
 from tspindex.graph.adjacency import Vertex
+from tspindex.graph.edges import NO_PAIRS
+from tspindex.links.gaps import squared_gap
 from tspindex.links.known import Known
 from tspindex.links.prediction import CLUE_COUNT, CLUES, logarithms, predict, quick_log
 
@@ -36,6 +38,27 @@ class Effort(NamedTuple):
     rounds: float  # of a build, over the root of the calls that it has for each object
 
 
+class Hints(NamedTuple):
+    """What a user's features say of the objects, by number. Gaps are in `unit`s."""
+
+    values: np.ndarray  # the rows, by slot
+    slots: np.ndarray
+    radii: np.ndarray
+    near: Known  # the links between rows
+    unit: float
+
+    def first_pairs(self, each: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return every object with its nearest by features, then with its second, and so on."""
+        starts, partners, _ = self.near
+        ranks, u = np.nonzero(np.arange(each)[:, None] < np.diff(starts))
+        return u.astype(np.int32), partners[starts[u] + ranks]
+
+
+NO_HINTS = Hints(
+    np.empty((0, 0), np.float32), np.empty(0, np.int64), np.empty(0), Known.of(0, NO_PAIRS), 1.0
+)
+
+
 class Evidence(NamedTuple):
     """What is known at the start of a round. All but the lengths in `known` are in `unit`s."""
 
@@ -50,6 +73,7 @@ class Evidence(NamedTuple):
     unit: float
     tiny: float  # is added to a distance before its logarithm is taken
     effort: Effort
+    hints: Hints
 
 
 class Proposals(NamedTuple):
@@ -88,12 +112,15 @@ def propose(
         for landmark in range(len(block_profiles)):
             block_profiles[landmark, i] = evidence.profiles[block[i], landmark]
     effort = evidence.effort
-    room = effort.first_legs * effort.second_legs + 2 * effort.by_profile
+    room = effort.first_legs * effort.second_legs + 3 * effort.by_profile
     candidates = np.empty(room + 2, _CANDIDATE)  # slot 0 takes the routes to measured objects
     for u in sources:
         _set_slots_of_partners(evidence.known, u, slots, _MEASURED)
         end = _follow_routes(evidence, u, slots, candidates)
-        end = _shortlist_by_profile(evidence, u, block, block_profiles, slots, candidates, end)
+        if len(evidence.hints.slots):
+            end = _shortlist_by_features(evidence, u, slots, candidates, end)
+        if len(block_profiles):
+            end = _shortlist_by_profile(evidence, u, block, block_profiles, slots, candidates, end)
         _shortlist_by_route(evidence, u, candidates[1:end])
         partners, clues = _clues(evidence, u, candidates[1:end])
         log_radius = quick_log(np.float32(evidence.radii[u] + evidence.tiny))
@@ -166,11 +193,33 @@ def _shortlist_by_profile(
         keys[count], others[count] = gaps[i], v
         count += (slots[v] != _MEASURED) & _may_pair(cell_of[u], cell_of[v])
     for v in roughly_least(keys[:count], others[:count], evidence.effort.by_profile):
-        if slots[v] == 0:
-            _start(candidates[end], v)
-            slots[v] = end
-            end += 1
-        candidates[slots[v]].shortlisted = True
+        end = _shortlist(v, slots, candidates, end)
+    return end
+
+
+@borrowing
+def _shortlist_by_features(
+    evidence: Evidence, u: int, slots: np.ndarray, candidates: np.ndarray, end: int
+) -> int:
+    """Returns the first free slot, as some may be new candidates."""
+    (starts, partners, _), cell_of, room = (
+        evidence.hints.near,
+        evidence.cell_of,
+        evidence.effort.by_profile,
+    )
+    for v in partners[starts[u] : starts[u + 1]]:
+        if room and slots[v] != _MEASURED and _may_pair(cell_of[u], cell_of[v]):
+            end, room = _shortlist(np.int64(v), slots, candidates, end), room - 1
+    return end
+
+
+@borrowing
+def _shortlist(v: Vertex, slots: np.ndarray, candidates: np.ndarray, end: int) -> int:
+    if slots[v] == 0:
+        _start(candidates[end], v)
+        slots[v] = end
+        end += 1
+    candidates[slots[v]].shortlisted = True
     return end
 
 
@@ -198,13 +247,16 @@ def _may_pair(own_cell: int, other_cell: int) -> bool:
 def _clues(evidence: Evidence, u: int, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shortlisted objects, less those sure to lie outside u's radius, and their clues."""
     radii, remoteness, tiny = evidence.radii, evidence.remoteness, np.float32(evidence.tiny)
-    most = 2 * (evidence.effort.by_route + evidence.effort.by_profile) + 1
+    hints, has_features = evidence.hints, len(evidence.hints.slots) > 0
+    most = 2 * evidence.effort.by_route + 3 * evidence.effort.by_profile + 1
     partners, clues, kept = np.empty(most, np.int32), np.empty(most, CLUES), 0
     for c in candidates:
         if not c.shortlisted:
             continue
         v, clue = c.object, clues[kept]
         lower, upper, mean_square = _compare_profiles(evidence.table, u, v, c.lower, c.upper)
+        if upper == np.inf and has_features:
+            upper = radii[u] + radii[v]  # no bound, but as long as a route might be
         if upper == np.inf or (evidence.triangle and lower >= radii[u]):
             continue
         clue.routes, clue.constant = c.routes, 0
@@ -215,8 +267,15 @@ def _clues(evidence: Evidence, u: int, candidates: np.ndarray) -> tuple[np.ndarr
         clue.longer_leg = min(c.longer_leg, upper)
         clue.lesser_radius, clue.greater_radius = min(radii[u], radii[v]), max(radii[u], radii[v])
         clue.source_remoteness, clue.candidate_remoteness = remoteness[u], remoteness[v]
+        clue.feature_gap = clue.feature_radius = 0
+        if has_features:
+            gap = squared_gap(hints.values, hints.slots[v], hints.values[hints.slots[u]], np.inf)
+            clue.feature_gap, clue.feature_radius = (
+                np.sqrt(gap) / hints.unit,
+                hints.radii[v] / hints.unit,
+            )
         partners[kept], kept = v, kept + 1
-    return partners[:kept], logarithms(clues[:kept], tiny)
+    return partners[:kept], logarithms(clues[:kept], tiny, has_features)
 
 
 @borrowing

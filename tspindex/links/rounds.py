@@ -15,7 +15,7 @@ from tspindex.graph.edges import Edges, first_occurrences, together
 from tspindex.graph.partition import partition
 from tspindex.links.known import Known
 from tspindex.links.prediction import Predictor
-from tspindex.links.proposals import FINISHED, Effort, Evidence, Proposals, propose
+from tspindex.links.proposals import FINISHED, NO_HINTS, Effort, Evidence, Hints, Proposals, propose
 from tspindex.metrics.distance import Distance
 
 _HASTY = Effort(first_legs=12, second_legs=12, by_route=16, by_profile=16, block=256, rounds=0.5)
@@ -64,7 +64,10 @@ class Rounds:
         seed: int,
         effort: Effort,
         triangle: bool,
+        hints: Hints = NO_HINTS,
+        least_radius: float = 0.0,
     ) -> None:
+        self._hints, self._least_radius = hints, least_radius
         self.known = known
         self._table = table
         self._unit = unit
@@ -100,6 +103,8 @@ class Rounds:
     def _blocks(self, profiles: np.ndarray) -> list[np.ndarray]:
         """Cut anew each round, by a random third of the landmarks, or no link would cross a cut."""
         n, landmarks = profiles.shape
+        if not landmarks:
+            return np.array_split(np.arange(n), math.ceil(n / self._effort.block))
         some = self._random.permutation(landmarks)[: max(landmarks // 3, 2)]
         return partition(
             np.ascontiguousarray(profiles[:, some].T), math.ceil(n / self._effort.block)
@@ -109,7 +114,10 @@ class Rounds:
         table, radii = self._table, self._in_units(self.known.radii(self._k))
         # An object with under k partners may find them as far away as a landmark, or farther.
         short = np.diff(self.known.starts) < self._k
-        radii[short] = table[short].max(axis=1, initial=0)
+        radii[short] = (
+            table[short].max(axis=1) if table.shape[1] else 4 * bool(len(self._hints.slots))
+        )
+        radii = np.maximum(radii, min(self._least_radius / self._unit, 1e30))
         typical = float(np.median(radii[radii > 0])) if radii.any() else 1.0
         # The neighbours of an outlier are seldom outliers: they lie in its direction, but nearer
         # to everything. So two rounds in three compare profiles without their means.
@@ -126,6 +134,7 @@ class Rounds:
             unit=self._unit,
             tiny=max(_TINY_SHARE * typical, 1e-30),
             effort=self._effort,
+            hints=self._hints,
         )
 
     def _propose(

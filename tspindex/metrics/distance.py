@@ -56,6 +56,7 @@ class Distance(ABC):
     lower_bound: LowerBound | None = None
     cache: Cache | None = None
     pace: Pace
+    features: Any = None
 
     @abstractmethod
     def pair(self, a: Any, b: Any) -> float: ...

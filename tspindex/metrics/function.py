@@ -24,7 +24,7 @@ _ROWS_HAVE_NO_NAMES = (
     "The rows of a table reach the metric as plain arrays. To use the names of the columns, index "
     'frame.to_dict("records") in pandas, frame.to_dicts() in Polars or table.to_pylist() in Arrow.'
 )
-_FORMS = ("function", "one_to_many", "paired", "cutoff", "lower_bound", "key")
+_FORMS = ("function", "one_to_many", "paired", "cutoff", "lower_bound", "features", "key")
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,10 @@ class Metric:
         The distance if it is at most `limit`, else any number above `limit`, infinity included.
     lower_bound : callable ``(a, b) -> float``, optional
         A cheap value that is never above the distance. Its calls are not counted.
+    features : callable ``(objects) -> rows``, optional
+        A row of numbers for each item of a list, dense or sparse, such that near rows suggest near
+        objects. An index then needs no build. Bad features cost calls, but never change an exact
+        answer or a distance. It is called once for each object and query, in batches.
     tolerance : float
         How far a result of `function` may be from that of a true metric.
     triangle : bool
@@ -76,6 +80,7 @@ class Metric:
     batch_size: int | None = None
     cutoff: Callable[[Any, Any, float], float] | None = None
     lower_bound: Callable[[Any, Any], float] | None = None
+    features: Callable[[list[Any]], Any] | None = None
     tolerance: float = 0.0
     triangle: bool = True
     cache: str | os.PathLike[str] | None = None
@@ -117,6 +122,7 @@ class FunctionDistance(Distance):
             batch_size=metric.batch_size and int(metric.batch_size),
         )
         self.pace, forgiven = Pace(), partial(allowance, tolerance)
+        self.features = metric.features
         if metric.lower_bound:
             self.lower_bound = LowerBound(metric.lower_bound, forgiven)
         if metric.cache is not None:

@@ -41,7 +41,11 @@ def with_parameters(metric: Any, p: Any, metric_params: Any) -> Any:
         )
     if not isinstance(metric, Metric):
         return _bound(metric, keywords)
-    forms = {name: form for name, form in vars(metric).items() if callable(form) and name != "key"}
+    forms = {
+        name: form
+        for name, form in vars(metric).items()
+        if callable(form) and name not in ("key", "features")
+    }
     return replace(metric, **{name: _bound(form, keywords) for name, form in forms.items()})
 
 

@@ -173,6 +173,8 @@ class RadiusNeighborsTransformer(NeighborsTransformer):
     ----------
     radius : float
         Inclusive.
+    recall : float, optional
+        Settle for about this share of the pairs within the radius, for fewer calls.
     mode, metric, p, metric_params, optimize, budget, t, builder, cell_size, workers, seed
         As for `KNeighborsTransformer`, whose attributes this has too. With neither `budget` nor
         `cell_size`, the build is smaller than that of `Index`.
@@ -187,20 +189,24 @@ class RadiusNeighborsTransformer(NeighborsTransformer):
     """
 
     radius: float = 1.0
+    recall: float | None = None
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
         number("radius", self.radius, 0, finite=False)
+        if self.recall is not None:
+            checked_recall(self.recall)
 
     def _build_size(self, optimize: str) -> dict[str, Any]:
-        unasked = self.budget is None and self.cell_size == "auto"
+        has_own_size = self.recall is not None or getattr(self.metric, "features", None)
+        unasked = self.budget is None and self.cell_size == "auto" and not has_own_size
         return _RADIUS_BUILDS[optimize] if unasked else super()._build_size(optimize)
 
     def _search(self, queries: list[Any]) -> list[Row]:
-        return _rows(self.index_.within_many(queries, self.radius))
+        return _rows(self.index_.within_many(queries, self.radius, recall=self.recall))
 
     def _join(self) -> list[Row]:
-        rows = self._with_selves(self.index_.radius_graph(self.radius))
+        rows = self._with_selves(self.index_.radius_graph(self.radius, recall=self.recall))
         return [(ids[found <= self.radius], found[found <= self.radius]) for ids, found in rows]
 
 

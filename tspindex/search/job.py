@@ -2,13 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tspindex._progress import Show, share_bar
 from tspindex._workers import one_job
+from tspindex.cells.build import build
+from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.stored import unmeasured
 from tspindex.metrics.meter import Meter
 from tspindex.search.planner import Planner
 
@@ -29,6 +33,26 @@ class Job(NamedTuple):
         """Whether measuring a pair takes less time than trying to avoid it."""
         by_queries = self.planner.joins_by_queries(self.snapshot.distance, self.for_time)
         return by_queries and self.snapshot.matrix is None
+
+    def with_stored(self, budget: int = DEFAULT_BUDGET) -> "Job":
+        """Return it ready for a sweep. An index that has only features gets a passing build of
+        this budget, if its bounds would save calls. Otherwise nothing is measured.
+        """
+        snapshot = self.snapshot
+        if snapshot.stored or not snapshot.features:
+            return self
+        if budget and snapshot.settings.triangle and snapshot.size > 2 * budget:
+            settings, features = replace(snapshot.settings, budget=budget), snapshot.features
+            built = build(
+                snapshot.encoder,
+                settings,
+                snapshot.objects,
+                workers=self.workers,
+                progress=self.progress,
+                features=features,
+            )
+            return self._replace(snapshot=built)
+        return self._replace(snapshot=replace(snapshot, stored=unmeasured(snapshot.ids)))
 
     def meter(
         self, advance: Callable[[int], None] = lambda calls: None, sample: np.ndarray | None = None

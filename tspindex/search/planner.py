@@ -1,9 +1,9 @@
 """Every choice of a route: whether to build, which engine answers a query, and how to join."""
 
 import math
+import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -33,10 +33,7 @@ _KERNEL_LOADING_SECONDS = 0.5
 _WORKERS_PAY_SECONDS, _THREADS_PAY_SECONDS = 0.1, 0.005
 _LEAST_BUDGET = 8  # a smaller one saves little, and fewer queries than this do not repay it
 
-# A search by the odds spends about this long on itself: for each call, and in all.
-_ODDS_CALL_SECONDS, _ODDS_SECONDS = 20e-6, 0.003
-_TIMED_CALLS = 16
-_TIMINGS = 3  # of which the least counts, as the first may load a kernel
+_ODDS_SECONDS = 0.003  # about what a search by the odds spends on itself
 
 FEWEST_TO_SAVE = 500  # objects, among which a search to a recall saves most of a scan
 _LONG_SCAN = 2_000  # pairs, in all the exact searches of one index together
@@ -50,11 +47,11 @@ class Planner:
     def __init__(self, from_file: bool = False) -> None:
         """An index `from_file` may get only a query or two, too few to load the kernels for."""
         self._engines = [make() for make in ENGINES]
+        [self.odds] = [engine for engine in self._engines if isinstance(engine, Odds)]
         self._scan_first = _KERNEL_LOADING_SECONDS if from_file else 0.0
         self._times: dict[tuple[object, Engine], Mean] = defaultdict(Mean)
         self._scanned, self._has_warned = 0, False
         self._races: dict[tuple[object, int], Race] = {}
-        self._quick: dict[tuple[object, int], bool] = {}
 
     @property
     def nbytes(self) -> int:
@@ -68,9 +65,14 @@ class Planner:
         answers = self._scan_while_cold(snapshot, queries, request, workers)
         if not len(queries := queries[len(answers) :]):
             return answers
+        while request.recall and len(queries) and (exact := self._exact_turn(snapshot, request)):
+            some, queries = queries[:exact], queries[exact:]
+            answers += self.answer(snapshot, some, request._replace(recall=None), workers)
+        if not len(queries):
+            return answers
         engines = self.contenders(snapshot, request)
         _loaded.update(map(type, engines))
-        if request.k and not request.recall and isinstance(engines[0], BoundedScan):
+        if not request.recall and not request.max_calls and isinstance(engines[0], BoundedScan):
             self.expect_scan(snapshot, len(queries) * snapshot.size)
         if len(engines) == 1:
             return answers + engines[0].search(snapshot, queries, request, workers)
@@ -87,7 +89,7 @@ class Planner:
         frugal = [engine for engine in able if engine.saves_calls][:1]
         if not frugal:
             return able[:1]
-        if not request.for_time or request.max_calls:
+        if not request.for_time or request.max_calls or frugal == [self.odds]:
             return frugal
         if unbeatable := [engine for engine in able if engine.is_unbeatable(snapshot)]:
             return unbeatable[:1]
@@ -95,32 +97,31 @@ class Planner:
             return frugal
         return able
 
-    def exact_is_as_quick(self, snapshot: Snapshot, queries: np.ndarray, request: Request) -> bool:
-        """Whether a recall would save no time. Under a user's function, it is calls that count."""
-        if not snapshot.stored:
-            return True
-        if not request.for_time or not has_scanner(distance := snapshot.distance):
-            return False
-        if (key := (request.kind, snapshot.size.bit_length())) not in self._quick:
-            exact, some = Request(request.k, for_time=True), snapshot.members.points[:_TIMED_CALLS]
-            measure = partial(distance.to_many, queries[0], some)
-            searches = (
-                partial(engine.search, snapshot, queries[:1], exact, 1)
-                for engine in reversed(self.contenders(snapshot, exact))
-            )
-            is_cheap = _takes_under(_ODDS_CALL_SECONDS * len(some), measure)
-            self._quick[key] = is_cheap and any(_takes_under(_ODDS_SECONDS, s) for s in searches)
-        return self._quick[key]
-
     def expect_scan(self, snapshot: Snapshot, pairs: int) -> None:
-        """Warn once, and beforehand, when such searches for the nearest have become long."""
+        """Warn once, and beforehand, when exact scans have become long and a recall would pay.
+
+        A user's lower bound may already spare most calls, so then nothing is promised.
+        """
         self._scanned += pairs
-        if self._scanned >= _LONG_SCAN and snapshot.size >= FEWEST_TO_SAVE and not self._has_warned:
-            self._has_warned = True
-            warn_caller(
-                "with triangle=False, an exact answer takes a scan of all the objects. "
-                "recall=0.99 would save most of those calls"
+        is_long = self._scanned >= _LONG_SCAN and snapshot.size >= FEWEST_TO_SAVE
+        if (
+            not is_long
+            or self._has_warned
+            or (snapshot.distance.lower_bound and not snapshot.features)
+        ):
+            return
+        self._has_warned, n = True, snapshot.size
+        cause = "budget=0" if snapshot.settings.triangle else "triangle=False"
+        advice = (
+            f"with {cause}, an exact answer takes a scan of all the objects. recall=0.95 saves "
+            "calls within its first ten queries, or in one graph, and max_calls= sets a limit"
+        )
+        if snapshot.settings.triangle:
+            advice += (
+                f". For exact answers, budget={DEFAULT_BUDGET} costs up to {DEFAULT_BUDGET * n:,} "
+                f"calls, and pays after {2 * DEFAULT_BUDGET} queries if it halves their scans"
             )
+        warn_caller(advice)
 
     def needs_build(self, distance: Distance, points: np.ndarray) -> bool:
         """Whether queries that are to save time would ever use stored distances."""
@@ -155,6 +156,21 @@ class Planner:
             )
             self._scan_first -= _clock.now() - started
         return answers
+
+    def _exact_turn(self, snapshot: Snapshot, request: Request) -> int:
+        """Return how many queries to a recall get exact answers next, as those are quicker.
+
+        That takes a built-in metric, whose race then tells. Under a function, only calls count.
+        """
+        if not request.for_time or request.max_calls or not has_scanner(snapshot.distance):
+            return 0
+        exact = request._replace(recall=None, where=None)
+        if len(engines := self.contenders(snapshot, exact)) == 1:
+            return sys.maxsize
+        race = self._race(engines, exact, 1)
+        if not all(time.samples for time in race.times.values()):
+            return sys.maxsize if request.where else 1
+        return sys.maxsize if race.times[race.leader].value < _ODDS_SECONDS else 0
 
     def _race(self, engines: list[Engine], request: Request, batch_size: int) -> Race:
         """Only a scan gains from batches, so the others keep one time for batches of every size."""
@@ -195,15 +211,6 @@ def budget_for(queries: int, distance: Distance, workers: int) -> int | None:
         return 0
     # A query's calls fall about as 1 / budget, so the total is least near the root of their number.
     return min(max(math.isqrt(queries), _LEAST_BUDGET), DEFAULT_BUDGET)
-
-
-def _takes_under(seconds: float, work: Callable[[], object]) -> bool:
-    for _ in range(_TIMINGS):
-        started = _clock.now()
-        work()
-        if _clock.now() - started < seconds:
-            return True
-    return False
 
 
 def _finished_by(

@@ -40,17 +40,25 @@ class Queries(ABC):
         max_calls : int, optional
             Stop after this many distance calls with the best found, and `exact` false.
         recall : float, optional
-            Stop as soon as queries like those of the calibration find this share of their true
-            `k` nearest, on average. The first such query makes a calibration if there is none:
-            see `Index.calibrate`. A baseline meets any recall by an exact answer.
+            Stop early, with this share of the true `k` nearest on average. The first hundred
+            queries or more are searched for longer, and show how early that is, unless
+            `Index.calibrate` has done so. A baseline meets any recall by an exact answer.
         """
         return self._ask([query], _knn(k, radius, where, max_calls, recall))[0]
 
     def within(
-        self, query: Any, radius: float, *, where: Callable[[int], bool] | None = None
+        self,
+        query: Any,
+        radius: float,
+        *,
+        where: Callable[[int], bool] | None = None,
+        recall: float | None = None,
     ) -> Neighbors:
-        """Every object at most `radius` from `query`, of those whose id `where` accepts."""
-        return self._ask([query], _within(radius, where))[0]
+        """Every object at most `radius` from `query`, of those whose id `where` accepts.
+
+        With a `recall`, the answers to many such queries together hold about that share of them.
+        """
+        return self._ask([query], _within(radius, where, recall))[0]
 
     def knn_many(
         self,
@@ -62,18 +70,20 @@ class Queries(ABC):
         max_calls: int | None = None,
         recall: float | None = None,
     ) -> list[Neighbors]:
-        """`knn` for each query, often faster than a loop. `max_calls` is per query.
-
-        If `recall` needs a calibration, some of the queries are its trials, and get exact answers.
-        """
-        request = _knn(k, radius, where, max_calls, recall)._replace(in_batch=True)
+        """`knn` for each query, often faster than a loop. `max_calls` is per query."""
+        request = _knn(k, radius, where, max_calls, recall)
         return self._ask(unpack(queries, "queries")[0], request)
 
     def within_many(
-        self, queries: Iterable[Any], radius: float, *, where: Callable[[int], bool] | None = None
+        self,
+        queries: Iterable[Any],
+        radius: float,
+        *,
+        where: Callable[[int], bool] | None = None,
+        recall: float | None = None,
     ) -> list[Neighbors]:
         """`within` for each query, often faster than a loop."""
-        request = _within(radius, where)
+        request = _within(radius, where, recall)
         return self._ask(unpack(queries, "queries")[0], request)
 
     @property
@@ -96,10 +106,9 @@ class Queries(ABC):
 
 
 def _knn(k: Any, radius: Any, where: Any, max_calls: Any, recall: Any) -> Request:
-    request = _within(math.inf if radius is None else radius, where)
+    request = _within(math.inf if radius is None else radius, where, recall)
     limit = None if max_calls is None else whole_number("max_calls", max_calls, 1)
-    share = None if recall is None or checked_recall(recall) == 1 else float(recall)
-    return Request(whole_number("k", k, 1), request.radius, where, limit, share)
+    return request._replace(k=whole_number("k", k, 1), max_calls=limit)
 
 
 def checked_recall(recall: Any) -> float:
@@ -108,7 +117,14 @@ def checked_recall(recall: Any) -> float:
     return float(recall)
 
 
-def _within(radius: Any, where: Any) -> Request:
+def share_wanted(recall: Any) -> float | None:
+    """Check an optional recall, and return None for any that asks for an exact answer."""
+    return None if recall is None or checked_recall(recall) == 1 else float(recall)
+
+
+def _within(radius: Any, where: Any, recall: Any) -> Request:
     if where is not None and not callable(where):
         raise TypeError(f"where must be a function of an id, got where={brief(where)}")
-    return Request(None, number("radius", radius, 0, finite=False), where)
+    return Request(
+        None, number("radius", radius, 0, finite=False), where, recall=share_wanted(recall)
+    )

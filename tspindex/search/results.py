@@ -28,6 +28,13 @@ class Neighbor(NamedTuple):
     label: Any
 
 
+class Expected(NamedTuple):
+    """What a calibrated query can expect: the share of its true neighbours, and its calls."""
+
+    recall: float
+    calls: float
+
+
 class Neighbors:
     """The answer to a query: a sequence of `Neighbor`, sorted by (distance, id).
 

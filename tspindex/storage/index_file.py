@@ -1,5 +1,6 @@
 """A snapshot as the sections of a file, and back."""
 
+import math
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -10,8 +11,9 @@ import numpy as np
 
 from tspindex._arguments import one_of
 from tspindex._errors import IndexFileError
-from tspindex.cells.calibration import Calibration
 from tspindex.cells.snapshot import Snapshot
+from tspindex.engines.odds.calibration import Calibration
+from tspindex.features.graph import Features
 from tspindex.named.function import FunctionEncoder
 from tspindex.named.registry import resolve, usual_name
 from tspindex.objects import object_array
@@ -20,11 +22,13 @@ from tspindex.objects.folding import Folding
 from tspindex.objects.intake import as_arrays
 from tspindex.objects.prepared import preparation, prepared
 from tspindex.objects.tables import Names
-from tspindex.storage import calibrations, codec, container, layout, text_rules
+from tspindex.storage import calibrations, codec, container, features, layout, text_rules
 from tspindex.storage.records import Record, blaming, bounded, field, read_section, require
 from tspindex.storage.witnesses import check_metric_agrees, witnesses_of
 
 Path = str | os.PathLike[str]
+
+_USUAL_RECALL = 0.95
 
 
 def save(
@@ -52,6 +56,7 @@ def save(
         "header": codec.encode(header),
         "learnt": codec.encode(encoder.learnt()),
         **layout.sections(snapshot),
+        **features.sections(snapshot.features),
         **calibrations.sections(calibrated),
         "objects": _encode_objects(encoder, members.objects.tolist(), allow_pickle),
         "labels": codec.encode(members.labels.tolist(), allow_pickle=allow_pickle),
@@ -101,6 +106,10 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, list[Ca
         points = encoder.encode(objects) if objects else object_array(())
     with blaming(path):
         snapshot = layout.assemble(encoder, header, sections, *as_arrays(objects, points, labels))
+        kept = features.read(sections, snapshot.ids, snapshot.next_id)
+    snapshot = _with_features(path, snapshot, kept)
+    if bool(kept) != bool(snapshot.features):
+        calibrated = []  # whose weights are for other clues
     is_foreign = saved is None and encoder.kind == "text"  # a name in place of the file's function
     if not is_foreign and not text_rules.still_holds(note, encoder, snapshot.members):
         return text_rules.remade(snapshot), [], optimize
@@ -109,9 +118,29 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, list[Ca
     return snapshot, calibrated, optimize
 
 
+def _with_features(path: Path, snapshot: Snapshot, kept: Features | None) -> Snapshot:
+    """An index with stored distances can also do without its features, or take some on."""
+    function, members = snapshot.distance.features, snapshot.members
+    if not function:
+        if kept and not snapshot.stored:
+            raise IndexFileError(
+                f"{path} was built with features and budget=0, and has nothing else to search by: "
+                "pass them again, as Metric(function, features=...)"
+            )
+        return snapshot
+    if kept:
+        features.check_agree(kept, function, members, path)
+    rows = kept or Features().plus(function, members.ids, members.points, snapshot.settings.seed)
+    return replace(snapshot, features=rows)
+
+
 def _summary(calibration: Calibration) -> str:
-    _, calls = calibration.expected(calibration.recall)
-    return f"k={calibration.k} recall={calibration.recall:g} calls={calls:.0f}"
+    (k, radius, *_), recall = calibration.kind, calibration.proved or _USUAL_RECALL
+    kind, stop = f"k={k}" if k else f"radius={radius:.3g}", calibration.stop_for(recall)
+    if not stop:
+        return f"{kind} trials={len(calibration.everything)}"
+    calls = min(stop.calls, calibration.exact_calls if calibration.priced else math.inf)
+    return f"{kind} recall={recall:g} calls={calls:.0f}"
 
 
 def _encode_objects(encoder: Encoder, objects: list[Any], allow_pickle: bool) -> bytes:

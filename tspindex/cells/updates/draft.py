@@ -27,13 +27,15 @@ class Draft:
         stored = snapshot.built
         self.landmarks, self.shards, self.links = stored.landmarks, stored.shards, stored.links
         self.credit = stored.credit
-        self.warn = warn
+        self.warn, self._features = warn, snapshot.features
         self._meter = Meter(self.distance)
 
     @property
     def snapshot(self) -> Snapshot:
         stored = Stored(self.landmarks, self.shards, self.links, self.credit)
-        return Snapshot(self._encoder, self.settings, self.objects, stored, self.calls)
+        return Snapshot(
+            self._encoder, self.settings, self.objects, stored, self.calls, self._features
+        )
 
     @property
     def capacity(self) -> int:

@@ -27,13 +27,13 @@ def build_is_due(snapshot: Snapshot, count: int) -> bool:
     outgrown = snapshot.matrix is not None and not is_small(
         snapshot.settings, snapshot.size + count
     )
-    return outgrown or count > max(snapshot.size, 1)
+    return outgrown or (count > max(snapshot.size, 1) and snapshot.settings.budget != 0)
 
 
 def inserted(
     snapshot: Snapshot, new: Members, explore: Explore, warn: Warn, advance: Callable[[int], None]
 ) -> Snapshot:
-    """With members whose ids are the next."""
+    """Return the snapshot with new members, whose ids are the next, and whose features it has."""
     if not snapshot.stored:
         return replace(snapshot, objects=snapshot.objects.plus(new))
     strategy = _strategy(snapshot, explore, warn)
@@ -45,6 +45,7 @@ def inserted(
 
 
 def removed(snapshot: Snapshot, id: int, explore: Explore, warn: Warn) -> Snapshot:
+    snapshot = replace(snapshot, features=snapshot.features and snapshot.features.without(id))
     if not snapshot.stored:
         return replace(snapshot, objects=snapshot.objects.without(id))
     strategy = _strategy(snapshot, explore, warn)

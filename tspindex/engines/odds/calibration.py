@@ -1,57 +1,186 @@
-"""Finding where searches may stop, by Angelopoulos and others' "Conformal Risk Control".
+"""What trial queries have shown of where a search may stop.
 
-Of m trial queries whose true answers are known, let a cut-off miss the shares s_1 to s_m. If it is
-the highest with (s_1 + ... + s_m + 1) / (m + 1) at most 1 - recall, then a new query of the same
-kind can expect that recall. The weights must not depend on those m, so other queries teach them.
+A *trial* is a query whose true answer is taken to be known. Let a threshold miss the shares s_1 to
+s_m of m trials' answers. If it is the highest with (s_1 + ... + s_m + 1) / (m + 1) at most
+1 - recall, then a new query of the same kind can expect that recall: Angelopoulos and others,
+"Conformal Risk Control". That is a proof for exact answers and weights that are fixed beforehand.
+It is an estimate where the answers are those of a *patient* search, which only goes to a *depth*.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from tspindex._workers import keeping_workers
-from tspindex.cells.calibration import Calibration
-from tspindex.cells.landmarks import NO_LANDMARKS
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.engine import Engine, Found, Request
-from tspindex.engines.odds.model import FEATURES, Lessons, Model, fitted, shipped_model
-from tspindex.engines.odds.search import OddsSearch
-from tspindex.metrics.pace import Stride
-from tspindex.metrics.searches import Steps, together
-from tspindex.objects import object_array
+from tspindex.engines.odds.model import Model
 
-TEACHERS = 48  # queries whose searches refit the weights: more gain little
+THRESHOLDS = np.arange(1, -17, -1 / 8)  # of the log-odds
+DEPTHS = (120 * 2 ** (np.arange(48) / 2)).round()  # in calls that find no neighbour
 
-_FEWEST_WANTED = 100  # trials: with fewer, the recall varies much from one calibration to the next
+# For each threshold: the true `neighbours` that it has `missed`, its `calls`, and the *signs* of
+# the query's kind: the logarithms of the least and the k-th least distance so far.
+# For each depth that the search reached: the near objects that it is `judged` by, and how many of
+# them came `late`, after a quarter of that depth. `updates` are those of the index until then.
+TRIAL = np.dtype(
+    [
+        *[(name, "f4", len(THRESHOLDS)) for name in ("missed", "calls")],
+        ("signs", "f4", (2, len(THRESHOLDS))),
+        *[(name, "f4", len(DEPTHS)) for name in ("judged", "late")],
+        *[("neighbours", "f4"), ("certain", "f4"), ("updates", "f8")],
+    ]
+)
+NO_TRIALS = np.empty(0, TRIAL)
+
+_FEWEST_WANTED = 100  # trials: with fewer, the recall varies much and the margin costs many calls
 _MISSES_WANTED = 3  # whole answers that the recall allows the trials to miss; 1 goes to the margin
-_FIRMNESS = 15.0  # of the shipped weights against what the teachers show
-_LESSON_CALLS = 150  # of one teacher, beside a few for each neighbour
-_STEP = 1 / 16  # between cut-offs
-# A replay gives up, and counts the rest as missed, after so many times an exact search's calls.
-_PATIENCE, _LEAST_PATIENCE = 3, 1000
-_BOUNDS_PER_CALL = 20  # a guess at how much cheaper than a call a user's lower bound is
+_MARGIN = 0.5  # of an estimate, as a share of the margin that the proof needs
+_ROUGH = 0.8  # a recall that a few trials are enough for
+_KEPT = 2  # times the wanted trials: more narrow the margin, and follow a slow drift later
+_MOST_KEPT = 2000  # if many have no neighbour within their radius
+_OUTDATED = 0.5  # updates since a trial, as a share of the objects
+
+# A depth is enough if the late objects are at most this share of the misses that a recall allows.
+_LATE_SHARE = 1 / 2
+_UNSEEN_SHARE = 1 / 3  # of the late ones: so many more are taken to lie deeper still
+# Late objects that are imagined at each depth. So a search errs on the deep side until trials have
+# shown that less will do, while one or two strays are no reason to go deeper than 1,920.
+_DOUBT = np.where(DEPTHS < 1920, np.log2(1920 / DEPTHS), -2)
+_GOOD_ODDS = 1 / 3  # of the misses allowed to one answer: no search stops while its odds are better
+
+# The *surprise* is the logarithm of the wealth of one who bets that the signs have moved up, or
+# down. It passes x by chance about once in e^x queries. See Page, "Continuous Inspection Schemes".
+_SUSPICION, _ALARM = 5.0, 10.0
+_FEWEST_SIGNS = 16
 
 
-class Goal(NamedTuple):
+class Kind(NamedTuple):
+    """What queries must have in common to share a calibration. Each field is 0 if unused."""
+
     k: int
+    radius: float = 0.0  # rounded, and only where there is no k
+    filtering: int = 0  # the higher, the fewer objects `where` accepts
+    max_calls: int = 0
+
+
+class Stop(NamedTuple):
+    """A search that stops at odds below `THRESHOLDS[number]` has this recall and these calls."""
+
+    number: int
     recall: float
-    for_time: bool  # as the exact searches are to be
+    calls: float
 
 
-class Trial(NamedTuple):
-    """A query. If an object of the index stands in for one, it is `hidden` from the search."""
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """For queries of one kind, at any recall. It is immutable.
 
-    point: Any
-    hidden: int | None = None
-    known: dict[int, float] = {}  # noqa: RUF012 (never changed)
+    The trials of the `proof` are those of `calibrate`, and serve a recall up to `proved`.
+    """
 
+    kind: Kind
+    model: Model
+    stride: int = 1  # the widest of the trials' searches
+    proof: np.ndarray = field(default_factory=NO_TRIALS.copy)
+    proved: float = 0.0
+    trials: np.ndarray = field(default_factory=NO_TRIALS.copy)
+    surprise: np.ndarray = field(default_factory=lambda: np.zeros((2, 2)))  # up or down, by sign
+    credit: float = 0.0  # calls that queries have saved up for the next trial
+    exact_calls: float = 0.0  # the mean of so many `priced` exact answers
+    priced: int = 0
+    # What has been worked out from the trials. It is passed on for as long as they stay.
+    memo: dict[object, object] = field(default_factory=dict, repr=False)
 
-class Outcome(NamedTuple):
-    calibration: Calibration
-    answers: list[Found]  # the exact ones, to the trials
-    calls: int  # in all
+    def stop_for(self, recall: float) -> Stop | None:
+        """Return the earliest stop that is good enough, or None until the trials can tell."""
+        if recall not in self.memo:
+            stops = [_earliest_stop(self.proof, recall, 1)] if recall <= self.proved else []
+            if len(self.trials) and (stops or not self.trials_needed(recall)):
+                stops.append(_earliest_stop(self.everything, recall, _MARGIN))
+            self.memo[recall] = max(stops) if stops and all(stops) else None  # type: ignore[type-var]
+        return self.memo[recall]  # type: ignore[return-value]
+
+    def trials_needed(self, recall: float) -> int:
+        return max(wanted_trials(recall) - int(np.count_nonzero(self.everything["neighbours"])), 0)
+
+    def likely_calls(self, recall: float) -> float:
+        """Return the calls at the stop, or a guess at them while there is none."""
+        stop = self.stop_for(recall) or _earliest_stop(self.everything, min(recall, _ROUGH), 0)
+        return stop.calls if stop else math.inf
+
+    def depth_for(self, recall: float, latest: np.ndarray = NO_TRIALS) -> float:
+        """Return how deep a patient search must go, by the trials and the `latest` one so far."""
+        if "depths" not in self.memo:
+            self.memo["depths"] = [self.everything[name].sum(axis=0) for name in ("judged", "late")]
+        judged, late = np.add(self.memo["depths"], [latest[n].sum(0) for n in ("judged", "late")])  # type: ignore[call-overload]
+        late += _DOUBT
+        return DEPTHS.item((late <= _LATE_SHARE * (1 - recall) * judged).argmax())
+
+    def is_unlike(self, signs: np.ndarray, stop: Stop) -> bool:
+        """Tell whether a query with these signs at the stop may be harder than the trials."""
+        known = self._signs_at(stop.number)
+        if known.shape[1] < _FEWEST_SIGNS:
+            return False
+        return bool(
+            (signs > known[:, -1]).any() or self._surprise(signs, known)[0].max() > _SUSPICION
+        )
+
+    def having_seen(self, signs: np.ndarray, number: int) -> "Calibration | None":
+        """Return it after a query with these signs at a threshold, or None if the queries have
+        changed in kind.
+        """
+        if (known := self._signs_at(number)).shape[1] < _FEWEST_SIGNS:
+            return self
+        surprise = self._surprise(signs, known)
+        return replace(self, surprise=surprise) if surprise.max() < _ALARM else None
+
+    def with_trial(self, trial: np.ndarray, recall: float) -> "Calibration":
+        """Return it with one more trial, and without the oldest if it then has too many."""
+        trials = np.concatenate([self.trials, trial])
+        counted = np.count_nonzero(trials["neighbours"])
+        # A trial at a low recall must not throw out those that a higher one needs.
+        is_full = counted > _KEPT * wanted_trials(recall) or len(trials) > _MOST_KEPT + counted
+        return replace(self, trials=trials[int(is_full) :], memo={})
+
+    def in_force(self, snapshot: Snapshot) -> "Calibration":
+        """Return it without the trials that the index has outgrown."""
+        oldest = updates_of(snapshot) - _OUTDATED * snapshot.size
+        if all(
+            part["updates"][:1].min(initial=oldest) >= oldest for part in (self.proof, self.trials)
+        ):
+            return self
+        proof, trials = (part[part["updates"] >= oldest] for part in (self.proof, self.trials))
+        return replace(
+            self,
+            proof=proof,
+            proved=self.proved * bool(len(proof)),
+            trials=trials,
+            priced=0,
+            memo={},
+        )
+
+    @property
+    def everything(self) -> np.ndarray:
+        if "everything" not in self.memo:
+            parts = [part for part in (self.proof, self.trials) if len(part)]
+            self.memo["everything"] = (
+                np.concatenate(parts) if len(parts) > 1 else (*parts, NO_TRIALS)[0]
+            )
+        return self.memo["everything"]  # type: ignore[return-value]
+
+    def _signs_at(self, number: int) -> np.ndarray:
+        """Return the trials' signs at a threshold, as two sorted rows."""
+        if (key := ("signs", number)) not in self.memo:
+            signs = self.everything["signs"][:, :, number]
+            self.memo[key] = np.sort(signs[~np.isnan(signs[:, 0])].T)
+        return self.memo[key]  # type: ignore[return-value]
+
+    def _surprise(self, signs: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """A query that ranks from p to q among the trials pays 1 / (root p + root q) on the bet."""
+        below, above = (known < signs[:, None]).sum(axis=1), (known > signs[:, None]).sum(axis=1)
+        ranks = np.array([above, below]) / (known.shape[1] + 1)
+        return np.maximum(self.surprise - np.log(np.sqrt(ranks) + np.sqrt(1 - ranks[::-1])), 0)
 
 
 def fewest_trials(recall: float) -> int:
@@ -62,147 +191,28 @@ def wanted_trials(recall: float) -> int:
     return max(_FEWEST_WANTED, math.ceil(round(_MISSES_WANTED / (1 - recall), 6)))
 
 
-def stand_ins(snapshot: Snapshot, count: int, random: np.random.Generator) -> list[Trial]:
-    """Up to so many objects. A landmark is not like other queries, as every search measures it."""
-    landmarks = (snapshot.stored.landmarks if snapshot.stored else NO_LANDMARKS).ids
-    drawn = random.choice(snapshot.ids, min(count + len(landmarks), snapshot.size), replace=False)
-    ids = drawn[~np.isin(drawn, landmarks)][:count].tolist()
-    return [Trial(snapshot.objects.point_of(id), id) for id in ids]
+def updates_of(snapshot: Snapshot) -> int:
+    """Count the objects that have ever been inserted, and those that have been deleted."""
+    return 2 * snapshot.next_id - snapshot.size
 
 
-def calibrate(
-    snapshot: Snapshot,
-    goal: Goal,
-    exact: Engine,
-    teachers: list[Trial],
-    trials: list[Trial],
-    workers: int,
-    advance: Callable[[int], None],
-) -> Outcome:
-    """With no `teachers`, it only finds what exact answers cost. `advance` hears of each teacher
-    once, and of each trial twice.
+def unseen_share(trial: np.ndarray) -> float:
+    """Estimate the share of its true neighbours that a patient search has not found."""
+    judged, late = trial["judged"][0], trial["late"][0]
+    deepest = np.flatnonzero(judged).max(initial=-1)
+    return 1.0 if deepest < 0 else _UNSEEN_SHARE * float(late[deepest] / judged[deepest])
+
+
+def _earliest_stop(trials: np.ndarray, recall: float, margin: float) -> Stop | None:
+    """Allow for one more trial of the usual size, which misses one neighbour and a share
+    `margin` of the others.
     """
-    k, model, stops = goal.k, Model(np.zeros((2, len(FEATURES))), 1.0), np.empty((0, 3))
-
-    meter = snapshot.meter(workers, goal.for_time)
-
-    def each(work: Callable[..., Any], queries: Sequence[Any], *arguments: Any) -> list[Any]:
-        searches = [work(snapshot, meter.stride(), *arguments, query) for query in queries]
-        return together(meter, searches, snapshot.size, advance)
-
-    with keeping_workers():
-        answers, calls = _true_answers(snapshot, goal, exact, trials, workers), 0
-        if teachers:
-            model = shipped_model(snapshot)
-            taught = each(lessons_of, teachers, k, model)
-            lessons = Lessons.joined([lessons for lessons, _ in taught])
-            model = model._replace(weights=fitted(lessons, model.weights, _FIRMNESS))
-            tried = each(_tried, list(zip(trials, answers, strict=True)), k, model)
-            levels, trials, spent = map(list, zip(*tried, strict=True))
-            calls = sum(spent) + sum(calls for _, calls in taught)
-            cutoffs, recalls = _cutoffs(np.array(levels), goal.recall)
-            if len(cutoffs):
-                counted = each(_calls_at, trials, k, model, cutoffs)
-                stops = np.column_stack([cutoffs, recalls, np.mean([c for c, _ in counted], 0)])
-                calls += sum(calls for _, calls in counted)
-    exact_calls = sum(answer.calls for answer in answers)
-    cost = exact_calls / max(len(answers), 1)
-    if not snapshot.settings.triangle:  # a scan that saves calls has bounded every object
-        cost = max(cost, snapshot.size / _BOUNDS_PER_CALL)
-    found = (len(trials), cost, stops, FEATURES, *model, snapshot.size, snapshot.next_id)
-    return Outcome(Calibration(k, goal.recall, "objects", *found), answers, calls + exact_calls)
-
-
-def search_until(
-    snapshot: Snapshot,
-    request: Request,
-    calibration: Calibration,
-    cutoff: float,
-    guides: int,
-    query: Any,
-    stride: Stride,
-) -> Steps[Found]:
-    model = Model(calibration.weights, calibration.typical_link)
-    search = OddsSearch(snapshot, query, request, model, stride, guides=guides)
-    yield from search.start()
-    yield from search.run(cutoff)
-    return search.found()
-
-
-def lessons_of(
-    snapshot: Snapshot, stride: Stride, k: int, model: Model, teacher: Trial
-) -> Steps[tuple[Lessons, int]]:
-    """What a search's calls teach, and how many it made. They label themselves."""
-    request = Request(k, max_calls=_LESSON_CALLS + 3 * k)
-    search = yield from _started(snapshot, request, model, stride, teacher)
-    search.lessons = lessons = list[tuple[np.ndarray, bool]]()
-    yield from search.run()
-    features = np.reshape([row for row, _ in lessons], (-1, len(FEATURES)))
-    return Lessons(features, np.array([won for _, won in lessons], np.bool_)), search.new_calls
-
-
-def _cutoffs(levels: np.ndarray, recall: float) -> tuple[np.ndarray, np.ndarray]:
-    """The cut-offs down to the first that has this recall, and the recall of each.
-
-    `levels` has a row for each trial: the highest cut-off that finds each true neighbour.
-    """
-    (trials, k), levels = levels.shape, np.floor(levels / _STEP) * _STEP
-    cutoffs, counts = np.unique(-levels[levels > -np.inf], return_counts=True)
-    recalls = counts.cumsum() / k / (trials + 1)  # which is 1 - (misses + 1) / (m + 1)
-    end = recalls.searchsorted(recall) + 1
-    return -cutoffs[:end], recalls[:end]
-
-
-def _true_answers(
-    snapshot: Snapshot, goal: Goal, exact: Engine, trials: list[Trial], workers: int
-) -> list[Found]:
-    wider = Request(goal.k + any(t.hidden is not None for t in trials), for_time=goal.for_time)
-    answers, points = [], object_array([trial.point for trial in trials])
-    for trial, found in zip(trials, exact.search(snapshot, points, wider, workers), strict=True):
-        others = np.flatnonzero(found.ids != trial.hidden)[: goal.k]
-        answers.append(Found(found.ids[others], found.distances[others], found.calls))
-    return answers
-
-
-def _tried(
-    snapshot: Snapshot, stride: Stride, k: int, model: Model, solved: tuple[Trial, Found]
-) -> Steps[tuple[np.ndarray, Trial, int]]:
-    """The level at which a search finds each of the true answer, the trial with what it now
-    knows, and the search's calls. An object that ties with the k-th is as good as the k-th.
-    """
-    trial, truth = solved
-    radius = snapshot.distance.search_radius(truth.distances.item(-1))
-    true_ids, about_radius = set(truth.ids.tolist()), snapshot.distance.cutoff(radius)
-    patience = max(_PATIENCE * truth.calls, _LEAST_PATIENCE)
-    search = yield from _started(snapshot, Request(k, max_calls=patience), model, stride, trial)
-
-    def hits() -> list[bool]:  # by id too, as a link may have been rounded the other way
-        return [distance <= radius or id in true_ids for distance, id in search.answer.matches]
-
-    yield from search.run(
-        is_enough=lambda: search.answer.radius <= about_radius and sum(hits()) >= k
-    )
-    found = np.append(np.array(search.levels)[hits()], np.full(k, -np.inf))[:k]
-    known = {id: distance for distance, id in search.answer.matches}
-    return found, trial._replace(known=known), search.new_calls
-
-
-def _calls_at(
-    snapshot: Snapshot, stride: Stride, k: int, model: Model, cutoffs: np.ndarray, trial: Trial
-) -> Steps[tuple[np.ndarray, int]]:
-    """A search's calls under each cut-off, and those that it took to find that out."""
-    search = yield from _started(snapshot, Request(k), model, stride, trial)
-    yield from search.run(cutoffs.item(-1))
-    return (-np.array(search.levels)).searchsorted(-cutoffs, side="right"), search.new_calls
-
-
-def _started(
-    snapshot: Snapshot, request: Request, model: Model, stride: Stride, trial: Trial
-) -> Steps[OddsSearch]:
-    known = trial.known
-    if trial.hidden is not None:
-        ids, lengths = snapshot.links_of(trial.hidden)
-        known = dict(zip(ids.tolist(), lengths.tolist(), strict=True)) | known
-    search = OddsSearch(snapshot, trial.point, request, model, stride, known)
-    yield from search.start(hidden=trial.hidden)
-    return search
+    if not (counted := np.count_nonzero(trials["neighbours"])):
+        return None
+    total = float(trials["neighbours"].sum(dtype=np.float64))
+    usual, missed = total / counted, trials["missed"].sum(axis=0, dtype=np.float64)
+    recalls = 1 - (missed + 1 + margin * (usual - 1)) / (total + usual)
+    may_stop = math.log(_GOOD_ODDS * (1 - recall) * usual) >= THRESHOLDS
+    for number in np.flatnonzero(may_stop & (recalls >= recall - 1e-9))[:1].tolist():
+        return Stop(number, recalls.item(number), float(trials["calls"][:, number].mean()))
+    return None

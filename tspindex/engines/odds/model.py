@@ -13,6 +13,7 @@ from tspindex.engines.odds.weights import WEIGHTS
 
 _SAMPLED_LINKS = 256
 _NEWTON_STEPS = 25
+_FULL_TRUST = 0.5  # an agreement like that of the features which the weights were fitted to
 
 
 class Clues(NamedTuple):
@@ -32,6 +33,14 @@ class Clues(NamedTuple):
     link_length: float  # the mean
     link_misfit: float  # the root mean square of its gaps at the partners
     route: float  # a soft minimum of the routes to it through a partner: by far the best clue
+    # From the features, if there are any. A *guess* is a gap between rows, scaled as a distance.
+    guess: float
+    rank: float  # among the objects, by their guesses
+    misled: float  # how far the partners' distances were above their guesses, on average
+    nearest_partner: float  # the least of the partners' distances
+    slant: float  # like `route`, but with the two legs at a right angle
+    steep_slant: float  # and with the link cubed, as a distance may grow faster than a gap
+    remoteness: float  # the length of its own links
 
 
 class Progress(NamedTuple):
@@ -46,24 +55,23 @@ class Progress(NamedTuple):
     calls: float
     fruitless_calls: float  # since the radius last fell
     overshoot: float  # how far beyond the radius the last few calls came out
+    all_misled: float  # how far all the distances were above their guesses, on average
 
 
-FEATURES = Clues._fields + Progress._fields
-# A new feature weighs nothing, so that the script that is to fit it can run.
-_SHIPPED = np.array([WEIGHTS.get(name, (0.0, 0.0)) for name in FEATURES]).T.copy()
-
-
-class Model(NamedTuple):
-    """`weights` has a row for candidates without partners, and one for those with."""
-
-    weights: np.ndarray
-    typical_link: float
+CLUES = Clues._fields + Progress._fields
+# A new clue weighs nothing, so that the script that is to fit it can run.
+_SHIPPED = {
+    case: np.array([table.get(name, (0.0, 0.0)) for name in CLUES]).T.copy()
+    for case, table in WEIGHTS.items()
+}
+# Of the shipped weights against what searches show: more is steadier, and slower to adapt.
+_FIRMNESS = np.tile(4.0 * np.eye(len(CLUES)), (2, 1, 1))
 
 
 class Lessons(NamedTuple):
-    """For each of some calls, the `FEATURES` beforehand, and whether it beat the radius."""
+    """For each of some calls, the `CLUES` beforehand, and whether it beat the radius."""
 
-    features: np.ndarray
+    clues: np.ndarray
     successes: np.ndarray
 
     @classmethod
@@ -71,8 +79,42 @@ class Lessons(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+class Model(NamedTuple):
+    """`weights` has a row for candidates without partners, and one for those with.
+
+    `firmness` has the inverse of each row's covariance, which sums up the lessons so far.
+    """
+
+    weights: np.ndarray
+    typical_link: float
+    firmness: np.ndarray = _FIRMNESS
+
+    def taught(self, lessons: Lessons) -> "Model":
+        """Return the likeliest model after some more lessons."""
+        clues, successes = lessons
+        linked = clues[:, CLUES.index("inverse_partners")] > 0
+        fits = [
+            _regression(clues[rows], successes[rows], weights, firmness)
+            for rows, weights, firmness in zip(
+                (~linked, linked), self.weights, self.firmness, strict=True
+            )
+        ]
+        weights, firmness = map(np.array, zip(*fits, strict=True))
+        return Model(weights, self.typical_link, firmness)
+
+    def doubted(self) -> "Model":
+        """Return it as ready to learn as a shipped one."""
+        return self._replace(firmness=_FIRMNESS)
+
+
 def shipped_model(snapshot: Snapshot) -> Model:
-    return Model(_SHIPPED, typical_link(snapshot.built))
+    """Beside stored distances, features weigh as much as they agree with the links."""
+    if not snapshot.stored:
+        return Model(_SHIPPED["features"], 1.0)
+    weights, trust = _SHIPPED["stored"], snapshot.agreement.share
+    if trust:
+        weights = weights + min(trust / _FULL_TRUST, 1) * (_SHIPPED["both"] - weights)
+    return Model(weights, typical_link(snapshot.stored))
 
 
 def typical_link(stored: Stored) -> float:
@@ -82,34 +124,24 @@ def typical_link(stored: Stored) -> float:
     return positive.item(len(positive) // 2) if len(positive) else stored.landmarks.unit / 4
 
 
-def fitted(lessons: Lessons, prior: np.ndarray, firmness: float) -> np.ndarray:
-    """The likeliest weights, if each pays `firmness` times its squared distance from `prior`."""
-    features, successes = lessons
-    linked = features[:, FEATURES.index("inverse_partners")] > 0
-    return np.array(
-        [
-            _regression(features[rows], successes[rows], weights, firmness)
-            for rows, weights in zip((~linked, linked), prior, strict=True)
-        ]
-    )
-
-
-def _regression(x: np.ndarray, y: np.ndarray, prior: np.ndarray, firmness: float) -> np.ndarray:
-    """Newton's method. scikit-learn's has no prior, and takes longer to import than this to run."""
+def _regression(
+    x: np.ndarray, y: np.ndarray, prior: np.ndarray, firmness: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weights and their firmness, by Newton's method. scikit-learn's has no prior."""
 
     def loss(weights: np.ndarray) -> float:
-        odds = x @ weights
-        return (np.logaddexp(0, odds) - y * odds).sum() + firmness * ((weights - prior) ** 2).sum()
+        odds, change = x @ weights, weights - prior
+        return (np.logaddexp(0, odds) - y * odds).sum() + change @ firmness @ change / 2
 
     weights, least = prior, loss(prior)
     for _ in range(_NEWTON_STEPS):
         chances = (1 + np.tanh(x @ weights / 2)) / 2
-        slope = x.T @ (chances - y) + 2 * firmness * (weights - prior)
-        curvature = (x.T * (chances * (1 - chances))) @ x + 2 * firmness * np.eye(len(prior))
+        slope = x.T @ (chances - y) + firmness @ (weights - prior)
+        curvature = (x.T * (chances * (1 - chances))) @ x + firmness
         step = np.linalg.solve(curvature, slope)
         while slope @ step > 0.01 and (reached := loss(weights - step)) >= least:
             step /= 2
         if not slope @ step > 0.01:
             break
         weights, least = weights - step, reached
-    return weights
+    return weights, curvature

@@ -1,171 +1,304 @@
-"""One query: measure some landmarks, and then always the object with the best odds."""
+"""One query: measure a few objects for its bearings, and then always those with the best odds."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.snapshot import Probe, Snapshot
+from tspindex.cells.stored import NOTHING_STORED
 from tspindex.engines.engine import Found, Request
-from tspindex.engines.odds.model import Model
-from tspindex.engines.odds.pool import NOBODY, admit, choose, dismiss, follow, new_pool
+from tspindex.engines.odds.model import CLUES, Lessons, Model
+from tspindex.engines.odds.pool import (
+    NO_GUIDE,
+    NOBODY,
+    TIE,
+    Guide,
+    admit,
+    best_fits,
+    choose,
+    dismiss,
+    follow,
+    new_pool,
+)
 from tspindex.engines.pivots.answer import Answer, Match
 from tspindex.engines.pivots.bounds import scale_of, widest_gap
 from tspindex.metrics.distance import ROUNDING
 from tspindex.metrics.pace import SINGLE_STEPS, Stride
 from tspindex.metrics.searches import Ask, Steps
 
-CERTAIN = 64.0  # log-odds above every cut-off
 LANDMARKS = 12  # more would choose the first candidates better, but not by as much as they cost
 
-# The landmarks bring candidates in waves, each from more shards than the last. The first must
-# reach the query's neighbourhood, from where the links lead on.
-_FIRST_SHARDS, _FIRST_CANDIDATES = 12, 128
+_CERTAIN = 64.0  # log-odds above every threshold
+# Candidates come in waves, each larger than the last. The first must reach the query's
+# neighbourhood, from where the links lead on. The larger it is, the longer it takes.
+_FIRST_SHARDS, _FIRST_CANDIDATES, _FIRST_BY_FEATURES = 12, 128, 64
+_BEARINGS = 4  # calls at least, which put the features on the distance's scale
+_GUIDING = 3  # a search within a radius also looks for so many nearest, which lead it there
+_MOST_LESSONS = 512  # of one search, beside a few for each neighbour: more are slower to learn
+
+
+class History(NamedTuple):
+    """Each call's distance and id, whether `where` wanted it, the highest threshold under which
+    it is made, and the k-th least distance after it.
+    """
+
+    distances: np.ndarray
+    ids: np.ndarray
+    wanted: np.ndarray
+    levels: np.ndarray
+    radii: np.ndarray
 
 
 class OddsSearch:
     """`start` it, `run` it for as long as seems worth it, and ask what it has `found`.
 
-    Distances that are `known` count as `calls`, but are not asked for. So many `guides`, objects
-    that `where` rejects, may be measured for the sake of their links.
+    Distances that are `known` count as `calls`, but are not asked for. A search to a recall also
+    measures objects that `where` rejects, for the sake of their links.
     """
 
     def __init__(
         self,
         snapshot: Snapshot,
-        query: Any,
+        query: Probe,
         request: Request,
         model: Model,
         stride: Stride = SINGLE_STEPS,
         known: Mapping[int, float] = {},
-        guides: int = 0,
+        learns: bool = False,
     ) -> None:
         # The odds look to the k-th best even beyond the request's radius, or a search would give
         # up before it had come near.
-        self.answer = Answer(snapshot, Request(request.k))
-        self.calls = self.new_calls = 0
-        self.levels: list[float] = []  # for each call, the least log-odds of any step until then
-        self.lessons: list[tuple[np.ndarray, bool]] | None = None  # kept if this is made a list
-        self._snapshot, self._stored, self._distance = snapshot, snapshot.built, snapshot.distance
-        self._query, self._request, self._model = query, request, model
-        self._stride, self._known, self._guides = stride, known, guides
-        # Objects beyond that radius lead to those within. Only a search that may go on to the end
-        # can afford to rule them out.
-        self._radius = math.inf if request.recall else self._distance.search_radius(request.radius)
-        self._triangle = snapshot.settings.triangle
-        self._whole = self._triangle and snapshot.whole and self._distance.whole_is_exact(query)
-        self._exact, self._level = False, CERTAIN
+        self.answer = Answer(snapshot, Request(request.k or _GUIDING))
+        self.request, self.calls = request, 0
+        self.is_certain = False  # that no object is missing, but for ties
+        self._snapshot, self._distance = snapshot, snapshot.distance
+        self._stored = snapshot.stored or NOTHING_STORED
+        self._links = snapshot.stored.links if snapshot.stored else snapshot.features.links  # type: ignore[union-attr]
+        self._query, self._model, self._stride, self._known = query, model, stride, known
+        self._calls: list[tuple[float, int, bool, float, float]] = []
+        self._lessons: list[tuple[np.ndarray, bool]] = []
+        self._most_lessons = learns * (_MOST_LESSONS + 3 * (request.k or 0))
+        self._paid, self._inside = len(known), 0
+        self._exact, self._level = False, _CERTAIN
         self._waves = self._admit_waves()
         self._more: bool | None = None  # whether there are waves to come, once the first has
 
-    def start(self, landmarks: int = LANDMARKS, hidden: int | None = None) -> Steps[None]:
-        """Measure the first landmarks, with at most a third of the calls.
+        radius = self._distance.search_radius(request.radius)
+        # With no k, all within the radius are wanted, ties too.
+        self._floor = 0.0 if request.k else max(self._distance.cutoff(radius), math.ulp(0))
+        # Objects beyond that radius lead to the k nearest. Only a search that may go on to the end
+        # can afford to rule them out.
+        self._radius = self._floor or (math.inf if request.recall else radius)
+        self._whole = (
+            bool(request.k)
+            and snapshot.prunes
+            and snapshot.whole
+            and self._distance.whole_is_exact(query.point)
+        )
 
-        A `hidden` object is as if it were not in the index.
+    def start(self, landmarks: int = LANDMARKS, hidden: tuple[int, ...] = ()) -> Steps[None]:
+        """Measure the first landmarks, or with no stored distances the nearest by features.
+
+        The `hidden` objects are as if they were not in the index.
         """
-        if calls := self._request.max_calls:
-            landmarks = min(landmarks, calls // 3)
-        ids = self._stored.landmarks.ids[:landmarks].tolist()
+        request, limit = self.request, self.request.max_calls or self._snapshot.size
+        self._ask_features(hidden)
+        if self._snapshot.stored:
+            ids = self._stored.landmarks.ids[: min(landmarks, limit // 3)].tolist()
+        else:
+            count = _BEARINGS if request.where else max(request.k or 0, _BEARINGS)
+            ids = self._suggested[: min(count, limit)].tolist()
         distances = yield from self._measure(ids)
-        self.start_from(self._stored.landmarks.tabulate(np.array(distances)))
-        if hidden is not None:
-            self.skip(hidden)
-        where = self._request.where
+        if self._snapshot.stored:
+            self._open(
+                self._stored.landmarks.tabulate(np.array(distances)), self._snapshot.agreement.scale
+            )
+        else:
+            typical = float(np.mean(distances or 0)) or min(self._floor, 1e300) or 1.0
+            gaps = self._guide.gaps
+            gap = gaps[: len(ids)].sum() / max(len(ids), 1) or gaps[gaps > 0].min(initial=1)
+            self._model = self._model._replace(typical_link=typical)
+            self._open(np.empty(0), typical / gap)
+        self._skip(hidden)
         for id, distance in zip(ids, distances, strict=True):
-            self.learn(id, distance, not where or where(id))
+            self.learn(id, distance, id not in hidden and (not request.where or request.where(id)))
 
-    def start_from(self, to_landmarks: np.ndarray) -> None:
-        """With the query's distances to the first landmarks, as the table would hold them."""
-        k = min(self._request.k or 1, self._snapshot.size)
-        self.pool = new_pool(self._snapshot, self._model, k, to_landmarks)
+    def start_from(self, to_landmarks: np.ndarray, skipped: tuple[int, ...]) -> None:
+        """Start with no call, from the query's column of the landmarks' table."""
+        self._ask_features(skipped[:1])
+        self._open(to_landmarks, self._snapshot.agreement.scale)
+        self._skip(skipped)
 
     def learn(self, id: int, distance: float, wanted: bool = True) -> None:
         if wanted:
             self.answer.offer(Match(distance, id))
         self._whole = self._whole and distance.is_integer()
-        stored = self._stored
-        follow(self.pool, stored.links, stored.shards.roster, id, distance, self.answer.radius)
-
-    def skip(self, id: int) -> None:
-        dismiss(self.pool, id)
+        self._inside += distance <= self._floor
+        radius = self.answer.radius
+        self._calls.append((distance, id, wanted, self._level, radius))
+        follow(
+            self._pool,
+            self._links,
+            self._stored.shards.roster,
+            id,
+            distance,
+            max(radius, self._floor),
+        )
 
     def run(
-        self, cutoff: float = -math.inf, is_enough: Callable[[], bool] = lambda: False
+        self,
+        threshold: float = -math.inf,
+        depth: float = math.inf,
+        is_enough: Callable[[], bool] | None = None,
     ) -> Steps[None]:
-        """Take steps while their odds are at least `cutoff`. They are infinite until k objects
-        have been found.
+        """Take steps while their odds are at least `threshold`, down to `depth`.
+
+        The odds are infinite until k objects have been found.
         """
-        answer, request = self.answer, self._request
+        answer, request = self.answer, self.request
         if self._more is None:
             self._more = next(self._waves)
-        while not is_enough():
+        while (depth == math.inf or self.depth < depth) and not (is_enough and is_enough()):
+            if request.recall and self.found_copies:
+                self.is_certain = True
+                return
             id, odds = self._choose()
             if id == NOBODY and not self._more:
-                self._exact = True
+                self._exact = self.is_certain = True
                 return
             if answer.radius < math.inf:
                 self._level = min(self._level, odds)
-                if odds < cutoff:
+                self.is_certain = odds < TIE / 2
+                if odds < threshold or (request.recall and self.is_certain):
                     return
             if id == NOBODY:
                 self._more = next(self._waves)
                 continue
-            width, radius = request.step(self._stride, self.calls), answer.radius
-            step = self._gather(id, max(width, 1))
+            width, radius = request.step(self._stride, self.calls), max(answer.radius, self._floor)
+            step = self._gather(
+                id, max(width if width < 2 else int(min(width, depth - self.depth)), 1)
+            )
             if step and not width:
                 return
             distances = yield from self._measure([id for id, _, _ in step])
             for (id, wanted, clues), distance in zip(step, distances, strict=True):
-                if self.lessons is not None and radius < math.inf:
-                    self.lessons.append((clues, distance < radius))
+                if clues is not None and radius < math.inf:
+                    self._lessons.append((clues, distance < radius))
                 self.learn(id, distance, wanted)
 
+    # What it has found
+
     def found(self) -> Found:
-        return self.answer.found(self.calls, self._exact).within(self._request.radius)
+        answer = self.answer
+        if not self.request.k:
+            answer = Answer(self._snapshot, self.request)
+            answer.matches = [
+                match for match in self.answer.matches if match.distance <= self._floor
+            ]
+        return answer.found(self._paid, self._exact).within(self.request.radius)
+
+    @property
+    def depth(self) -> int:
+        """The calls that have found no neighbour."""
+        return self.calls - (min(self.request.k, self.calls) if self.request.k else self._inside)
+
+    @property
+    def nearest(self) -> float:
+        return min(self.answer.matches, default=(math.inf,))[0]
+
+    @property
+    def found_copies(self) -> bool:
+        """Whether the k nearest are at distance 0, so that nothing can be nearer."""
+        return not self.answer.radius and not self._floor
+
+    def distances(self) -> dict[int, float]:
+        return {id: distance for distance, id, *_ in self._calls}
+
+    def history(self) -> History:
+        return History(*map(np.array, zip(*self._calls, strict=True)))
+
+    def lessons(self) -> Lessons:
+        clues = np.reshape([row for row, _ in self._lessons], (-1, len(CLUES)))
+        return Lessons(clues, np.array([won for _, won in self._lessons], np.bool_))
+
+    # Candidates
+
+    def _ask_features(self, hidden: tuple[int, ...]) -> None:
+        self._guide, self._suggested = NO_GUIDE, np.empty(0, np.int64)
+        self._by_features = max(
+            _FIRST_BY_FEATURES, 2 * min(self.request.k or 0, self._snapshot.size)
+        )
+        if features := self._snapshot.features:
+            ids, gaps = features.nearest(self._query.row, self._by_features + len(hidden))
+            shown = ~np.isin(ids, hidden) if hidden else slice(None)
+            self._guide, self._suggested = (
+                Guide(features.rows, self._query.row, gaps[shown]),
+                ids[shown],
+            )
+
+    def _open(self, to_landmarks: np.ndarray, per_gap: float) -> None:
+        k = min(self.request.k or _GUIDING, self._snapshot.size)
+        self._pool = new_pool(self._snapshot, self._model, k, to_landmarks, self._guide, per_gap)
+
+    def _skip(self, ids: Iterable[int]) -> None:
+        for id in ids:
+            dismiss(self._pool, id)
 
     def _choose(self) -> tuple[int, float]:
-        limit = min(
-            (self.answer.radius, self.answer.last_id), (self._radius, self._snapshot.next_id)
-        )
-        return choose(self.pool, self._stored.shards.roster, *limit, self._whole, bool(self._more))
+        limit = (self._radius, self._snapshot.next_id)
+        if not self._floor:
+            limit = min((self.answer.radius, self.answer.last_id), limit)
+        return choose(self._pool, self._stored.shards.roster, *limit, self._whole, bool(self._more))
 
     def _gather(self, id: int, width: int) -> list[tuple[int, bool, Any]]:
-        """Of the best few candidates from this one on, those worth a call: each one's id, whether
-        `where` wants it, and its clues if they are to be learnt from.
+        """Of the best few candidates from this one on, return those worth a call: each one's id,
+        whether `where` wants it, and its clues if they are to be learnt from.
         """
-        step, where, radius = [], self._request.where, min(self.answer.radius, self._radius)
+        step, where, learns = [], self.request.where, len(self._lessons) < self._most_lessons
         while id != NOBODY:
-            wanted = not where or where(id)
-            if (wanted or self._guides) and self._may_be_within(id, radius):
-                self._guides -= not wanted
-                step.append((id, wanted, self.lessons is not None and self.pool.features.copy()))
+            wanted = not where or bool(where(id))
+            if (wanted or self.request.recall) and self._may_be_within(id):
+                step.append((id, wanted, self._pool.clues.copy() if learns else None))
                 if len(step) == width:
                     break
-            self.skip(id)
+            dismiss(self._pool, id)
             id = self._choose()[0] if step else NOBODY
         return step
+
+    def _may_be_within(self, id: int) -> bool:
+        if not self._distance.lower_bound:
+            return True
+        radius = self._floor or min(self.answer.radius, self._radius)
+        return self.answer.is_worth_a_call(self._query.point, id, self._distance.cutoff(radius))
 
     def _measure(self, ids: list[int]) -> Steps[list[float]]:
         known, point_of = self._known, self._snapshot.objects.point_of
         self.calls += len(ids)
-        self.levels += [self._level] * len(ids)
         if not (new := [point_of(id) for id in ids if id not in known]):
             return [known[id] for id in ids]
-        self.new_calls += len(new)
-        distances = (yield Ask(self._query, new))[0].tolist()
+        self._paid += len(new)
+        distances = (yield Ask(self._query.point, new))[0].tolist()
         return (
             [known[id] if id in known else distances.pop(0) for id in ids] if known else distances
         )
 
-    def _may_be_within(self, id: int, radius: float) -> bool:
-        if not self._distance.lower_bound:
-            return True
-        return self.answer.is_worth_a_call(self._query, id, self._distance.cutoff(radius))
-
     def _admit_waves(self) -> Iterator[bool]:
-        """Admits a wave of candidates, and yields whether there may be more."""
-        shards, to_landmarks = self._stored.shards, self.pool.to_landmarks
+        """Admit a wave of candidates at a time, and yield whether there may be more."""
+        snapshot, roster = self._snapshot, self._stored.shards.roster
+        if snapshot.stored:
+            if snapshot.features:
+                admit(self._pool, roster, self._suggested, False)
+            yield from self._admit_by_landmarks()
+        features, ids, count = snapshot.features, self._suggested, self._by_features
+        while features:
+            admit(self._pool, roster, ids, True)
+            yield count < len(features.rows.ids)
+            ids, _ = features.nearest(self._query.row, count := 4 * count)
+
+    def _admit_by_landmarks(self) -> Iterator[bool]:
+        shards, to_landmarks = self._stored.shards, self._pool.to_landmarks
         order, gaps = np.arange(len(shards)), np.zeros(len(shards))
         if len(shards) > _FIRST_SHARDS:
             low, high, mean = shards.ranges[:, :, : len(to_landmarks)].transpose(1, 0, 2)
@@ -174,9 +307,12 @@ class OddsSearch:
             gaps = (outside - 2 * ROUNDING * to_landmarks).max(axis=1, initial=0)[order]
         opened, count, scale = _FIRST_SHARDS, _FIRST_CANDIDATES, scale_of(self._snapshot)
         while True:
-            radius = min(self.answer.radius, self._radius) if self._triangle else math.inf
-            widest = widest_gap(radius * (1 + ROUNDING), scale)
+            radius = self._floor or min(self.answer.radius, self._radius)
+            widest = widest_gap(
+                radius * (1 + ROUNDING) if self._snapshot.prunes else math.inf, scale
+            )
             possible = order[gaps <= widest]
-            left_out = admit(self.pool, shards.roster, possible[:opened], count, widest)
+            best, left_out = best_fits(self._pool, possible[:opened], count, widest)
+            admit(self._pool, shards.roster, best, True)
             yield left_out or opened < len(possible)
             opened, count = 2 * opened, min(4 * count, shards.slots)

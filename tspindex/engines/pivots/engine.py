@@ -25,7 +25,7 @@ class Pivots(Engine):
         self._costs: dict[tuple[int, float], Costs] = defaultdict(Costs)
 
     def accepts(self, snapshot: Snapshot, request: Request) -> bool:
-        return bool(snapshot.stored) and snapshot.settings.triangle
+        return snapshot.prunes
 
     def prepare(self, snapshot: Snapshot) -> None:
         if snapshot.matrix is None:

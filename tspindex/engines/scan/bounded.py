@@ -1,4 +1,4 @@
-"""Exact answers under a function that need not obey the triangle inequality."""
+"""Exact answers where no stored distance can rule an object out."""
 
 import heapq
 import sys
@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from tspindex.cells.snapshot import Snapshot
+from tspindex.cells.snapshot import Probe, Snapshot
 from tspindex.engines.engine import Engine, Found, Request, search_each
 from tspindex.engines.scan.ordered import scan_in_order
+from tspindex.engines.scan.scanners import has_scanner
 from tspindex.metrics.distance import ROUNDING
 from tspindex.metrics.pace import Stride
 from tspindex.metrics.searches import Steps
@@ -18,15 +19,15 @@ from tspindex.objects import object_array
 
 
 class BoundedScan(Engine):
-    """A scan in the order of the user's `lower_bound`, with their `cutoff` form."""
+    """A scan in the order of the user's `features` or `lower_bound`, with their `cutoff` form."""
 
     def accepts(self, snapshot: Snapshot, request: Request) -> bool:
-        return not snapshot.settings.triangle
+        return not snapshot.prunes and not has_scanner(snapshot.distance)
 
     def search(
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
     ) -> list[Found]:
-        return search_each(partial(_search, snapshot, request), snapshot, queries, request, workers)
+        return scan_each(snapshot, snapshot.probes(queries), request, workers)
 
     def nearest_first(
         self, snapshot: Snapshot, query: Any, request: Request
@@ -46,10 +47,17 @@ class BoundedScan(Engine):
         yield from sorted(measured)
 
 
-def _search(snapshot: Snapshot, request: Request, query: Any, stride: Stride) -> Steps[Found]:
-    ids, bounds = _bounded(snapshot, query, request)
+def scan_each(
+    snapshot: Snapshot, probes: list[Probe], request: Request, workers: int
+) -> list[Found]:
+    return search_each(partial(_search, snapshot, request), snapshot, probes, request, workers)
+
+
+def _search(snapshot: Snapshot, request: Request, query: Probe, stride: Stride) -> Steps[Found]:
+    ids, bounds = _bounded(snapshot, query.point, request)
+    gaps = snapshot.features.gaps(query.row, ids) if snapshot.features else None
     everyone = request._replace(where=None)
-    return (yield from scan_in_order(snapshot, query, everyone, ids, bounds, stride))
+    return (yield from scan_in_order(snapshot, query.point, everyone, ids, bounds, stride, gaps))
 
 
 def _bounded(snapshot: Snapshot, query: Any, request: Request) -> tuple[np.ndarray, np.ndarray]:

@@ -23,13 +23,19 @@ def scan_in_order(
     ids: np.ndarray,
     bounds: np.ndarray,
     stride: Stride = SINGLE_STEPS,
+    gaps: np.ndarray | None = None,
 ) -> Steps[Found]:
-    """The answer to a point, given a lower bound for each of the live `ids`."""
+    """The answer to a point, given a lower bound for each of the live `ids`.
+
+    They are measured in the order of their `gaps` if they have any, and else of their bounds.
+    """
     distance, (k, radius, where, max_calls) = snapshot.distance, request[:4]
     bounds = distance.report(bounds)
     best, distances = ids[:0], bounds[:0]
     waiting = np.flatnonzero(bounds <= radius)
-    waiting = waiting[_rough_order(bounds[waiting])]
+    waiting = waiting[
+        _rough_order(bounds[waiting]) if gaps is None else gaps[waiting].argsort(kind="stable")
+    ]
     calls, size, allowed = 0, k or _FIRST_RANGE_BATCH, max_calls or len(ids)
     # Only a bound or a cutoff form gains from a smaller radius.
     at_once = distance.traits.batches and not (distance.lower_bound or distance.traits.has_cutoff)
