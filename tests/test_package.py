@@ -5,7 +5,6 @@ import os
 import re
 import subprocess
 import sys
-from collections import defaultdict
 from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
@@ -13,9 +12,9 @@ from pathlib import Path
 import pytest
 
 import tspindex
+from tools.api_page import NAMES
 
 PACKAGE = Path(tspindex.__file__).parent
-API = (Path(__file__).parent.parent / "docs" / "api.md").read_text("utf-8")
 
 # Within each folder, a part may import only parts of later layers. Unlisted parts come last, and
 # may import each other.
@@ -131,9 +130,7 @@ def test_no_module_touches_the_private_attribute_of_another():
 
 
 def test_the_public_names_are_those_of_the_api_page():
-    listed = defaultdict(set)
-    for module, names in re.findall(r"^\| `(tspindex[\w.]*)` \|([^|]*)\|", API, re.MULTILINE):
-        listed[module].update(re.findall(r"`(\w+)`", names))
+    listed = {module: set(names.split()) for module, names in NAMES.items()}
     exporting = {
         name_of(file).removesuffix(".__init__")
         for file in [*PACKAGE.glob("[a-z]*.py"), PACKAGE / "__init__.py"]

@@ -1,11 +1,11 @@
 """`Index`: a thin front over cells, search, joins and storage."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from threading import Lock
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,51 +39,71 @@ from tspindex.search.results import Expected, Neighbor
 from tspindex.storage import text_rules
 from tspindex.storage.checkpoint import FolderCheckpoint
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
+
 _GOALS = ("time", "calls")
 
 
 class Index(Queries, Clusters):
-    """Exact k-NN and range search of any objects under any metric.
+    """A collection of objects that is searched, joined and clustered with few distance calls.
 
-    Every answer equals a scan's, sorted by (distance, id); the options change only the cost.
-    Any number of threads may query while others update.
+    Unless you ask for less, every answer equals a scan's, sorted by (distance, id). Ids are
+    positions, then count up, and are never reused. ``len``, ``in`` and iteration go by ids, and
+    ``index[id]`` is an object, which you must not change. An update happens wholly or not at all.
+    Queries on other threads never wait for one, and see the index as it was when they began.
 
     Parameters
     ----------
-    objects : iterable, matrix, mapping or pandas Series
-        A matrix gives its rows; keys become labels. Ids are positions, and are never reused.
-    metric : str, callable ``(a, b) -> float`` or `Metric`
+    objects : iterable, matrix, mapping or table
+        What to index, if anything. A matrix or table gives its rows, and keys become labels.
+    metric : str, callable ``(a, b) -> float`` or Metric
+        The distance. Some named ones have a search of their own, and store no distances unless you
+        give a `budget`, a `cell_size` or ``optimize="calls"``.
     budget : int, optional
-        The most distance calls per object that a build may make. More makes queries cheaper.
-        It is 64 unless `cell_size` is given.
+        The most calls per object that the build may make; more makes queries cheaper. It is 64,
+        or 0 for a `Metric` with `features`, or unlimited for a `cell_size` alone.
     t : float
         The spanners' stretch. Nearer 1, they take more memory and queries make fewer calls.
     builder : str
-        A method of `tspindex.spanners.build_spanner`.
+        A method of `build_spanner`. Inserts always use the incremental one.
     cell_size : int, None or "auto"
-        Objects per spanner, or None for one over everything. "auto" leaves it to the budget.
-        Without a budget, a build makes about ``cell_size / 2`` calls per object, and no links.
+        Objects per spanner, or None for one over everything. Without a budget, the build makes
+        about ``cell_size / 2 + 32`` calls per object, and no links.
     optimize : "time" or "calls"
-        What queries should save. Can be changed later.
+        What queries should save. "calls" makes them repeatable.
     workers : int
-        Threads or processes for builds and batches of queries; -1 for all. Can be changed later.
+        Threads or processes for builds, joins and batches; -1 for all.
     seed : int
+        Decides every random choice.
     progress : bool, optional
-        Show a progress bar. By default, only for long jobs on a terminal.
+        Whether to show progress bars. By default, only for long jobs on a terminal.
     labels : iterable, optional
-        One label per object, returned with it. They need not be distinct.
+        One for each object, returned with it. They may repeat.
     checkpoint : path, optional
-        A folder that keeps finished steps, so that the same call resumes an interrupted build.
+        A folder from which the same call resumes an interrupted build.
+
+    Raises
+    ------
+    NotAMetricError
+        Here or later, if the distance is seen to break a rule.
+    IndexFileError
+        If the checkpoint belongs to another build.
+    TypeError, ValueError
+        If an option is invalid, or the metric cannot take an object.
+
+    Warns
+    -----
+    UserWarning
+        If nothing can be pruned, an input is ambiguous, or searches turn out dear.
 
     Examples
     --------
     >>> index = Index(["cat", "bat", "rat", "dog"], "levenshtein")
     >>> index.knn("mat", k=2).objects
     ['cat', 'bat']
-    >>> index.add("mat")
-    4
-    >>> index.within("mat", 0).ids
-    array([4])
+    >>> len(index), index[3]
+    (4, 'dog')
     """
 
     _optimize: str
@@ -120,28 +140,56 @@ class Index(Queries, Clusters):
     # Reading
 
     def nearest(self, query: Any) -> Iterator[Neighbor]:
-        """All the objects, nearest first, found only as they are asked for."""
+        """Yield all the objects, nearest first, finding each only when it is asked for.
+
+        Parameters
+        ----------
+        query : object
+            As for `knn`.
+
+        Returns
+        -------
+        iterator of Neighbor
+            After an update it goes on from where it was, among the objects then present.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> next(match.object for match in index.nearest("dot") if match.object.endswith("t"))
+        'cat'
+        """
         return nearest_first(lambda: self._snapshot, query, self._planner, self._for_time)
 
     def calibrate(
         self, k: int = 1, recall: float = 0.95, queries: Iterable[Any] | None = None
     ) -> Expected:
-        """Find how soon a search for the `k` nearest may stop, at this `recall` or any lower.
+        """Prove, by a hundred exact searches or more, how soon a search to a recall may stop.
 
-        A `recall` needs no such step. But this one rests on exact answers, so the recall is then
-        proved and not estimated, and the first queries are as quick as any. It costs some hundred
-        exact searches, which `stats.build_calls` counts, and is saved with the index. With too
-        few objects or queries for the recall, answers will be exact.
+        It is optional: without it, queries estimate that by themselves. The result serves any lower
+        recall too, and is saved. With too few objects or queries, answers will be exact.
 
         Parameters
         ----------
+        k, recall
+            As for `knn`.
         queries : iterable, optional
             A sample of the queries to come. Without it, the index's own objects stand in.
 
         Returns
         -------
-        recall, calls : float
-            What such a query can expect.
+        Expected
+            The named tuple ``(recall, calls)`` that such a query can expect.
+
+        Raises
+        ------
+        ValueError
+            If `k` is below 1, or `recall` is not above 0 and at most 1.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.calibrate(k=1, recall=0.9).recall  # too few objects to stop early
+        1.0
         """
         snapshot, k, recall = self._snapshot, whole_number("k", k, 1), checked_recall(recall)
         sample = None if queries is None else unpack(queries, "queries")[0]
@@ -170,24 +218,47 @@ class Index(Queries, Clusters):
         max_calls: int | None = None,
         connected: bool = False,
         include_self: bool | str = False,
-    ) -> Any:
-        """Each object's `k` nearest others, as a scipy CSR matrix whose rows and columns are ids.
-
-        Rows are sorted by (distance, id), and a distance of zero is an explicit entry. The graph
-        is exact unless `recall` or `max_calls` is given.
+    ) -> "csr_matrix":
+        """Find each object's `k` nearest others: exactly, unless `recall` or `max_calls` is given.
 
         Parameters
         ----------
+        k : int
+            The neighbours of each.
         recall : float, optional
             Stop once an audit shows, with 95% confidence, that the graph holds this share of the
             true neighbours.
         max_calls : int, optional
-            Make at most this many distance calls per object, on average, beyond the build's.
+            The most calls per object, on average, beyond the build's. Too few leave rows short.
         connected : bool
             Make the graph symmetric, and add the minimum spanning tree that HDBSCAN looks for.
         include_self : bool or "auto"
-            Count each object as one of its own `k`, as t-SNE and UMAP expect. "auto" is False, as
-            it is for distances in scikit-learn's `kneighbors_graph`.
+            Count each object as one of its own `k`, as t-SNE and UMAP expect; "auto" is False. Its
+            entry is 0, or a call under triangle=False, and is no part of the recall.
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix
+            Real distances, with explicit zeros. Rows and columns are ids, so a removed id leaves an
+            empty row. A row is sorted by (distance, id).
+
+        Raises
+        ------
+        TypeError, ValueError
+            If `k` or `max_calls` is below 1, `recall` is no share, or a flag is no truth value.
+
+        Warns
+        -----
+        UserWarning
+            With the measured recall, if `max_calls` stops the graph short of `recall`.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.knn_graph(1).toarray()
+        array([[0., 0., 1.],
+               [3., 0., 0.],
+               [1., 0., 0.]])
         """
         k = whole_number("k", k, 1)
         share = None if recall is None else checked_recall(recall)
@@ -203,23 +274,60 @@ class Index(Queries, Clusters):
         with self_join(self._job(), share_wanted(recall), limit) as join:
             return join.knn_graph(k, share, limit, bool(connected), with_self)
 
-    def radius_graph(self, radius: float, *, recall: float | None = None) -> Any:
-        """All pairs of distinct objects within `radius`, as a symmetric matrix like `knn_graph`.
+    def radius_graph(self, radius: float, *, recall: float | None = None) -> "csr_matrix":
+        """Find all the pairs of distinct objects within a radius.
 
-        With a `recall` it holds about that share of them, by an estimate, for fewer calls.
+        Parameters
+        ----------
+        radius, recall
+            As for `within`. The recall is an estimated share of all the true pairs.
+
+        Returns
+        -------
+        scipy.sparse.csr_matrix
+            As from `knn_graph`, but symmetric.
+
+        Raises
+        ------
+        ValueError
+            If `radius` is negative, or `recall` is not above 0 and at most 1.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.radius_graph(1).toarray()
+        array([[0., 0., 1.],
+               [0., 0., 0.],
+               [1., 0., 0.]])
         """
         radius = number("radius", radius, 0, finite=False)
         with self_join(self._job(), share := share_wanted(recall)) as join:
             return join.radius_graph(radius, share)
 
     def closest_pair(self) -> tuple[int, int, float]:
-        """The two nearest objects as ``(id, greater id, distance)``. Ties go to the lowest ids."""
+        """Find the two nearest objects. Ties go to the lowest ids.
+
+        Returns
+        -------
+        tuple
+            The lower id, the higher id and their distance.
+
+        Raises
+        ------
+        ValueError
+            If there are fewer than two objects.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.closest_pair()
+        (0, 2, 1.0)
+        """
         with self_join(self._job()) as join:
             return join.closest_pair()
 
     @property
     def stats(self) -> Stats:
-        """`edges`, `nbytes`, `build_calls` and `cells`."""
         stats = self._snapshot.stats
         return stats._replace(
             nbytes=stats.nbytes + self._planner.nbytes,
@@ -228,7 +336,14 @@ class Index(Queries, Clusters):
 
     @property
     def ids(self) -> np.ndarray:
-        """The ids of the objects, ascending."""
+        """The ids of the objects, ascending.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.ids
+        array([0, 1, 2])
+        """
         return self._snapshot.ids.copy()
 
     def __getitem__(self, id: int) -> Any:
@@ -236,7 +351,28 @@ class Index(Queries, Clusters):
         return members.objects[position]
 
     def label(self, id: int) -> Any:
-        """The label of an object, or None if it was given none."""
+        """Look up an object's label.
+
+        Parameters
+        ----------
+        id : int
+            The object's id.
+
+        Returns
+        -------
+        object
+            Its label, or None.
+
+        Raises
+        ------
+        KeyError
+            If there is no such object.
+
+        Examples
+        --------
+        >>> Index({"pet": "cat"}, "levenshtein").label(0)
+        'pet'
+        """
         members, position = self._snapshot.objects.find(id)
         return members.labels[position]
 
@@ -260,11 +396,55 @@ class Index(Queries, Clusters):
     # Updates: each happens wholly or not at all
 
     def add(self, obj: Any, label: Any = None) -> int:
-        """Insert an object and return its id."""
+        """Insert one object, for about `budget` calls on average.
+
+        Parameters
+        ----------
+        obj, label : object
+            The object, and what to return with it.
+
+        Returns
+        -------
+        int
+            Its id.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If the metric cannot take the object. The index is then unchanged.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.add("cow")
+        3
+        """
         return int(self.extend([obj], labels=[label])[0])
 
     def extend(self, objects: Iterable[Any], *, labels: Iterable[Any] | None = None) -> np.ndarray:
-        """Insert a collection, of any kind that the constructor takes, and return the ids."""
+        """Insert a collection. One larger than the index causes a rebuild, which is cheaper.
+
+        Parameters
+        ----------
+        objects, labels
+            As for `Index`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Their ids.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If the metric cannot take one of them. The index is then unchanged.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.extend(["cow", "owl"])
+        array([3, 4])
+        """
         objects, labels = labelled(objects, labels)  # before the lock: a generator may update too
         with self._writing:
             old = self._snapshot
@@ -285,13 +465,40 @@ class Index(Queries, Clusters):
             return new.ids
 
     def remove(self, id: int) -> None:
-        """Delete an object. Raises KeyError if there is none with this id."""
+        """Delete an object, and keep no reference to it.
+
+        Parameters
+        ----------
+        id : int
+            The object's id.
+
+        Raises
+        ------
+        KeyError
+            If there is no such object.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.remove(1)
+        >>> index.ids
+        array([0, 2])
+        """
         with self._writing:
             self._snapshot.objects.find(id)
             self._snapshot = removed(self._snapshot, int(id), explore, self._warn_once)
 
     def rebuild(self) -> None:
-        """Build afresh from the present objects, which keep their ids."""
+        """Build afresh from the present objects, which keep their ids. It is rarely needed.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.remove(0)
+        >>> index.rebuild()
+        >>> index.ids
+        array([1, 2])
+        """
         with self._writing:
             old = self._snapshot
             self._build(
@@ -305,9 +512,29 @@ class Index(Queries, Clusters):
     # Files
 
     def save(self, path: str | os.PathLike[str], *, allow_pickle: bool = False) -> None:
-        """Write the index to one file, which is replaced whole or not at all.
+        """Write the index to one file.
 
-        Objects and labels of types that the format does not know need `allow_pickle`.
+        `pickle` and `copy` work too, but only this lasts across releases.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced whole or not at all.
+        allow_pickle : bool
+            Whether to pickle objects and labels of types that the format does not know.
+
+        Raises
+        ------
+        TypeError
+            If an object or label needs `allow_pickle`.
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Index(["cat", "dog"], "levenshtein").save(f"{folder}/pets.tsp")
         """
         storage.save(path, *self._lasting(), self.optimize, allow_pickle)
 
@@ -315,9 +542,37 @@ class Index(Queries, Clusters):
     def load(
         cls, path: str | os.PathLike[str], metric: Any = None, *, allow_pickle: bool = False
     ) -> "Index":
-        """Open a saved index. One that was built on a function needs it again as `metric`.
+        """Open a saved index. This is a class method.
 
-        No code from the file is run, unless `allow_pickle` is true.
+        Parameters
+        ----------
+        path : path
+            What `save` wrote.
+        metric : callable or Metric, optional
+            The function that it was built on, if any. It is checked on up to 32 stored distances.
+            The saved `tolerance` and `triangle` are kept.
+        allow_pickle : bool
+            Whether to load pickled objects, which can run any code.
+
+        Returns
+        -------
+        Index
+            The index, with ``workers=1``.
+
+        Raises
+        ------
+        IndexFileError
+            If the file cannot be used, or belongs to another metric.
+        OSError
+            If it cannot be read.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Index(["cat", "dog"], "levenshtein").save(f"{folder}/pets.tsp")
+        ...     Index.load(f"{folder}/pets.tsp").knn("dig").objects
+        ['dog']
         """
         index = cls.__new__(cls)
         index._snapshot, calibrations, optimize = storage.load(path, metric, allow_pickle)
@@ -341,6 +596,15 @@ class Index(Queries, Clusters):
 
     @property
     def optimize(self) -> str:
+        """What queries save, "time" or "calls". It can be assigned.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.optimize = "calls"
+        >>> index.optimize
+        'calls'
+        """
         return self._optimize
 
     @optimize.setter
@@ -353,6 +617,15 @@ class Index(Queries, Clusters):
 
     @property
     def workers(self) -> int:
+        """The number of threads or processes. It can be assigned.
+
+        Examples
+        --------
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.workers = 2
+        >>> index.workers
+        2
+        """
         return self._workers
 
     @workers.setter
@@ -360,27 +633,69 @@ class Index(Queries, Clusters):
         self._workers = checked_workers(workers)
 
     @property
-    def metric(self) -> Any:
+    def metric(self) -> str | Callable[[Any, Any], float]:
+        """The distance, as it was given.
+
+        Examples
+        --------
+        >>> Index(["cat", "dog"], "levenshtein").metric
+        'levenshtein'
+        """
         return self._snapshot.encoder.given
 
     @property
     def t(self) -> float:
+        """The spanners' stretch.
+
+        Examples
+        --------
+        >>> Index(["cat", "dog"], "levenshtein").t
+        1.5
+        """
         return self._snapshot.settings.t
 
     @property
     def builder(self) -> str:
+        """The method that builds the spanners.
+
+        Examples
+        --------
+        >>> Index(["cat", "dog"], "levenshtein").builder
+        'incremental'
+        """
         return self._snapshot.settings.builder
 
     @property
     def cell_size(self) -> int | None:
+        """The objects per spanner in force, or None for one over everything.
+
+        Examples
+        --------
+        >>> Index(["cat", "dog"], "levenshtein", cell_size=50).cell_size
+        50
+        """
         return self._snapshot.settings.shares.cell_size
 
     @property
     def budget(self) -> int | None:
+        """The budget in force, or None under a `cell_size` alone.
+
+        Examples
+        --------
+        >>> Index(["cat", "dog"], "levenshtein").budget
+        64
+        """
         return self._snapshot.settings.calls_each
 
     @property
     def seed(self) -> int:
+        """The seed of the random choices.
+
+        Examples
+        --------
+        >>> Index(["cat", "dog"], "levenshtein", seed=7).seed
+        7
+        """
         return self._snapshot.settings.seed
 
     def _start(
@@ -406,7 +721,7 @@ class Index(Queries, Clusters):
         return self._planner.answer(snapshot, points, request, self._workers)
 
     def _lasting(self) -> tuple[Snapshot, tuple[Calibration, ...]]:
-        """What a file or a pickle keeps."""
+        """Return what a file or a pickle keeps."""
         snapshot, calibrations = self._snapshot, self._planner.odds.calibrations
         calls = snapshot.build_calls + calibrations.calls
         return replace(snapshot, build_calls=calls), calibrations.all()
@@ -452,7 +767,7 @@ def encoder_of(index: Queries) -> Encoder:
 
 
 def show_progress(index: Index, progress: bool | None) -> None:
-    """As the argument `progress`, for an index that was loaded."""
+    """Set the option `progress` of an index that was loaded."""
     index._progress = progress
 
 

@@ -29,20 +29,42 @@ class Queries(ABC):
         max_calls: int | None = None,
         recall: float | None = None,
     ) -> Neighbors:
-        """The `k` objects nearest to `query`, or all if there are fewer. Ties go to the lower id.
+        """Find the `k` objects nearest to a query. Ties go to the lower id.
 
         Parameters
         ----------
+        query : object
+            Anything that the metric can measure.
+        k : int
+            How many, at most.
         radius : float, optional
-            Leave out objects farther than this.
+            Leave out anything farther.
         where : callable ``(id) -> bool``, optional
-            Consider only the objects that it accepts.
+            Consider only the objects that it accepts. Without a `recall`, a rejected one costs no
+            call unless it is a landmark.
         max_calls : int, optional
-            Stop after this many distance calls with the best found, and `exact` false.
+            Stop after this many calls, with the best found.
         recall : float, optional
-            Stop early, with this share of the true `k` nearest on average. The first hundred
-            queries or more are searched for longer, and show how early that is, unless
-            `Index.calibrate` has done so. A baseline meets any recall by an exact answer.
+            Stop early, with this share of the true neighbours on average; 1 means exact. The first
+            hundred or more such queries search longer, to learn when to stop, unless
+            `Index.calibrate` has shown that.
+
+        Returns
+        -------
+        Neighbors
+            The matches.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If the metric cannot take the query, or an option is out of range.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.knn("card", k=2).objects
+        ['cart', 'cat']
         """
         return self._ask([query], _knn(k, radius, where, max_calls, recall))[0]
 
@@ -54,9 +76,33 @@ class Queries(ABC):
         where: Callable[[int], bool] | None = None,
         recall: float | None = None,
     ) -> Neighbors:
-        """Every object at most `radius` from `query`, of those whose id `where` accepts.
+        """Find every object within a radius of a query.
 
-        With a `recall`, the answers to many such queries together hold about that share of them.
+        Parameters
+        ----------
+        query, where
+            As for `knn`.
+        radius : float
+            The greatest distance, inclusive.
+        recall : float, optional
+            Stop early, with this share of all the queries' true matches on average.
+
+        Returns
+        -------
+        Neighbors
+            The matches, none of them beyond the radius.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If the metric cannot take the query, or an option is out of range.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> index.within("car", 1).objects
+        ['cat', 'cart']
         """
         return self._ask([query], _within(radius, where, recall))[0]
 
@@ -70,7 +116,32 @@ class Queries(ABC):
         max_calls: int | None = None,
         recall: float | None = None,
     ) -> list[Neighbors]:
-        """`knn` for each query, often faster than a loop. `max_calls` is per query."""
+        """Do `knn` for many queries, on all `workers` and in full batches.
+
+        Parameters
+        ----------
+        queries : iterable, matrix or table
+            The queries.
+        k, radius, where, max_calls, recall
+            As for `knn`, for each query.
+
+        Returns
+        -------
+        list of Neighbors
+            The answers, in order.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If the metric cannot take a query, or an option is out of range.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> [answer.objects for answer in index.knn_many(["card", "dig"])]
+        [['cart'], ['dog']]
+        """
         request = _knn(k, radius, where, max_calls, recall)
         return self._ask(unpack(queries, "queries")[0], request)
 
@@ -82,13 +153,49 @@ class Queries(ABC):
         where: Callable[[int], bool] | None = None,
         recall: float | None = None,
     ) -> list[Neighbors]:
-        """`within` for each query, often faster than a loop."""
+        """Do `within` for many queries, on all `workers` and in full batches.
+
+        Parameters
+        ----------
+        queries : iterable, matrix or table
+            The queries.
+        radius, where, recall
+            As for `within`, for each query.
+
+        Returns
+        -------
+        list of Neighbors
+            The answers, in order.
+
+        Raises
+        ------
+        TypeError, ValueError
+            If the metric cannot take a query, or an option is out of range.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> index = Index(["cat", "dog", "cart"], "levenshtein")
+        >>> [answer.objects for answer in index.within_many(["card", "owl"], 1)]
+        [['cart'], []]
+        """
         request = _within(radius, where, recall)
         return self._ask(unpack(queries, "queries")[0], request)
 
     @property
     def stats(self) -> Stats:
-        """`edges`, `nbytes`, `build_calls` and `cells`."""
+        """The size and cost, as a named tuple.
+
+        `edges` counts the spanners' edges and the links, `nbytes` the memory without the objects,
+        `build_calls` the calls of the last build and of updates and `calibrate` since, and `cells`
+        the spanners.
+
+        Examples
+        --------
+        >>> from tspindex import Index
+        >>> Index(range(10), lambda a, b: abs(a - b)).stats.edges
+        45
+        """
         return self._snapshot.stats
 
     def __len__(self) -> int:

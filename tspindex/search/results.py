@@ -41,7 +41,7 @@ class Neighbors:
     Attributes
     ----------
     ids, distances : numpy.ndarray
-        Of int64 and float64.
+        Arrays of int64 and float64.
     objects, labels : list
         Those of the matches.
     calls : int
