@@ -75,7 +75,7 @@ def build(
     objects_only: bool = False,
     features: Features | None = None,
 ) -> Snapshot:
-    """`warn` hears if the data cannot be pruned, before the long part.
+    """Measure and store the distances of a new snapshot. `warn` hears early if they cannot prune.
 
     With `objects_only`, no distance is measured or stored. The objects' `features` are worked out
     if the metric has any and they are not given.
@@ -233,7 +233,7 @@ class _Build:
         return Stored(stored.landmarks, Shards(shards, stored.shards.roster), links)
 
     def _measure(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """A resumed build asks for the same batches again, and the checkpoint has the answers."""
+        """Measure a batch of pairs, unless a resumed build finds it in the checkpoint."""
         number = self._batches = self._batches + 1
         if (lengths := self._checkpoint.batch(number, u, v)) is None:
             lengths = self._meter.between(u, v)

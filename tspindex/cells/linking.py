@@ -102,7 +102,7 @@ class Linker:
 
 
 def _nearest_to_landmarks(survey: Survey, count: int) -> Edges:
-    """A landmark's row is kept rounded, so its nearest get links like anyone's."""
+    """Return links from each landmark to its nearest, since its own row is only kept rounded."""
     parts = []
     for position, row in zip(survey.positions.tolist(), survey.distances, strict=True):
         bar = np.partition(row, min(count, len(row) - 1))[min(count, len(row) - 1)]

@@ -42,7 +42,10 @@ class Shares(NamedTuple):
 
 @dataclass(frozen=True)
 class Settings:
-    """As the user gave them: `budget` is None and `cell_size` is `AUTO` if they gave none."""
+    """A build's options as the user gave them.
+
+    If not given, `budget` is None and `cell_size` is `AUTO`.
+    """
 
     t: float = 1.5
     builder: str = "incremental"
@@ -104,7 +107,7 @@ class Settings:
 
     @property
     def shares(self) -> Shares:
-        """For a large collection, and so for updates."""
+        """How the calls are shared out in a large collection, and so in updates."""
         budget, size = self.calls_each, self.cell_size
         if budget is None:  # every insert measures all the landmarks, so small cells get fewer
             affordable = max((size or MAX_VERTICES) // 4, _FEWEST_LANDMARKS)
@@ -122,7 +125,7 @@ class Settings:
         return Shares(landmarks, size, links)
 
     def shares_for(self, n: int) -> Shares:
-        """For a build of n objects. Its links get whatever calls the rest leaves."""
+        """Share out the calls of a build of n objects. Its links get whatever the rest leaves."""
         landmarks, size, links = self.shares
         landmarks = min(landmarks, n // 4)
         if self.calls_each is None:
@@ -171,7 +174,7 @@ def most_calls(n: int, shares: Shares) -> int:
 
 
 def _calls(n: int, landmarks: int, cell_size: int | None) -> int:
-    """Of the landmarks and the cells, at most."""
+    """Return the most calls that the landmarks and the cells can take."""
     cells = cell_count(n, cell_size)
     if cells <= 1:
         return _pairs(n)  # which include the landmarks'

@@ -132,7 +132,7 @@ class Snapshot:
 
     @property
     def built(self) -> Stored:
-        """`stored`, for code that is reached only after a full build."""
+        """The stored distances, for code that is reached only after a full build."""
         assert self.stored
         return self.stored
 

@@ -69,7 +69,7 @@ class Shards:
         return number, int(self[number].ids.searchsorted(id))
 
     def live_slots(self) -> np.ndarray:
-        """Those of the live objects in order of id, numbered straight through the shards."""
+        """The slots of the live objects in order of id, numbered straight through the shards."""
         slots = np.flatnonzero(np.concatenate([shard.alive for shard in self]))
         return slots[
             np.argsort(np.concatenate([shard.ids for shard in self])[slots], kind="stable")
@@ -80,8 +80,9 @@ class Shards:
         return np.hstack([shard.table for shard in self]).take(self.live_slots(), axis=1)
 
     def replacing(self, numbers: list[int], new: list[Shard]) -> "Shards":
-        """With `new` shards, more or fewer, in place of those at `numbers`. The last shards fill
-        any gaps, and all the others keep their numbers.
+        """Return the shards with `new` ones, more or fewer, in place of those at `numbers`.
+
+        The last shards fill any gaps, and all the others keep their numbers.
         """
         count, known = len(self) - len(numbers) + len(new), self.roster
         tail = [self[number] for number in range(count, len(self)) if number not in numbers]

@@ -173,7 +173,7 @@ def _read_columns(header: Record) -> Names | None:
 
 
 def _function_name(encoder: Encoder) -> str | None:
-    """Only ever shown to the user, never imported."""
+    """Return a function's `module:name`, which is only ever shown, never imported."""
     if not isinstance(encoder, FunctionEncoder):
         return None
     function = encoder.metric.function

@@ -18,7 +18,10 @@ Distances = tuple[np.ndarray, np.ndarray]  # some ids, and how far each is
 
 
 class Draft:
-    """Each step replaces some of its fields. Nobody sees them unless every step succeeds."""
+    """An update in the making.
+
+    Each step replaces some fields, and nobody sees them unless all succeed.
+    """
 
     def __init__(self, snapshot: Snapshot, warn: Callable[[str], None]) -> None:
         self._encoder, self.distance = snapshot.encoder, snapshot.distance
@@ -39,7 +42,7 @@ class Draft:
 
     @property
     def capacity(self) -> int:
-        """Of a cell."""
+        """The most members that a cell may have."""
         return self.shares.cell_size or self.objects.size + 1
 
     def points_of(self, ids: np.ndarray) -> np.ndarray:

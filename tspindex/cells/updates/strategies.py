@@ -66,7 +66,7 @@ class _Strategy(ABC):
 
     @abstractmethod
     def insert(self, new: Members) -> None:
-        """One member."""
+        """Insert one member."""
 
     @abstractmethod
     def remove(self, id: int) -> None: ...
@@ -83,7 +83,7 @@ class _Strategy(ABC):
         self.draft.credit -= self.draft.calls - before
 
     def _enter(self, new: Members, choose: cells.Choice) -> tuple[Distances, Distances]:
-        """Its distances to its cell mates, and to the landmarks."""
+        """Put a member in a cell, and return its distances to its mates and the landmarks."""
         draft = self.draft
         to_landmarks = draft.measure(new.points[0], draft.landmarks.points)
         mates = cells.enter(draft, new, to_landmarks, choose)
@@ -96,7 +96,7 @@ class _Strategy(ABC):
 
 
 class _EveryPair(_Strategy):
-    """A small index gains or loses a row of its matrix."""
+    """Updates a small index, which gains or loses a row of its matrix."""
 
     def __init__(self, draft: Draft, matrix: np.ndarray) -> None:
         super().__init__(draft)
@@ -126,8 +126,10 @@ class _EveryPair(_Strategy):
 
 
 class _UnderBudget(_Strategy):
-    """A budget cannot pay for splits and merges, and has links to make up for untidy cells: a
-    full cell takes no more members, and a new one starts. Only new landmarks wait for credit.
+    """Updates an index that has a budget.
+
+    A budget cannot pay for splits and merges, and has links to make up for untidy cells: a full
+    cell takes no more members, and a new one starts. Only new landmarks wait for credit.
     """
 
     _INCOME = 1.5  # times the landmarks; replacing the removed ones takes 1
@@ -171,7 +173,10 @@ class _UnderBudget(_Strategy):
 
 
 class _CellsAlone(_Strategy):
-    """There are no links. A full cell splits and a thin one merges, and every call takes credit."""
+    """Updates an index with no links.
+
+    A full cell splits, a thin one merges, and every call takes credit.
+    """
 
     # All as shares of a cell's capacity.
     _INCOME = 1.9  # all that an update may spend, now or later
@@ -198,8 +203,10 @@ class _CellsAlone(_Strategy):
             self._keep_landmarks(newcomer=None)
 
     def _split_if_due(self) -> None:
-        """A fresh build leaves every cell nearly full. Splitting them all at once would cost half
-        a build, so a split may wait for credit while the cells are within size on average.
+        """Split the largest cell if that is paid for or urgent.
+
+        A fresh build leaves every cell nearly full. Splitting them all at once would cost half a
+        build, so a split may wait for credit while the cells are within size on average.
         """
         draft, capacity = self.draft, self.draft.capacity
         sizes = [shard.largest_cell for shard in draft.shards]
@@ -210,7 +217,7 @@ class _CellsAlone(_Strategy):
             cells.rebuild(draft, [(number, int(draft.shards[number].cell_sizes.argmax()))])
 
     def _keep_landmarks(self, newcomer: int | None) -> None:
-        """Reservoir sampling keeps them a uniform sample."""
+        """Add or replace a landmark by reservoir sampling, which keeps them a uniform sample."""
         draft, ids = self.draft, self.draft.landmarks.ids
         if not (random := landmarks.draws_if_affordable(draft)):
             return

@@ -68,6 +68,6 @@ def scan_in_order(
 
 
 def _rough_order(bounds: np.ndarray) -> np.ndarray:
-    """Ascending by 16 bits of each, which NumPy sorts in linear time. Ties keep their order."""
+    """Order the bounds by 16 bits of each, which NumPy sorts stably and in linear time."""
     scale = (2**16 - 1) / (bounds.max(initial=0) or 1)
     return (bounds * scale).astype(np.uint16).argsort(kind="stable")
