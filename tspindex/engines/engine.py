@@ -40,6 +40,8 @@ class Request(NamedTuple):
         """Return how many candidates to ask for after so many calls, within `max_calls`."""
         if not self.max_calls:
             return stride.after(calls)
+        if stride.widest == 1:  # the same as below, sooner
+            return int(calls < self.max_calls)
         return min(stride.after(calls), 1 + self.max_calls // _FEWEST_STEPS, self.max_calls - calls)
 
     def wants(self, ids: np.ndarray) -> np.ndarray:

@@ -62,6 +62,7 @@ class Meter:
         self._first_names = Names()  # which may be a user's queries, and change after this job
         self._names = names or Names()
         self._rows: dict[int, Row] = {}  # of the cache, by the `id` of a lone query
+        self._most_singles = 0 if traits.batches else _CACHED_TASK  # pairs that it looks up in turn
         self._task = _FIRST_CHEAP_TASK if traits.cheap else _FIRST_TASK
         self._seconds_each = math.inf  # of a call, on one worker, lately
 
@@ -110,19 +111,20 @@ class Meter:
 
     def from_query(self, query: Any, others: Any, cutoff: float = math.inf) -> np.ndarray:
         """Measure one step of a lone search, which is mostly a single pair, within `one_job`."""
-        distance, cache = self.distance, self.distance.cache
-        few = 1 if distance.traits.batches else _CACHED_TASK
-        if self.fills_batches or (cache and (len(others) > few or cutoff < math.inf)):
-            return self.measure(as_points([query]), as_points(others), np.full(len(others), cutoff))
-        if cache:
-            distances = np.array([self._cached_pair(cache, query, other) for other in others])
-        elif len(others) == 1 and cutoff == math.inf:
-            distances = np.array([distance.pair(query, others[0])])
-        else:
+        distance, cache, count = self.distance, self.distance.cache, len(others)
+        if self.is_direct and count == 1 and cutoff == math.inf:
+            distances = np.empty(1)
+            distances[0] = distance.pair(query, others[0])
+        elif self.is_direct:
             distances = distance.to_many(query, as_points(others), cutoff)
+        elif cache and count <= self._most_singles and cutoff == math.inf:
+            distances = np.array([self._cached_pair(cache, query, other) for other in others])
+        else:
+            return self.measure(as_points([query]), as_points(others), np.full(count, cutoff))
         if bound := distance.lower_bound:
             bound.check([query], others, distances, cutoff)
-        self.count(len(others))
+        self.calls += count
+        self._advance(count)
         return distances
 
     def may_be_within(

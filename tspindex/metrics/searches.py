@@ -37,15 +37,15 @@ Steps = Generator[Ask, Reply, Result]
 
 def alone(meter: Meter, search: Steps[Result]) -> Result:
     """Run one search to its end."""
-    reply = None
+    reply, send, measure = None, search.send, meter.from_query
     with one_job():
         while True:
             try:
-                ask = search.send(reply)  # type: ignore[arg-type]
+                query, others, cutoff = send(reply)  # type: ignore[arg-type]
             except StopIteration as end:
                 return end.value
             started = _clock.now()
-            reply = meter.from_query(*ask), _clock.now() - started
+            reply = measure(query, others, cutoff), _clock.now() - started
 
 
 def together(
@@ -55,9 +55,13 @@ def together(
     advance: Callable[[int], None] = lambda searches: None,
 ) -> list[Result]:
     """The results of some searches among so many `objects`. `advance` hears as each ends."""
-    workers, traits = meter.workers if len(searches) > 1 else 1, meter.distance.traits
+    if len(searches) == 1:
+        result = alone(meter, searches[0])
+        advance(1)
+        return [result]
+    workers, traits = meter.workers, meter.distance.traits
     with one_job():
-        if len(searches) == 1 or (meter.is_direct and (workers == 1 or traits.releases_gil)):
+        if meter.is_direct and (workers == 1 or traits.releases_gil):
             results = []
             for result in in_threads(lambda search: alone(meter, search), searches, workers):
                 results.append(result)

@@ -73,7 +73,10 @@ class PivotSearch:
         self._policy = policy
         self._stride = stride
         self._resumable = resumable
+        self._most_calls = request.max_calls or math.inf
+        self._is_choosy = bool(request.where or self._distance.lower_bound)
         self._pool = new_pool(snapshot, resumable)
+        self._t = self._pool.scale.t
         self._whole = snapshot.whole and self._distance.whole_is_exact(query)
         self._unmeasured = {id: number for number, id in enumerate(stored.landmarks.ids.tolist())}
         self._typical = math.inf  # the query's mean distance to the first landmarks
@@ -81,28 +84,33 @@ class PivotSearch:
 
     def measure_first_landmarks(self) -> Steps[None]:
         wanted = self._policy.first_landmarks(self._snapshot)
-        if (count := min(wanted, self._calls_left / 2)) >= 1:
+        if (count := min(wanted, self._most_calls / 2)) >= 1:
             yield from self._measure_landmarks(np.arange(int(count)))
 
     def run(self) -> Steps[bool]:
         """Search until the answer is certain, and say whether it is: calls may run out first, or
         the policy may prefer a scan.
         """
+        point_of = self._snapshot.objects.point_of
         while True:
             live, best = self._refresh()
             if not live:
                 return True
-            if not self._calls_left:
+            if self.calls >= self._most_calls:
                 return not self._any_wanted(live)
             step = self._policy.next_step(live, self.answer.radius, self._request.k)
             if step == SCAN:
                 return False
             if step != PIVOT:
-                yield from self._verify_batch(int(min(step, self._calls_left)))
+                yield from self._verify_batch(int(min(step, self._most_calls - self.calls)))
             elif (landmark := self._landmark_that_pays(live)) is not None:
                 yield from self._measure_landmarks(np.array([landmark]))
-            else:
-                yield from self._measure_pivots(best)
+            elif self._stride.widest > 1:
+                yield from self._measure_pivots()
+            elif not self._is_choosy or self._stays(best):  # inlined, as most steps are these
+                distances, seconds = yield Ask(self._query, [point_of(best)])
+                self._policy.measured(1, seconds)
+                self._add_pivot(Match(distances.item(), best))
 
     def _landmark_that_pays(self, live: int) -> int | None:
         if not self._unmeasured or not self._policy.weighs_landmarks:
@@ -112,30 +120,18 @@ class PivotSearch:
 
     # The three kinds of step
 
-    def _measure_pivots(self, best: int) -> Steps[None]:
-        width = self._request.step(self._stride, self.calls)
-        ids = []
-        for id in take_best(self._pool, width).tolist() if width > 1 else [best]:
-            if self._is_worth_a_call(id):
-                ids.append(id)
-            else:
-                discard(self._pool, self._stored.shards.roster, id)
-        if not ids:
-            return
-        point_of = self._snapshot.objects.point_of
-        distances, seconds = yield Ask(self._query, [point_of(id) for id in ids])
-        self._policy.measured(len(ids), seconds)
-        self.calls += len(ids)
-        for i, match in enumerate(map(Match, distances.tolist(), ids)):
-            if match.id in self._unmeasured:
-                self._add_landmarks(np.array([self._unmeasured[match.id]]), distances[i : i + 1])
-            else:
-                self.answer.offer(match)
-                self._propagate(match)
+    def _measure_pivots(self) -> Steps[None]:
+        best = take_best(self._pool, self._request.step(self._stride, self.calls)).tolist()
+        if ids := [id for id in best if not self._is_choosy or self._stays(id)]:
+            point_of = self._snapshot.objects.point_of
+            distances, seconds = yield Ask(self._query, [point_of(id) for id in ids])
+            self._policy.measured(len(ids), seconds)
+            for distance, id in zip(distances.tolist(), ids, strict=True):
+                self._add_pivot(Match(distance, id))
 
     def _verify_batch(self, size: int) -> Steps[None]:
         started, ids = _clock.now(), take_best(self._pool, size)
-        if self._request.where or self._distance.lower_bound:
+        if self._is_choosy:
             ids = ids[[self._is_worth_a_call(id) for id in ids.tolist()]]
         if len(ids):
             cutoff, points = self._keep_within, self._snapshot.objects.members_of(ids).points
@@ -169,10 +165,14 @@ class PivotSearch:
             del self._unmeasured[id]
         add_landmarks(self._pool, numbers, distances, ids)
 
-    def _propagate(self, pivot: Match) -> None:
-        (distance, id), stored, radius = pivot, self._stored, self.answer.radius
+    def _add_pivot(self, pivot: Match) -> None:
+        (distance, id), stored = pivot, self._stored
+        self.calls += 1
+        if id in self._unmeasured:
+            return self._add_landmarks(np.array([self._unmeasured[id]]), np.array([distance]))
+        self.answer.offer(pivot)
         self._whole = self._whole and distance.is_integer()
-        horizon = self._policy.horizon(distance, radius, self._typical, self._pool.scale.t)
+        horizon = self._policy.horizon(distance, self.answer.radius, self._typical, self._t)
         started, may_open = _clock.now(), self._policy.follows_every_link
         add_pivot(self._pool, stored.shards.roster, stored.links, id, distance, horizon, may_open)
         self._policy.propagated(_clock.now() - started)
@@ -202,6 +202,12 @@ class PivotSearch:
             live, count = self._refresh()[0], 8 * count
         return False
 
+    def _stays(self, id: int) -> bool:
+        """Discard a candidate unless it is worth a call, and say whether it is."""
+        if not (is_worth := self._is_worth_a_call(id)):
+            discard(self._pool, self._stored.shards.roster, id)
+        return is_worth
+
     def _is_worth_a_call(self, id: int) -> bool:
         return self.answer.is_worth_a_call(self._query, id, self._keep_within)
 
@@ -209,7 +215,3 @@ class PivotSearch:
     def _keep_within(self) -> float:
         """The distance past which an object is of no further interest."""
         return math.inf if self._resumable else self.answer.cutoff
-
-    @property
-    def _calls_left(self) -> float:
-        return (self._request.max_calls or math.inf) - self.calls
