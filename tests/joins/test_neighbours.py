@@ -20,6 +20,7 @@ from tests.strategies import options, spaces
 from tspindex import Index, Metric
 from tspindex.joins.audit import Audit
 from tspindex.joins.ledger import Ledger
+from tspindex.search.job import Job
 from tspindex.search.planner import Planner
 
 pytestmark = pytest.mark.filterwarnings("ignore:nearly all")
@@ -252,3 +253,16 @@ def test_progress_is_shown_while_rounds_bring_the_graph_up_to_its_first_audit():
     audit.record(np.zeros(300))
     assert audit.passed
     assert audit.progress >= 1
+
+
+@pytest.mark.parametrize("k", [1, 4])
+def test_heaps_of_copies_join_the_tree_for_a_few_calls_each(monkeypatch, k):
+    rng, meters, make = np.random.default_rng(0), [], Job.meter
+    points = rng.permutation(rng.normal(size=(60, 3)).repeat([200, 200, 5, 3, 2] + [1] * 55, 0))
+    index, matrix = Index(points, "chebyshev", optimize="calls"), cdist(points, points, "chebyshev")
+    monkeypatch.setattr(Job, "meter", lambda job: meters.append(make(job)) or meters[-1])
+    graph, held = index.knn_graph(k, connected=True).tocoo(), matrix + np.inf
+    assert meters[0].calls < 200 * 200 / 2
+    held[graph.row, graph.col] = matrix[graph.row, graph.col]
+    cores = np.sort(matrix, axis=1)[:, k]
+    assert tree_weight(held, cores) == tree_weight(matrix, cores)

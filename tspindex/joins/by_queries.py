@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from tspindex import _clock
 from tspindex._progress import Show
+from tspindex.cells.snapshot import Snapshot
 from tspindex.engines.engine import Request
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
 from tspindex.joins.boruvka import boruvka_tree
@@ -51,7 +53,7 @@ class ByQueries:
         if not connected:
             return rows, NO_PAIRS
         cores = rows.weight[k - 1 :: width]
-        points, copies = snapshot.members.points, self.first_copies()
+        points, copies = snapshot.members.points, first_copies(snapshot)
         tree = boruvka_tree(snapshot.distance, points, copies, rows, cores)
         return taken(rows, np.arange(n * width) % width < k), tree
 
@@ -73,15 +75,15 @@ class ByQueries:
             return None
         return (Edges(u, v, d) if everyone else Edges(rows[u], rows[v], d) for u, v, d in batches)
 
-    def first_copies(self) -> np.ndarray:
-        """For each object, the first whose point is equal."""
-        points, n = self._snapshot.members.points.tolist(), self._snapshot.size
-        try:
-            if len(set(points)) < n:
-                return np.fromiter(map({}.setdefault, points, range(n)), np.int32, n)  # type: ignore[arg-type]
-        except TypeError:  # points that cannot be hashed are left to the join
-            pass
-        return np.arange(n, dtype=np.int32)
+
+def first_copies(snapshot: Snapshot) -> np.ndarray:
+    """Return for each object the first whose point is equal, where that makes them alike."""
+    points, n = snapshot.members.points.tolist(), snapshot.size
+    with suppress(TypeError):  # points that cannot be hashed are left to the join
+        # A user's function may tell equal objects apart, as 1 and 1.0.
+        if snapshot.distance.traits.triangle == "proved" and len(set(points)) < n:
+            return np.fromiter(map({}.setdefault, points, range(n)), np.int32, n)  # type: ignore[arg-type]
+    return np.arange(n, dtype=np.int32)
 
 
 def _seconds(work: Callable[[], object]) -> float:

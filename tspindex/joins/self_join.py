@@ -13,7 +13,7 @@ from tspindex.cells.settings import DEFAULT_BUDGET
 from tspindex.engines.engine import Request
 from tspindex.graph import components
 from tspindex.graph.edges import NO_PAIRS, Edges, first_occurrences, taken, together
-from tspindex.joins.by_queries import ByQueries
+from tspindex.joins.by_queries import ByQueries, first_copies
 from tspindex.joins.goals import ClosestPair, Goal, Groups, NearestOthers, Within
 from tspindex.joins.ledger import Ledger
 from tspindex.joins.matrices import both_ways, to_matrix
@@ -80,7 +80,11 @@ class SelfJoin:
         """The rows one after another, and the tree if one is asked for."""
         if recall is None and limit == math.inf and not self._snapshot.settings.triangle:
             self._job.planner.expect_scan(self._snapshot, self._n**2 // 2)
-        goal = (NearestAndTree if connected else NearestOthers)(self._distance, self._n, k)
+        goal = (
+            NearestAndTree(self._distance, first_copies(self._snapshot), k)
+            if connected
+            else NearestOthers(self._distance, self._n, k)
+        )
         ledger, tree = Ledger(self._snapshot, self._job.meter(), goal, limit * self._n), NO_PAIRS
         if isinstance(goal, NearestAndTree):
             connect(ledger, goal)
@@ -117,7 +121,7 @@ class SelfJoin:
         return is_swept and (recall or 1) < 1 and radius < math.inf
 
     def groups(self, radius: float, recall: float | None = None) -> np.ndarray:
-        parents = self._queries.first_copies() if self._queries else components.singletons(self._n)
+        parents = first_copies(self._snapshot) if self._queries else components.singletons(self._n)
         if self.may_stop_early(radius, recall):
 
             def unite(near: Edges) -> None:

@@ -21,10 +21,15 @@ _DESCENTS, _NEIGHBOURS_TRIED = 6, 8
 
 
 class NearestAndTree(NearestOthers):
-    """The tree is the best over the pairs offered so far, and a forest until they connect."""
+    """The tree is the best over the pairs offered so far, and a forest until they connect.
 
-    def __init__(self, distance: Distance, n: int, k: int) -> None:
-        super().__init__(distance, n, k)
+    `firsts` has each object's first copy. A later copy needs no edge but those to its neighbours,
+    as the first has the same reach to all others. So two heaps of copies cost one pair, not all.
+    """
+
+    def __init__(self, distance: Distance, firsts: np.ndarray, k: int) -> None:
+        super().__init__(distance, len(firsts), k)
+        self._is_copy = firsts != np.arange(len(firsts))
         self._contenders = [NO_PAIRS]
         self._gathered = 0
 
@@ -46,6 +51,7 @@ class NearestAndTree(NearestOthers):
         self._contenders, self._gathered = [taken(pairs, chosen | (pairs.weight < reach))], 0
         forest = taken(Edges(pairs.u.astype(np.int32), pairs.v.astype(np.int32), reach), chosen)
         places, gaps = _leaf_order(components.singletons(n), forest)
+        places[self._is_copy] = -1
         self.wants = self.wants._replace(places=places, gaps=gaps)
         return taken(pairs, chosen)
 

@@ -44,7 +44,8 @@ class Wants(NamedTuple):
 
     An object u wants each v that is nearer than `radii[u]`, or as near with v <= `last[u]`.
     No pair is wanted whose ends are in one component of `parents`, if there are any. If there is
-    a tree, a pair is also wanted below the greatest of the `gaps` between its ends' `places`.
+    a tree, a pair is also wanted below the greatest of the `gaps` between its ends' `places`,
+    unless one of those is -1.
     """
 
     radii: np.ndarray
@@ -149,7 +150,7 @@ def _admit_all(
             continue
         for new in admit(layout.directory[s], marks, ranges[2], reach, layout.scale, room[count:]):
             new.id, new.shard = positions[new.slot], s
-            new.ceiling = ceilings[wants.places[new.id]] if len(ceilings) else 0.0
+            new.ceiling = ceilings[wants.places[new.id]] if len(wants.places) else 0.0
             room[count] = new
             count += not searches.opened[new.id]
     return count
@@ -158,9 +159,9 @@ def _admit_all(
 @kernel
 def _ceilings(wants: Wants, u: int) -> np.ndarray:
     """By place, the heaviest edge on the tree's path from u. A lighter pair would replace it."""
-    ceilings = np.zeros(len(wants.places))
-    if len(ceilings):
-        for place in range(wants.places[u] + 1, len(ceilings)):
+    ceilings = np.zeros(len(wants.places) + 1)  # the last is for the place -1
+    if len(wants.places) and wants.places[u] >= 0:
+        for place in range(wants.places[u] + 1, len(wants.places)):
             ceilings[place] = max(ceilings[place - 1], wants.gaps[place])
         for place in range(wants.places[u] - 1, -1, -1):
             ceilings[place] = max(ceilings[place + 1], wants.gaps[place + 1])
