@@ -272,6 +272,24 @@ Scan(range(2000), Metric(gap, cache=sys.argv[1])).within(int(sys.argv[2]), 1)
 """
 
 
+WRITER = """
+import sys
+from tspindex import Metric, _clock
+from tspindex.baselines import Scan
+_clock.now = map(float, range(10**9)).__next__  # so that it commits at every step
+Scan(range(200), Metric(lambda a, b: abs(a - b), cache=sys.argv[1])).knn_many(range(-20, 0))
+"""
+
+
+def test_processes_may_make_it_and_write_the_same_pairs_at_once(path, counted):
+    jobs = [subprocess.Popen([sys.executable, "-c", WRITER, path]) for _ in range(3)]
+    assert [job.wait() for job in jobs] == [0] * 3
+    gap = counted(lambda a, b: abs(a - b))
+    answers = Scan(range(200), Metric(gap, cache=path)).knn_many(range(-20, 0))
+    assert [answer.distances.item() for answer in answers] == [*range(20, 0, -1)]
+    assert len(gap.seen) <= 3 * 8
+
+
 def test_processes_share_it_and_a_kill_loses_under_a_second(path, counted):
     queries = [-1, -2]
     jobs = [subprocess.Popen([sys.executable, "-c", KILLED, path, str(q)]) for q in queries]

@@ -8,8 +8,10 @@ Whoever has agreed with a writer then writes under its number.
 import math
 import secrets
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from hashlib import blake2b
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -62,6 +64,8 @@ class Cache:
         content = self._key(obj) if self._key else obj
         if type(content) in (str, np.str_):
             data = b"s" + content.encode(errors="surrogatepass")
+        elif type(content) is int:
+            data = b"i%x" % content
         elif type(content) is np.ndarray and content.dtype.kind in "biuf":
             data = f"a{content.dtype.str}{content.shape}".encode() + content.tobytes()
         else:
@@ -111,19 +115,42 @@ class Cache:
                 distances[new] = measure(new, limits, keep)
         return distances[same_as]
 
+    def in_turn(
+        self, firsts: list[bytes], seconds: list[bytes], measure: Callable[[int], float]
+    ) -> list[float]:
+        """Return a few distances, without the overhead of `distances`. It needs `one_job`."""
+        forth, back = list(map(add, firsts, seconds)), list(map(add, seconds, firsts))
+        found, distances = self._file.look_up(forth + back), []
+        for i, pair in enumerate(forth):
+            entries = found.get(pair), found.get(back[i])
+            entry, is_new = self._entry(entries, partial(measure, i))
+            if is_new:
+                found[pair] = entry
+                self._file.keep({pair: entry})
+            distances.append(entry.distance)
+        return distances
+
     def row_of(self, name: bytes) -> Row:
         return self._file.row_of(name)
 
-    def distance(self, row: Row, other: bytes, measure: Callable[[], float]) -> float:
-        """Return one distance of a query, sooner than `distances` would. It needs `one_job`."""
-        for entry in row.entries(other):
-            if entry.distance >= 0:
+    def in_row(self, row: Row, other: bytes, measure: Callable[[], float]) -> float:
+        """Return one distance of a query, mostly without a look at the file. It needs `one_job`."""
+        entry, is_new = self._entry(row.entries(other), measure)
+        if is_new:
+            row.keep(other, entry)
+        return entry.distance
+
+    def _entry(
+        self, stored: Iterable[Entry | None], measure: Callable[[], float]
+    ) -> tuple[Entry, bool]:
+        """Return a pair's exact entry, and whether it is new, as none of those `stored` is."""
+        for entry in stored:
+            if entry and entry.distance >= 0:
                 if self._agreed[entry.writer] < _CHECKED:
                     self._compare([entry], np.array([measure()]), np.array([math.inf]))
-                return entry.distance
+                return entry, False
         after_job(self._file.finish)
-        row.keep(other, Entry(distance := measure(), self._writer))
-        return distance
+        return Entry(measure(), self._writer), True
 
     def _doubted(self, entries: dict[int, Entry]) -> list[int]:
         """Return the places of the entries to measure again before any is believed."""

@@ -82,7 +82,7 @@ class CacheFile:
         self._with_file(self._write)
         if self._unsettled >= _SETTLING_ROWS:
             self._unsettled = 0
-            self._with_file(sqlite3.Connection.execute, "PRAGMA wal_checkpoint(PASSIVE)")
+            self._with_file(sqlite3.Connection.executescript, "PRAGMA wal_checkpoint(PASSIVE)")
 
     def forget(self, writer: int) -> None:
         """Drop the entries that are held, and those that this process wrote as `writer`."""

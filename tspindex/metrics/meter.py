@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from tspindex import _clock
-from tspindex._workers import Reporter, run_tasks, worker_count
+from tspindex._workers import Reporter, one_job, run_tasks, worker_count
 from tspindex.metrics.cache import Cache, Keep, Names
 from tspindex.metrics.cache_file import Row
 from tspindex.metrics.distance import Distance
@@ -25,6 +25,7 @@ from tspindex.metrics.pace import SINGLE_STEPS, USUAL_STRIDE, Stride
 _TASK_SECONDS, _WORKER_TASK_SECONDS = 0.05, 0.5
 _FIRST_TASK, _FIRST_CHEAP_TASK = 8, 256  # pairs, before any has been timed
 _CACHED_TASK, _CACHED_WORKER_TASK = 16, 64  # pairs at most, as an error loses its task
+_IN_TURN = 64  # pairs at most, for which a plain loop through the cache is quicker than tasks
 _WORKERS_PAY_SECONDS = 0.02  # a shorter job is measured here, sooner than it could be handed out
 _FEW_PAIRS = 64  # more under a user's function always go to the workers that they asked for
 _LEAST_SHARE = 1024  # pairs: with no `batch_size`, workers get no smaller parts of a batch
@@ -60,9 +61,9 @@ class Meter:
         self._workers = workers
         self._advance = advance
         self._first_names = Names()  # which may be a user's queries, and change after this job
-        self._names = names or Names()
-        self._rows: dict[int, Row] = {}  # of the cache, by the `id` of a lone query
-        self._most_singles = 0 if traits.batches else _CACHED_TASK  # pairs that it looks up in turn
+        self._names = names or self._first_names
+        self._row: tuple[Any, Row] | None = None  # the latest lone query, and its cached pairs
+        self._most_singles = 0 if traits.batches else _IN_TURN
         self._task = _FIRST_CHEAP_TASK if traits.cheap else _FIRST_TASK
         self._seconds_each = math.inf  # of a call, on one worker, lately
 
@@ -184,15 +185,25 @@ class Meter:
         return self.distance.traits.releases_gil or self.fills_batches
 
     def _cached_pair(self, cache: Cache, query: Any, other: Any) -> float:
-        if not (row := self._rows.get(id(query))):
-            row = self._rows[id(query)] = cache.row_of(self._first_names.of(query, cache))
+        if not self._row or self._row[0] is not query:
+            self._row = query, cache.row_of(self._first_names.of(query, cache))
         measure = partial(self.distance.pair, query, other)
-        return cache.distance(row, self._names.of(other, cache), measure)
+        return cache.in_row(self._row[1], self._names.of(other, cache), measure)
 
     def _through_cache(
         self, cache: Cache, firsts: np.ndarray, seconds: np.ndarray, cutoffs: np.ndarray | None
     ) -> np.ndarray:
-        unshown = len(seconds)
+        ours, theirs = self._first_names.of_all(firsts, cache), self._names.of_all(seconds, cache)
+        unshown, is_one = len(seconds), len(firsts) == 1
+        ours *= len(theirs) if is_one else 1
+        if cutoffs is None and unshown <= self._most_singles and self._workers_for(unshown) == 1:
+            pair = self.distance.pair
+            with one_job():
+                few = cache.in_turn(
+                    ours, theirs, lambda i: pair(firsts[0 if is_one else i], seconds[i])
+                )
+            self._advance(unshown)
+            return np.array(few)
 
         def measure(some: list[int], limits: np.ndarray, keep: Keep) -> np.ndarray:
             def keep_and_show(part: slice, new: np.ndarray) -> None:
@@ -201,15 +212,13 @@ class Meter:
                 unshown -= len(new)
                 self._advance(len(new))
 
-            ours = firsts[some] if len(firsts) > 1 else firsts
             limited = None if cutoffs is None else limits
-            return self._spread(ours, seconds[some], limited, keep_and_show)
+            return self._spread(
+                firsts if is_one else firsts[some], seconds[some], limited, keep_and_show
+            )
 
-        ours, theirs = self._first_names.of_all(firsts, cache), self._names.of_all(seconds, cache)
         limits = np.full(len(seconds), math.inf) if cutoffs is None else cutoffs
-        distances = cache.distances(
-            ours if len(ours) > 1 else ours * len(theirs), theirs, limits, measure
-        )
+        distances = cache.distances(ours, theirs, limits, measure)
         self._advance(unshown)
         return distances
 

@@ -61,7 +61,7 @@ def together(
         return [result]
     workers, traits = meter.workers, meter.distance.traits
     with one_job():
-        if meter.is_direct and (workers == 1 or traits.releases_gil):
+        if not meter.fills_batches and (workers == 1 or traits.releases_gil):
             results = []
             for result in in_threads(lambda search: alone(meter, search), searches, workers):
                 results.append(result)
