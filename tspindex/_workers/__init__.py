@@ -59,9 +59,6 @@ def after_job(chore: Callable[[], None]) -> None:
     _kept.chores.add(chore)
 
 
-keeping_workers = one_job
-
-
 class _Kept(threading.local):
     """An idle pool, by the arguments that opened it. Only one, as pools may share a backend."""
 
