@@ -9,6 +9,7 @@ import numpy as np
 from anydist import HNSW
 
 from benchmarks.common import Switchable, show, table
+from benchmarks.streams import share_found
 from tspindex import Index
 
 BY_NAME_ONLY = True  # it takes over ten minutes, and no figure depends on the machine
@@ -18,13 +19,6 @@ SETS = ("rrna", "words", "digits", "ecg", "faces")
 _QUERIES = 300  # the last of each set
 _PEER_BUILD = {"m": 8, "ef": 32}
 _PEER_SEARCHES = (10, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
-
-
-def share_found(rows: np.ndarray, answers: Sequence[Any], k: int) -> float:
-    """The mean recall of some lists of columns. A tie with the k-th nearest counts as found."""
-    kths = np.partition(rows, k - 1)[:, k - 1]
-    found = [(row[ids] <= kth).sum() for row, ids, kth in zip(rows, answers, kths, strict=True)]
-    return float(np.mean(found)) / k
 
 
 class Contest:
@@ -110,7 +104,7 @@ def hard(quick: bool) -> str:
 
 
 def report(quick: bool) -> dict[str, str]:
-    with warnings.catch_warnings(action="ignore"):  # advice to use a recall, or a larger budget
+    with warnings.catch_warnings(action="ignore"):  # advice to use a recall
         return {"recall-calls": calls(quick), "recall-hard": hard(quick)}
 
 

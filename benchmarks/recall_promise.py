@@ -1,102 +1,111 @@
-"""Whether unseen queries get the recall that was asked for, over many builds and calibrations."""
+"""Whether queries get the recall that was asked for, over many builds and streams of queries."""
 
-import random
-import string
+import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from copy import copy
+from itertools import product
 
 import numpy as np
-from rapidfuzz.distance import Levenshtein
-from rapidfuzz.process import cdist
 
-import datasets
-from benchmarks.common import Switchable, show, table
-from benchmarks.recall import share_found
+from benchmarks.common import show, table
+from benchmarks.streams import Stream
 from tspindex import Index
+from tspindex.engines.odds.calibration import wanted_trials
 
-BY_NAME_ONLY = True  # it takes some five minutes, and no figure depends on the machine
+BY_NAME_ONLY = True  # it takes an hour, and no figure depends on the machine
 
-_QUERIES = 150
-Case = tuple[str, int, float]  # its description, k and recall
-Results = Iterator[tuple[Case, float]]
-
-
-def _found(
-    index: Index, data: Switchable, queries: list[int], k: int, recall: float, step: int = 1
-) -> float:
-    """Among the ids that are multiples of `step`."""
-    ids = index.ids[index.ids % step == 0]
-    where = (lambda id: id % step == 0) if step > 1 else None
-    answers = [index.knn(query, k, recall=recall, where=where).ids for query in queries]
-    rows = data.matrix[np.ix_(queries, [index[id] for id in ids])]
-    return share_found(rows, [ids.searchsorted(answer) for answer in answers], k)
+SETS, KS, RECALLS = ("rrna", "words", "digits", "ecg", "faces", "jaro"), (1, 10), (0.95, 0.99)
+_LATER = 150  # queries after the trials
+Results = Iterator[tuple[str, float]]  # a case, and the recall found
 
 
-def _own_objects(name: str, data: Switchable, n: int, seed: int) -> Results:
-    order = np.random.default_rng(seed).permutation(len(data.matrix)).tolist()
-    queries, spare = order[-_QUERIES:], order[n:-_QUERIES]
-    index = Index(order[:n], data.metric, optimize="calls", seed=seed)
-    for k in (1, 10):
-        yield (name, k, 0.95), _found(index, data, queries, k, 0.95)
-    if name == "rrna":
-        yield ("rrna, `where` accepts a half", 10, 0.95), _found(index, data, queries, 10, 0.95, 2)
-    if name == "faces":
-        yield (name, 10, 0.99), _found(index, data, queries, 10, 0.99)
-    if name == "ecg":
-        for story, share in (("12% replaced, same calibration", 0.12), ("30% replaced", 0.3)):
-            for id in range(index.ids[0], int(share * n)):
-                index.remove(id)
-                index.add(spare[id])
-            yield (f"ecg, {story}", 10, 0.95), _found(index, data, queries, 10, 0.95)
+def _plain(stream: Stream, index: Index, spare: list[int], k: int, recall: float) -> Results:
+    trials = wanted_trials(recall)
+    _, found = stream.ask(copy(index), spare[: trials + _LATER], k, recall)
+    yield "first 20", found[:20].mean()
+    yield "later", found[trials:].mean()
 
 
-def _misspelt(word: str, rng: random.Random) -> str:
-    for _ in range(2):
-        at = rng.randrange(len(word) + 1)
-        word = (
-            word[:at] + rng.choice(["", *string.ascii_lowercase]) + word[at + rng.randint(0, 1) :]
-        )
-    return word
+def _hard(
+    stream: Stream, objects: list[int], spare: list[int], seed: int, k: int, recall: float
+) -> Results:
+    """The cases in which trials could be easier than the queries that follow them."""
+    queries, half = spare[: wanted_trials(recall) + _LATER], objects[: len(objects) // 2]
+    for story, shift in (("copies", 0), ("near copies", 1e-3)):
+        twins = _Twins(stream, shift * float(stream.matrix[0].mean()))
+        index = twins.index(seed, [*half, *(row + len(stream.matrix) for row in half)])
+        index.calibrate(k, recall)
+        yield f"{story}, after `calibrate`", twins.ask(index, queries, k, recall)[1].mean()
+    index = stream.index(seed, objects)
+    index.knn_many(objects[: len(queries)], k, recall=recall)
+    yield "after queries that are objects", stream.ask(index, queries, k, recall)[1].mean()
+    nearest = stream.matrix[np.ix_(spare, objects)].min(axis=1)
+    by_distance = np.array(spare)[np.argsort(nearest, kind="stable")]
+    near, far = (
+        np.random.default_rng(seed).permutation(p).tolist() for p in np.array_split(by_distance, 2)
+    )
+    index = stream.index(seed, objects)
+    index.knn_many(near[: len(queries)], k, recall=recall)
+    yield "far queries after near ones", stream.ask(index, far[: len(queries)], k, recall)[1].mean()
 
 
-def _other_words(english: list[str], spanish: list[str], n: int, seed: int) -> Results:
-    rng = random.Random(seed)
-    words, count = rng.sample(english, n), 100 + _QUERIES
-    index = Index(words, Levenshtein.distance, optimize="calls", seed=seed)
-    misspelt = [_misspelt(word, rng) for word in rng.sample(words, count)]
-    for story, k, queries in (
-        ("misspelt", 1, misspelt),
-        ("Spanish", 10, rng.sample(spanish, count)),
-    ):
-        sample, unseen = queries[:100], queries[100:]
-        index.calibrate(k, 0.95, sample)
-        answers = [answer.ids for answer in index.knn_many(unseen, k, recall=0.95)]
-        rows = cdist(unseen, words, scorer=Levenshtein.distance)
-        yield (f"words, {story} ones as `queries`", k, 0.95), share_found(rows, answers, k)
+class _Twins(Stream):
+    """Each row is there again, and farther by `shift` from all the others."""
+
+    def __init__(self, stream: Stream, shift: float) -> None:
+        vars(self).update(vars(stream))
+        self._shift = shift
+
+    def distance(self, a: int, b: int) -> float:
+        (twin_a, a), (twin_b, b) = divmod(a, len(self.matrix)), divmod(b, len(self.matrix))
+        return self.matrix.item(a, b) + self._shift * (twin_a != twin_b)
+
+    def ask(self, index: Index, queries: Sequence[int], k: int, recall: float) -> np.ndarray:
+        half, results = [index[id] for id in index.ids[: len(index) // 2]], []
+        for query in queries:
+            answer, row = index.knn(query, k, recall=recall), self.matrix[query, half]
+            kth = np.sort(np.append(row, row + self._shift))[k - 1]
+            results.append((answer.calls, (answer.distances <= kth).sum() / k))
+        return np.transpose(results)
+
+
+def results(
+    name: str, n: int, seeds: int, recalls: tuple[float, ...], hard: bool
+) -> dict[tuple[str, int, float], list[float]]:
+    """Each seed draws n objects, and its queries from the rest."""
+    stream, found = Stream(name, 0), defaultdict(list)
+    for seed in range(seeds):
+        order = np.random.default_rng(seed).permutation(len(stream.matrix)).tolist()
+        objects, spare = order[:n], order[n:]
+        index = stream.index(seed, objects)
+        for k, recall in product(KS, recalls):
+            cases = (
+                _hard(stream, objects, spare, seed, k, recall)
+                if hard
+                else _plain(stream, index, spare, k, recall)
+            )
+            for story, share in cases:
+                found[story, k, recall].append(share)
+    return found
+
+
+def _cell(shares: list[float]) -> str:
+    return f"{np.mean(shares):.3f} ± {np.std(shares, ddof=1) / np.sqrt(len(shares)):.3f}"
 
 
 def report(quick: bool) -> dict[str, str]:
-    n, seeds = (400, range(2)) if quick else (1500, range(20))
-    runs = [
-        _own_objects(name, data, n, seed)
-        for name in ("rrna", "faces", "ecg")
-        for data in [Switchable(name, 700 if quick else None)]
-        for seed in seeds
-    ]
-    english, spanish = datasets.words().objects, datasets.spanish().objects
-    runs += [_other_words(english, spanish, n, seed) for seed in seeds]
-    found = defaultdict(list)
-    for run in runs:
-        for case, share in run:
-            found[case].append(share)
-    rows: list[list[Any]] = []
-    for (story, k, recall), shares in found.items():
-        error = np.std(shares, ddof=1) / np.sqrt(len(shares))
-        figures = (f"{x:.3f}" for x in (np.mean(shares), error, min(shares)))
-        rows.append([story, k, str(recall), *figures])
-    header = ["Case", "k", "Recall asked", "Mean found", "Its standard error", "Worst seed"]
-    return {"recall-promise": table(header, rows)}
+    n, seeds, recalls = (300, 2, RECALLS[:1]) if quick else (1200, 20, RECALLS)
+    columns, rows, first = list(product(KS, recalls)), [], []
+    with warnings.catch_warnings(action="ignore"):
+        for name, hard in [*product(SETS, [False]), ("ecg", True), ("words", True)]:
+            found = results(name, n, seeds, recalls, hard)
+            for story in dict.fromkeys(story for story, _, _ in found):
+                row = [name if not hard else f"{name}: {story}"]
+                row += [_cell(found[story, k, recall]) for k, recall in columns]
+                (first if story == "first 20" else rows).append(row)
+    header = ["Case", *(f"k = {k} at {recall}" for k, recall in columns)]
+    return {"recall-promise": table(header, rows), "recall-first-20": table(header, first)}
 
 
 if __name__ == "__main__":

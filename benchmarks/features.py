@@ -1,0 +1,87 @@
+"""Searches by features with no build, beside reranking that is told its best depth for free."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from benchmarks.common import feature_rows, show, table
+from benchmarks.streams import Stream
+from tspindex.engines.odds.calibration import wanted_trials
+
+BY_NAME_ONLY = True  # it takes an hour, and no figure depends on the machine
+
+K, RECALLS, SETS = 10, (0.95, 0.99), ("rrna", "words", "digits", "jaro", "ecg", "faces")
+_LATER = 300  # queries after the trials
+_STREAMS = (100, 1_000, 10_000)
+
+
+def reranking_depth(stream: Stream, rows: np.ndarray, recall: float) -> int:
+    """Return the fewest nearest by features that hold this share of the true nearest."""
+    distances, gaps = (
+        stream.matrix[stream.size :, : stream.size],
+        cdist(rows[stream.size :], rows[: stream.size]),
+    )
+    ranked = np.take_along_axis(distances, gaps.argsort(kind="stable"), axis=1)
+    hits = ranked <= np.partition(distances, K - 1)[:, K - 1 : K]
+    return int((np.minimum(hits.cumsum(axis=1), K).mean(axis=0) / K).searchsorted(recall)) + 1
+
+
+def measured(name: str, recall: float, seeds: int, n: int | None = None) -> list[float]:
+    """Return reranking's calls; ours for the build and trials, and for a later query; its recall."""
+    trials = wanted_trials(recall)
+    stream, rows, runs = Stream(name, trials + _LATER, n), feature_rows(name, n), []
+    for seed in range(seeds):
+        index = stream.index(seed, features=rows.__getitem__)
+        calls, found = stream.ask(index, stream.shuffled(seed), K, recall)
+        runs.append(
+            [
+                index.stats.build_calls + calls[:trials].sum(),
+                calls[trials:].mean(),
+                found[trials:].mean(),
+            ]
+        )
+    return [reranking_depth(stream, rows, recall), *np.mean(runs, axis=0)]
+
+
+def with_a_budget(name: str, seeds: int, n: int | None = None) -> list[Any]:
+    """Return the calls of a calibrated query with no features, with the set's, and with noise."""
+    stream, rows, costs = Stream(name, 100, n), feature_rows(name, n), []
+    noise = np.random.default_rng(0).normal(size=(len(rows), 32))
+    for features in (None, rows.__getitem__, noise.__getitem__):
+        indexes = (stream.index(seed, features=features, budget=64) for seed in range(seeds))
+        costs.append(np.mean([index.calibrate(K, RECALLS[0]).calls for index in indexes]))
+    return [name, *map(round, costs)]
+
+
+def report(quick: bool) -> dict[str, str]:
+    seeds, n, calls, totals = *((1, 900) if quick else (10, None)), [], []
+    with warnings.catch_warnings(action="ignore"):
+        for name in SETS:
+            calls.append(row := [name])
+            for recall in RECALLS:
+                depth, first, each, found = measured(name, recall, seeds, n)
+                row += [f"{round(depth):,}", f"{each:,.0f} ({found:.3f})"]
+                if recall == RECALLS[0]:
+                    ours = [first + (count - wanted_trials(recall)) * each for count in _STREAMS]
+                    totals.append(
+                        [
+                            name,
+                            *(
+                                f"{a / 1000:,.0f} / {depth * b / 1000:,.0f}"
+                                for a, b in zip(ours, _STREAMS, strict=True)
+                            ),
+                        ]
+                    )
+        budgets = [with_a_budget(name, seeds, n) for name in SETS]
+    header = [f"{who} at {recall}" for recall in RECALLS for who in ("Reranking", "Ours")]
+    return {
+        "features-calls": table(["Set", *header], calls),
+        "features-totals": table(["Set", *(f"{count:,} queries" for count in _STREAMS)], totals),
+        "features-budget": table(["Set", "No features", "The set's", "Noise"], budgets),
+    }
+
+
+if __name__ == "__main__":
+    show(report)
