@@ -29,7 +29,7 @@ def reranking_depth(stream: Stream, rows: np.ndarray, recall: float) -> int:
 
 
 def measured(name: str, recall: float, seeds: int, n: int | None = None) -> list[float]:
-    """Return reranking's calls; ours for the build and trials, and for a later query; its recall."""
+    """Return reranking's calls; ours until the trials end, and for a later query; its recall."""
     trials = wanted_trials(recall)
     stream, rows, runs = Stream(name, trials + _LATER, n), feature_rows(name, n), []
     for seed in range(seeds):

@@ -11,9 +11,9 @@ from tspindex import Index, Metric
 from tspindex.cells.snapshot import Probe
 from tspindex.engines.engine import Request
 from tspindex.engines.odds import heap, search
+from tspindex.engines.odds.clues import CANDIDATE
 from tspindex.engines.odds.engine import explore
 from tspindex.engines.odds.model import CLUES, Lessons, Model, shipped_model
-from tspindex.engines.odds.pool import CANDIDATE
 from tspindex.engines.odds.weights import WEIGHTS
 from tspindex.metrics.searches import alone
 

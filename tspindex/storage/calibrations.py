@@ -32,7 +32,7 @@ def read(sections: Mapping[str, Any]) -> list[Calibration]:
 
 
 def _record(calibration: Calibration) -> Record:
-    numbers = ("stride", "proved", "surprise", "credit", "exact_calls", "priced")
+    numbers = ("stride", "proved", "surprise", "signs", "credit", "exact_calls", "priced")
     return {
         **calibration.kind._asdict(),
         **calibration.model._asdict(),
@@ -62,6 +62,7 @@ def _calibration(record: Record) -> Calibration:
         proved=bounded(record, "proved", float, most=1),
         trials=_trials(field(record, "trials", dict)),
         surprise=surprise,
+        signs=array(record, "signs", np.float32, 2, None),
         credit=bounded(record, "credit", float, -(2**62)),
         exact_calls=bounded(record, "exact_calls", float),
         priced=bounded(record, "priced", int),

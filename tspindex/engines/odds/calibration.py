@@ -51,8 +51,10 @@ _GOOD_ODDS = 1 / 3  # of the misses allowed to one answer: no search stops while
 
 # The *surprise* is the logarithm of the wealth of one who bets that the signs have moved up, or
 # down. It passes x by chance about once in e^x queries. See Page, "Continuous Inspection Schemes".
-_SUSPICION, _ALARM = 5.0, 10.0
-_FEWEST_SIGNS = 16
+_SUSPICION, _ALARM = 6.0, 12.0
+# Queries whose signs later ones are ranked among. The chance errors of too few would raise alarms.
+_FEWEST_SIGNS, _MOST_SIGNS = 16, 2000
+_LATEST_SIGNS = 100  # are left out, or a new kind of query would soon seem usual
 
 
 class Kind(NamedTuple):
@@ -86,6 +88,7 @@ class Calibration:
     proved: float = 0.0
     trials: np.ndarray = field(default_factory=NO_TRIALS.copy)
     surprise: np.ndarray = field(default_factory=lambda: np.zeros((2, 2)))  # up or down, by sign
+    signs: np.ndarray = field(default_factory=lambda: np.empty((2, 0), np.float32))  # of non-trials
     credit: float = 0.0  # calls that queries have saved up for the next trial
     exact_calls: float = 0.0  # the mean of so many `priced` exact answers
     priced: int = 0
@@ -119,21 +122,19 @@ class Calibration:
 
     def is_unlike(self, signs: np.ndarray, stop: Stop) -> bool:
         """Tell whether a query with these signs at the stop may be harder than the trials."""
-        known = self._signs_at(stop.number)
-        if known.shape[1] < _FEWEST_SIGNS:
+        if (ranks := self._ranks(signs, stop.number)) is None:
             return False
-        return bool(
-            (signs > known[:, -1]).any() or self._surprise(signs, known)[0].max() > _SUSPICION
-        )
+        return bool(not ranks[0, 0].all() or self._surprise(ranks)[0].max() > _SUSPICION)
 
-    def having_seen(self, signs: np.ndarray, number: int) -> "Calibration | None":
+    def having_seen(self, signs: np.ndarray, number: int, is_trial: bool) -> "Calibration | None":
         """Return it after a query with these signs at a threshold, or None if the queries have
         changed in kind.
         """
-        if (known := self._signs_at(number)).shape[1] < _FEWEST_SIGNS:
-            return self
-        surprise = self._surprise(signs, known)
-        return replace(self, surprise=surprise) if surprise.max() < _ALARM else None
+        ranks = self._ranks(signs, number)
+        surprise = self.surprise if ranks is None else self._surprise(ranks)
+        is_kept = not is_trial and self.signs.shape[1] < _MOST_SIGNS
+        kept = np.column_stack([self.signs, signs]) if is_kept else self.signs
+        return replace(self, surprise=surprise, signs=kept) if surprise.max() < _ALARM else None
 
     def with_trial(self, trial: np.ndarray, recall: float) -> "Calibration":
         """Return it with one more trial, and without the oldest if it then has too many."""
@@ -156,6 +157,7 @@ class Calibration:
             proof=proof,
             proved=self.proved * bool(len(proof)),
             trials=trials,
+            signs=self.signs[:, :0],
             priced=0,
             memo={},
         )
@@ -169,18 +171,23 @@ class Calibration:
             )
         return self.memo["everything"]  # type: ignore[return-value]
 
-    def _signs_at(self, number: int) -> np.ndarray:
-        """Return the trials' signs at a threshold, as two sorted rows."""
+    def _ranks(self, signs: np.ndarray, number: int) -> np.ndarray | None:
+        """Return the shares of the earlier queries whose signs are at least these, and at most;
+        and then the shares of those above, and below. Or None while they are too few.
+        """
         if (key := ("signs", number)) not in self.memo:
-            signs = self.everything["signs"][:, :, number]
-            self.memo[key] = np.sort(signs[~np.isnan(signs[:, 0])].T)
-        return self.memo[key]  # type: ignore[return-value]
+            of_trials = self.everything["signs"][:, :, number]
+            self.memo[key] = of_trials[~np.isnan(of_trials[:, 0])].T
+        known = np.concatenate([self.memo[key], self.signs[:, :-_LATEST_SIGNS]], axis=1)  # type: ignore[list-item]
+        if (count := known.shape[1]) < _FEWEST_SIGNS:
+            return None
+        beyond = np.array([known > signs[:, None], known < signs[:, None]]).sum(axis=2)
+        return np.array([count - beyond[::-1], beyond]) / (count + 1)
 
-    def _surprise(self, signs: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """A query that ranks from p to q among the trials pays 1 / (root p + root q) on the bet."""
-        below, above = (known < signs[:, None]).sum(axis=1), (known > signs[:, None]).sum(axis=1)
-        ranks = np.array([above, below]) / (known.shape[1] + 1)
-        return np.maximum(self.surprise - np.log(np.sqrt(ranks) + np.sqrt(1 - ranks[::-1])), 0)
+    def _surprise(self, ranks: np.ndarray) -> np.ndarray:
+        """A query that ranks from p to q pays 1 / (root p + root q) on the bet."""
+        step = 1 - ranks[0, 0] - ranks[1, 1]  # its own share
+        return np.maximum(self.surprise - np.log(np.sqrt(ranks[0] + step) + np.sqrt(ranks[1])), 0)
 
 
 def fewest_trials(recall: float) -> int:

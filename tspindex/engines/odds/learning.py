@@ -156,7 +156,7 @@ class Calibrations:
             nonlocal holds
             for found, signs, number, _, trial, lessons in outcomes:
                 if signs is not None and holds:
-                    if not (seen := calibration.having_seen(signs, number)):
+                    if not (seen := calibration.having_seen(signs, number, trial is not None)):
                         seen, holds = (
                             Calibration(used.kind, used.model.doubted(), used.stride),
                             False,

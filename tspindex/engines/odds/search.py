@@ -1,7 +1,7 @@
 """One query: measure a few objects for its bearings, and then always those with the best odds."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +9,17 @@ import numpy as np
 from tspindex.cells.snapshot import Probe, Snapshot
 from tspindex.cells.stored import NOTHING_STORED
 from tspindex.engines.engine import Found, Request
+from tspindex.engines.odds.clues import NO_GUIDE, Guide
 from tspindex.engines.odds.model import CLUES, Lessons, Model
 from tspindex.engines.odds.pool import (
-    NO_GUIDE,
     NOBODY,
     TIE,
-    Guide,
     admit,
     best_fits,
     choose,
     dismiss,
     follow,
+    follow_and_choose,
     new_pool,
 )
 from tspindex.engines.pivots.answer import Answer, Match
@@ -82,6 +82,8 @@ class OddsSearch:
         self._most_lessons = learns * (_MOST_LESSONS + 3 * (request.k or 0))
         self._paid, self._inside = len(known), 0
         self._exact, self._level = False, _CERTAIN
+        self._roster = self._stored.shards.roster
+        self._news: tuple[int, float, float] | None = None  # the last call, until the pool hears
         self._waves = self._admit_waves()
         self._more: bool | None = None  # whether there are waves to come, once the first has
 
@@ -138,14 +140,9 @@ class OddsSearch:
         self._inside += distance <= self._floor
         radius = self.answer.radius
         self._calls.append((distance, id, wanted, self._level, radius))
-        follow(
-            self._pool,
-            self._links,
-            self._stored.shards.roster,
-            id,
-            distance,
-            max(radius, self._floor),
-        )
+        if self._news:
+            self._take_in_news()
+        self._news = id, distance, radius if radius > self._floor else self._floor
 
     def run(
         self,
@@ -157,36 +154,53 @@ class OddsSearch:
 
         The odds are infinite until k objects have been found.
         """
-        answer, request = self.answer, self.request
+        answer, request, point_of = self.answer, self.request, self._snapshot.objects.point_of
+        to_recall, most_calls = bool(request.recall), request.max_calls or math.inf
+        is_plain = (
+            not (request.where or self._distance.lower_bound or self._known)
+            and self._stride.widest == 1
+        )
         if self._more is None:
+            self._take_in_news()
             self._more = next(self._waves)
         while (depth == math.inf or self.depth < depth) and not (is_enough and is_enough()):
-            if request.recall and self.found_copies:
+            if to_recall and not answer.radius and self.found_copies:
                 self.is_certain = True
                 return
             id, odds = self._choose()
             if id == NOBODY and not self._more:
                 self._exact = self.is_certain = True
                 return
-            if answer.radius < math.inf:
-                self._level = min(self._level, odds)
-                self.is_certain = odds < TIE / 2
-                if odds < threshold or (request.recall and self.is_certain):
-                    return
+            if odds < self._level and answer.radius < math.inf:
+                self._level, self.is_certain = odds, odds < TIE / 2
+            if self._level < threshold or (to_recall and self.is_certain):
+                return
             if id == NOBODY:
                 self._more = next(self._waves)
-                continue
-            width, radius = request.step(self._stride, self.calls), max(answer.radius, self._floor)
-            step = self._gather(
-                id, max(width if width < 2 else int(min(width, depth - self.depth)), 1)
-            )
-            if step and not width:
+            elif is_plain and self.calls < most_calls and len(self._lessons) >= self._most_lessons:
+                self.calls, self._paid = (
+                    self.calls + 1,
+                    self._paid + 1,
+                )  # inlined, as most steps are these
+                self.learn(id, (yield Ask(self._query.point, [point_of(id)]))[0].item())
+            elif not (yield from self._step(id, depth)):
                 return
-            distances = yield from self._measure([id for id, _, _ in step])
-            for (id, wanted, clues), distance in zip(step, distances, strict=True):
-                if clues is not None and radius < math.inf:
-                    self._lessons.append((clues, distance < radius))
-                self.learn(id, distance, wanted)
+
+    def _step(self, best: int, depth: float) -> Steps[bool]:
+        """Measure a few candidates from the `best` on, and tell whether the calls were enough."""
+        width, radius = (
+            self.request.step(self._stride, self.calls),
+            max(self.answer.radius, self._floor),
+        )
+        step = self._gather(best, int(max(min(width, depth - self.depth), 1)))
+        if step and not width:
+            return False
+        distances = yield from self._measure([id for id, _, _ in step])
+        for (id, wanted, clues), distance in zip(step, distances, strict=True):
+            if clues is not None and radius < math.inf:
+                self._lessons.append((clues, distance < radius))
+            self.learn(id, distance, wanted)
+        return True
 
     # What it has found
 
@@ -242,15 +256,29 @@ class OddsSearch:
         k = min(self.request.k or _GUIDING, self._snapshot.size)
         self._pool = new_pool(self._snapshot, self._model, k, to_landmarks, self._guide, per_gap)
 
-    def _skip(self, ids: Iterable[int]) -> None:
-        for id in ids:
-            dismiss(self._pool, id)
+    def _skip(self, ids: Sequence[int]) -> None:
+        if ids:
+            dismiss(self._pool, np.array(ids, np.int64))
+
+    def _take_in_news(self) -> None:
+        if news := self._news:
+            self._news = None
+            follow(self._pool, self._links, self._roster, *news)
 
     def _choose(self) -> tuple[int, float]:
-        limit = (self._radius, self._snapshot.next_id)
-        if not self._floor:
-            limit = min((self.answer.radius, self.answer.last_id), limit)
-        return choose(self._pool, self._stored.shards.roster, *limit, self._whole, bool(self._more))
+        answer, news, radius, last_id = (
+            self.answer,
+            self._news,
+            self._radius,
+            self._snapshot.next_id,
+        )
+        if answer.radius <= radius and not self._floor:
+            radius, last_id = answer.radius, answer.last_id
+        limits = radius, last_id, self._whole, bool(self._more)
+        if not news:
+            return choose(self._pool, self._roster, *limits)
+        self._news = None
+        return follow_and_choose(self._pool, self._links, self._roster, news, limits)
 
     def _gather(self, id: int, width: int) -> list[tuple[int, bool, Any]]:
         """Of the best few candidates from this one on, return those worth a call: each one's id,
@@ -263,7 +291,7 @@ class OddsSearch:
                 step.append((id, wanted, self._pool.clues.copy() if learns else None))
                 if len(step) == width:
                     break
-            dismiss(self._pool, id)
+            self._skip([id])
             id = self._choose()[0] if step else NOBODY
         return step
 
@@ -286,7 +314,7 @@ class OddsSearch:
 
     def _admit_waves(self) -> Iterator[bool]:
         """Admit a wave of candidates at a time, and yield whether there may be more."""
-        snapshot, roster = self._snapshot, self._stored.shards.roster
+        snapshot, roster = self._snapshot, self._roster
         if snapshot.stored:
             if snapshot.features:
                 admit(self._pool, roster, self._suggested, False)
