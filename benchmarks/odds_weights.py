@@ -35,6 +35,16 @@ _BY_LANDMARKS = {
 }
 _BY_FEATURES = {"constant": (-1, 0), "guess": (-4, -4), "slant": (0, -2), "radius": (4, 6)}
 CASES = {"stored": _BY_LANDMARKS, "both": _BY_LANDMARKS, "features": _BY_FEATURES}
+# Beside stored distances, these mean too different things in different data to ship a weight for.
+_LEFT_TO_LEARN = (
+    "guess",
+    "misled",
+    "nearest_partner",
+    "slant",
+    "steep_slant",
+    "remoteness",
+    "all_misled",
+)
 
 
 def _snapshot(name: str, case: str) -> Snapshot:
@@ -56,7 +66,9 @@ def fit(case: str) -> Table:
                 for teacher in stand_ins(snapshot, _SEARCHES, random):
                     search = lessons_of(snapshot, k, model, SINGLE_STEPS, teacher)
                     lessons.append(alone(snapshot.meter(), search))
-        weights = Model(guess, 1.0, _FIRMNESS).taught(Lessons.joined(lessons)).weights
+        clues, successes = Lessons.joined(lessons)
+        clues[:, np.isin(CLUES, _LEFT_TO_LEARN) & (case == "both")] = 0
+        weights = Model(guess, 1.0, _FIRMNESS).taught(Lessons(clues, successes)).weights
     return {name: tuple(pair) for name, pair in zip(CLUES, weights.T, strict=True) if pair.any()}
 
 

@@ -145,5 +145,4 @@ def test_fitting_agrees_with_scikit_learn_and_keeps_the_prior_where_nothing_is_s
 
 
 def test_every_clue_has_shipped_weights():
-    assert tuple(WEIGHTS["both"]) == CLUES
-    assert all(set(table) <= set(CLUES) for table in WEIGHTS.values())
+    assert set().union(*WEIGHTS.values()) == set(CLUES)

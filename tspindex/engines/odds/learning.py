@@ -158,7 +158,7 @@ class Calibrations:
                 if signs is not None and holds:
                     if not (seen := calibration.having_seen(signs, number, trial is not None)):
                         seen, holds = (
-                            Calibration(used.kind, used.model.doubted(), used.stride),
+                            Calibration(used.kind, shipped_model(snapshot), used.stride),
                             False,
                         )
                     calibration = seen

@@ -13,7 +13,6 @@ from tspindex.engines.odds.weights import WEIGHTS
 
 _SAMPLED_LINKS = 256
 _NEWTON_STEPS = 25
-_FULL_TRUST = 0.5  # an agreement like that of the features which the weights were fitted to
 
 
 class Clues(NamedTuple):
@@ -65,7 +64,9 @@ _SHIPPED = {
     for case, table in WEIGHTS.items()
 }
 # Of the shipped weights against what searches show: more is steadier, and slower to adapt.
-_FIRMNESS = np.tile(4.0 * np.eye(len(CLUES)), (2, 1, 1))
+# Landmarks and links say much the same in any data. Features do not.
+_FIRM, _LOOSE = 30.0, 4.0
+_FIRMNESS = np.tile(_FIRM * np.eye(len(CLUES)), (2, 1, 1))
 
 
 class Lessons(NamedTuple):
@@ -102,18 +103,14 @@ class Model(NamedTuple):
         weights, firmness = map(np.array, zip(*fits, strict=True))
         return Model(weights, self.typical_link, firmness)
 
-    def doubted(self) -> "Model":
-        """Return it as ready to learn as a shipped one."""
-        return self._replace(firmness=_FIRMNESS)
-
 
 def shipped_model(snapshot: Snapshot) -> Model:
-    """Beside stored distances, features weigh as much as they agree with the links."""
+    """Beside stored distances, a rank by features weighs as much as they agree with the links."""
     if not snapshot.stored:
-        return Model(_SHIPPED["features"], 1.0)
-    weights, trust = _SHIPPED["stored"], snapshot.agreement.share
-    if trust:
-        weights = weights + min(trust / _FULL_TRUST, 1) * (_SHIPPED["both"] - weights)
+        return Model(_SHIPPED["features"], 1.0, _FIRMNESS * _LOOSE / _FIRM)
+    weights = _SHIPPED["stored"]
+    if agreement := snapshot.agreement.share:
+        weights = weights + agreement**2 * (_SHIPPED["both"] - weights)
     return Model(weights, typical_link(snapshot.stored))
 
 
