@@ -30,7 +30,7 @@ class Request(NamedTuple):
 
     @property
     def kind(self) -> tuple[int, float]:
-        """Requests take about as long if their k and radius are within the same powers of two."""
+        """A key shared by requests that take about as long: k and radius, to a power of two."""
         radius = self.radius
         if 0 < radius < math.inf:
             radius = math.ldexp(0.5, math.frexp(radius)[1])

@@ -54,7 +54,7 @@ class _Room:
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """Immutable. The lengths of its `links` are gaps between rows, and no distances."""
+    """The objects' rows and links. It is immutable. A link's length is a gap, and no distance."""
 
     form: Form | None = None
     rows: Rows = NO_ROWS

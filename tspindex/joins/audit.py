@@ -23,7 +23,7 @@ _GUESS_WEIGHT, _GUESSED_CLUMP = 0.6, 0.3
 
 
 class Audit:
-    """Of a graph of n rows that must hold a share `recall` of the true neighbours."""
+    """Tests by random rows whether a graph of n rows holds a `recall` of the true neighbours."""
 
     def __init__(self, n: int, recall: float) -> None:
         self._allowed = max((1 - recall) * n, 1e-9)  # in whole rows
@@ -41,7 +41,7 @@ class Audit:
 
     @property
     def progress(self) -> float:
-        """Half is for a graph that seems good enough, and half for being sure of it."""
+        """The share done: half for a graph that seems good enough, and half for being sure."""
         seeming = min(self.bar / self.expected, 1)
         return max((seeming + self._best / _WINNING) / 2, self.rows / self._n)
 
@@ -52,13 +52,13 @@ class Audit:
 
     @property
     def expected(self) -> float:
-        """The share that they seem to miss: the guess, until the rows are enough to overrule it."""
+        """The share that undrawn rows seem to miss: the guess, until enough rows overrule it."""
         guess = max(self._guess, self.bar / 4)  # a lower one would outweigh any number of rows
         return (self._missed + _GUESS_WEIGHT) / (self._weight + _GUESS_WEIGHT / guess)
 
     @property
     def recall(self) -> float:
-        """As measured, with no margin and no guess."""
+        """The recall as measured, with no margin and no guess."""
         missed = self._missed / self._weight if self._weight else 0.0
         return 1 - missed * self._undrawn / self._n
 
@@ -72,7 +72,7 @@ class Audit:
         return (_WINNING - self._log_wealth) / gain if gain > 0 else math.inf
 
     def record(self, shares: np.ndarray) -> None:
-        """The shares of their neighbours that some rows missed, in the order of their drawing."""
+        """Bet on the shares of their neighbours that some rows missed, in the order of drawing."""
         for share in shares.tolist():
             if self.bar < 1:
                 self._log_wealth += self._gain(self._stake(self.expected), share)
@@ -82,15 +82,16 @@ class Audit:
             self.rows += 1
 
     def glimpse(self, shares: np.ndarray) -> None:
-        """Of rows whose searches were cut short: good for an estimate, but not for the bet."""
+        """Add some rows' misses to the estimate but not the bet, as suits searches cut short."""
         self._weight = self._decay * self._weight + len(shares)
         self._missed = self._decay * self._missed + float(shares.sum())
         self._squares = self._decay * self._squares + float(np.square(shares).sum())
         self.glimpsed += len(shares)
 
     def graph_improved(self, found: float, guess: float) -> None:
-        """By a share `found` of the neighbours, which is guessed to leave a share `guess` missing.
-        The earlier rows' misses shrink in proportion, and they count for less beside the next.
+        """Note that the graph has gained a share `found` of the neighbours, which is guessed to
+        leave a share `guess` missing. The earlier rows' misses shrink in proportion, and they count
+        for less beside the next.
         """
         self._guess, kept = guess, guess / (guess + found) if found else 1.0
         self._weight *= kept
@@ -103,7 +104,7 @@ class Audit:
         return max(squares / (self._missed + _GUESS_WEIGHT), missed)
 
     def _stake(self, missed: float) -> float:
-        """Kelly's, which makes the wealth grow fastest if each row misses a clump or nothing."""
+        """Return Kelly's stake, the best if each row misses either a clump or nothing."""
         bar = self.bar
         if missed >= bar or bar >= 1:
             return 0.0
@@ -111,5 +112,5 @@ class Audit:
         return _BOLDEST if edge >= _BOLDEST * risk else edge / risk
 
     def _gain(self, stake: float, share: float) -> float:
-        """In the logarithm of the wealth, from a row that misses this share."""
+        """Return the gain in the logarithm of the wealth from a row that misses this share."""
         return math.log1p(stake * (self.bar - share) / (1 - self.bar))

@@ -21,7 +21,7 @@ _FEWEST_ROWS = 16  # of a block, or laying out its columns would take longer tha
 def boruvka_tree(
     distance: Distance, points: np.ndarray, copies: np.ndarray, nearest: Edges, cores: np.ndarray
 ) -> Edges:
-    """`nearest` has equally many neighbours of each object in turn. Distances are as reported.
+    """Return the spanning tree, given equally many `nearest` of each object, as reported.
 
     `copies` has the same number for equal points. Those of one component share one scan.
     """

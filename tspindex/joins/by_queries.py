@@ -25,7 +25,7 @@ _TIMED_ROWS = 16
 
 
 class ByQueries:
-    """Objects are numbered by position, and distances are as reported."""
+    """Joins by a query for each object. Objects go by position, and distances are as reported."""
 
     def __init__(self, job: Job, show: Show) -> None:
         self._job, self._snapshot, self._show = job, job.snapshot, show

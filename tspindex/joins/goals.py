@@ -16,8 +16,10 @@ _SAMPLED_ROWS = 16
 
 
 class Goal(ABC):
-    """`wants` describes the pairs that could still change the result. They only ever get fewer, so
-    a pair that is ruled out once stays out.
+    """What a join is after.
+
+    `wants` describes the pairs that could still change the result. They only ever get fewer, so a
+    pair that is ruled out once stays out.
     """
 
     wants: Wants
@@ -85,7 +87,7 @@ class Groups(Within):
 
 
 class ClosestPair(Goal):
-    """`best` is the least (reported distance, lesser position, greater position)."""
+    """Seeks the closest pair. `best` is the least (reported distance, lesser position, greater)."""
 
     def __init__(self, distance: Distance, n: int) -> None:
         self._distance = distance

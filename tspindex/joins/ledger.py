@@ -19,8 +19,10 @@ _FIRST_HINTS = 3  # pairs an object that are measured on the features' word alon
 
 
 class Ledger:
-    """No pair is measured twice: one that has been is in `known`, or else has a *closed* end,
-    which is an object whose every pair has been measured or ruled out.
+    """Makes and counts a join's calls.
+
+    No pair is measured twice: one that has been is in `known`, or else has a *closed* end, which is
+    an object whose every pair has been measured or ruled out.
     """
 
     def __init__(
@@ -96,7 +98,7 @@ class Ledger:
         return outcome
 
     def _exact_edges(self) -> Iterator[Edges]:
-        """Those of the spanners that were stored without rounding, as small whole numbers are."""
+        """Yield the spanners' edges that were stored unrounded, as small whole numbers are."""
         for shard in self.snapshot.built.shards:
             if shard.spanners.store and shard.spanners.store.coding.lossless:
                 u, v, lengths = shard.spanner_edges()

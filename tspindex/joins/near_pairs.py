@@ -46,7 +46,7 @@ def find_most_pairs(
 
 
 class _Tally(Within):
-    """Also keeps each object's number of pairs, and the distance to its nearest other so far."""
+    """A goal that also keeps each object's number of pairs, and its nearest distance so far."""
 
     def __init__(self, job: Job, radius: float, hear: Callable[[Edges], object]) -> None:
         n = job.snapshot.size
@@ -148,7 +148,7 @@ class _PairSearch:
         return max(self._audited["missed"].sum() - since, 0)
 
     def _missed_share(self) -> float:
-        """Estimate it, with the margin of one more row that misses half of its pairs."""
+        """Estimate the share of pairs missed, with a margin of one row that misses half."""
         rows = self._audited
         real, lonely = (
             np.count_nonzero(rows["pairs"]),

@@ -33,7 +33,7 @@ _AUDIT_RESERVE = 0.2  # of a limit on the calls, so that the recall in a warning
 
 
 class NeighbourSearch:
-    """`show` hears what share of the job is done."""
+    """Finds each object's nearest by rounds and exact rows. `show` hears what share is done."""
 
     def __init__(self, ledger: Ledger, goal: NearestOthers, show: Callable[[float], None]) -> None:
         self._ledger = ledger
@@ -95,7 +95,7 @@ class NeighbourSearch:
         self._show(audit.progress)
 
     def _rows_to_audit(self, audit: Audit) -> int:
-        """A third of what is likely to be needed, so that the plan can change in between."""
+        """Return a third of the rows likely to be needed, so the plan can change in between."""
         likely = min(audit.rows_needed(audit.expected), 2 / audit.bar) if audit.rows else 0
         at_best = 1 + audit.rows_needed(missed=0)
         affordable = 1 + self._ledger.calls_left / (2 * self._row_cost)

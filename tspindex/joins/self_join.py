@@ -30,14 +30,14 @@ _CROWDED = 256  # matches a row, past which skipping joined pairs beats a native
 def self_join(
     job: Job, recall: float | None = None, max_calls: int | None = None
 ) -> Iterator["SelfJoin"]:
-    """The `recall` and `max_calls` of the join to come decide what it is worth measuring first."""
+    """Open a join. Its `recall` and `max_calls` decide what is worth measuring first."""
     job = job.with_stored(0 if max_calls else DEFAULT_BUDGET // (2 if recall else 1))
     with job.stage("Neighbours") as show:
         yield SelfJoin(job, show)
 
 
 class SelfJoin:
-    """A native metric under optimize="time" is joined by queries, and any other by a sweep."""
+    """Joins an index with itself: by queries for a native metric under "time", else by a sweep."""
 
     def __init__(self, job: Job, show: Show) -> None:
         self._job, self._show = job, show
@@ -148,7 +148,7 @@ class SelfJoin:
         return int(self._snapshot.ids[u]), int(self._snapshot.ids[v]), distance
 
     def _group_by_queries(self, parents: np.ndarray, radius: float) -> bool:
-        """Whether that has done it all. It gives up where the answers are huge."""
+        """Unite the groups by queries, and say if that is done. It gives up on huge answers."""
         assert self._queries
         distinct = np.flatnonzero(is_first := parents == self._everyone)
         batches = self._queries.own_join(distinct, radius)
@@ -178,7 +178,7 @@ class SelfJoin:
 
 
 def _connected(nearest: Edges, tree: Edges) -> Edges:
-    """Both in one symmetric graph."""
+    """Return the nearest neighbours and the tree as one symmetric graph."""
     pairs = together(nearest, tree)
     pairs = taken(pairs, first_occurrences(pairs.u, pairs.v))
     # scipy's trees drop an edge whose reach is 0, and HDBSCAN then never ends.

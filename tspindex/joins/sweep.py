@@ -35,7 +35,7 @@ _WORK_PER_CALL = 2**24  # candidates that a kernel may look at, so that Ctrl-C i
 
 
 class Sweep:
-    """`show` hears what share of all the rows is done.
+    """Runs many rows' exact searches together. `show` hears what share of all the rows is done.
 
     With `cutting`, pairs go to the metric's cutoff form, and those beyond bound nothing. Without
     the triangle inequality they always do, and every pair is measured that `lower_bound` lets by.
@@ -144,7 +144,7 @@ class Sweep:
         )
 
     def _measure(self, chosen: np.ndarray) -> tuple[np.ndarray, Edges]:
-        """Those of the chosen whose distances are now known, and their pairs."""
+        """Measure the chosen, and return those whose distances are now known, with their pairs."""
         ledger, wants, distance = self._ledger, self._ledger.goal.wants, self._ledger.distance
         u, v = chosen[:, 1].astype(np.int32), chosen[:, 2].astype(np.int32)
         if not distance.lower_bound and not self._cutting:
@@ -159,7 +159,7 @@ class Sweep:
         return chosen[kept[exact]], pairs
 
     def _keep_some(self, fresh: Edges) -> None:
-        """Of the pairs that still have an open end, those that are shortest beside its radius."""
+        """Keep those pairs with an open end that are shortest beside its radius."""
         pairs = together(self._kept, fresh)
         pairs = taken(pairs, ~self._ledger.closed[pairs.v])
         radii = self._ledger.goal.wants.radii[pairs.v]

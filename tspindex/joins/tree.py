@@ -21,7 +21,7 @@ _DESCENTS, _NEIGHBOURS_TRIED = 6, 8
 
 
 class NearestAndTree(NearestOthers):
-    """The tree is the best over the pairs offered so far, and a forest until they connect.
+    """Each object's nearest, and the best spanning forest over the pairs offered so far.
 
     `firsts` has each object's first copy. A later copy needs no edge but those to its neighbours,
     as the first has the same reach to all others. So two heaps of copies cost one pair, not all.

@@ -9,7 +9,7 @@ _RUN = 256  # columns between two looks at whether a row is already too far
 
 @reordering
 def squared_gap(values: np.ndarray, slot: int, row: np.ndarray, limit: float) -> float:
-    """One above `limit` may come back as any value above it."""
+    """Return the squared gap of two rows. One above `limit` may be any value above it."""
     total = 0.0
     for start in range(0, len(row), _RUN):
         own, theirs, part = (

@@ -7,7 +7,7 @@ from tspindex.graph.edges import Edges
 
 
 class Nearest:
-    """Row u of `partners` is sorted by (key, partner), and padded with n.
+    """Each object's best partners so far. Row u is sorted by (key, partner), and padded with n.
 
     A pair's key is its length, unless users see the distances on another scale.
     """
@@ -18,14 +18,14 @@ class Nearest:
         self.keys = np.full((n, k), np.inf)
 
     def offer(self, pairs: Edges, keys: np.ndarray | None = None) -> None:
-        """A pair that has been offered before changes nothing."""
+        """Keep those pairs that are among an end's best. One offered before changes nothing."""
         u, v = pairs.u.astype(np.int32), pairs.v.astype(np.int32)
         keys = pairs.weight if keys is None else keys
         for owners, partners in ((u, v), (v, u)):
             _offer(self.partners, self.lengths, self.keys, owners, partners, pairs.weight, keys)
 
     def pairs(self) -> Edges:
-        """The rows one after another, so a pair may stand twice."""
+        """Return the pairs row by row, so that one may stand twice."""
         filled = self.partners < len(self.partners)
         owners = np.nonzero(filled)[0].astype(np.int32)
         return Edges(owners, self.partners[filled], self.lengths[filled])

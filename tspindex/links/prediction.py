@@ -63,7 +63,7 @@ class Predictor:
         return weights
 
     def learn(self, clues: np.ndarray, log_distances: np.ndarray) -> None:
-        """From a row of clues for each pair."""
+        """Refit the weights with some measured pairs, given a row of clues for each."""
         usable = np.isfinite(clues).all(axis=1) & np.isfinite(log_distances)
         for has_route in (0, 1):
             rows = usable & ((clues[:, _ROUTES] > 0) == has_route)

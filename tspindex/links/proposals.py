@@ -28,7 +28,10 @@ _CANDIDATE = record_dtype(
 
 
 class Effort(NamedTuple):
-    """More finds slightly better links, for more time of our own."""
+    """How widely to look for proposals.
+
+    More finds slightly better links, for more of our own time.
+    """
 
     first_legs: int  # nearest partners that a route may start with; far ones reach other clusters
     second_legs: int
@@ -180,7 +183,7 @@ def _shortlist_by_profile(
     candidates: np.ndarray,
     end: int,
 ) -> int:
-    """Returns the first free slot, as some may be new candidates."""
+    """Shortlist the objects whose profiles are most like u's, and return the first free slot."""
     gaps, cell_of = np.empty(len(block), np.float32), evidence.cell_of
     gaps[:] = 0
     for landmark in range(len(block_profiles)):
@@ -201,7 +204,7 @@ def _shortlist_by_profile(
 def _shortlist_by_features(
     evidence: Evidence, u: int, slots: np.ndarray, candidates: np.ndarray, end: int
 ) -> int:
-    """Returns the first free slot, as some may be new candidates."""
+    """Shortlist the objects that features put near u, and return the first free slot."""
     (starts, partners, _), cell_of, room = (
         evidence.hints.near,
         evidence.cell_of,

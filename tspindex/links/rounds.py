@@ -48,7 +48,7 @@ class Outcome(NamedTuple):
 
 
 class Rounds:
-    """Each round adds to `known`.
+    """Proposes and measures likely near pairs, a round at a time, and adds them to `known`.
 
     `table[u, l]` is u's distance to landmark l, in multiples of `unit`.
     No pair is proposed whose ends have the same entry in `cell_of`, or of which one is `FINISHED`.
@@ -101,7 +101,7 @@ class Rounds:
         return Outcome(pairs, int((self._in_units(pairs.weight) < widest).sum()))
 
     def _blocks(self, profiles: np.ndarray) -> list[np.ndarray]:
-        """Cut anew each round, by a random third of the landmarks, or no link would cross a cut."""
+        """Cut the objects into blocks by random landmarks, anew each round so links cross cuts."""
         n, landmarks = profiles.shape
         if not landmarks:
             return np.array_split(np.arange(n), math.ceil(n / self._effort.block))
@@ -202,7 +202,10 @@ def calls_are_cheap(distance: Distance, points: np.ndarray) -> bool:
 
 
 def effort_for(distance: Distance, points: np.ndarray, after_build: bool = False) -> Effort:
-    """The neighbours that are still missing `after_build` are the hard ones."""
+    """Choose the effort of the rounds.
+
+    The neighbours still missing `after_build` are the hard ones.
+    """
     if calls_are_cheap(distance, points):
         return _HASTY
     return _THOROUGH if after_build else _CAREFUL

@@ -52,7 +52,7 @@ class Links(NamedTuple):
 
     @classmethod
     def among(cls, ids: np.ndarray, pairs: Edges) -> "Links":
-        """From distinct pairs of positions in the ascending `ids`."""
+        """Make links from distinct pairs of positions in the ascending `ids`."""
         ids = ids if len(pairs.u) else np.empty(0, np.int64)
         row = _row_type(len(ids))
         owners, partners = np.maximum(pairs.u, pairs.v), np.minimum(pairs.u, pairs.v)
@@ -82,12 +82,12 @@ class Links(NamedTuple):
         return (len(self.older.ids) + len(self.newest.ids)) // 2
 
     def settled_pairs(self) -> Edges:
-        """By row, lingering ones too."""
+        """Return the settled links by row, lingering ones too."""
         rows = np.arange(len(self.ids), dtype=np.int32).repeat(np.diff(self.partner_starts))
         return Edges(rows, self.partners.astype(np.int32), self.lengths)
 
     def recent_pairs(self) -> Edges:
-        """By id, lingering ones too."""
+        """Return the recent links by id, lingering ones too."""
         arcs = Edges(*self.older.plus(self.newest))
         return taken(arcs, arcs.u > arcs.v)
 
@@ -102,7 +102,7 @@ class Links(NamedTuple):
         return taken(pairs, (pairs.u >= 0) & (pairs.v >= 0))
 
     def plus(self, new: Edges) -> "Links":
-        """With links, given by id, that it does not hold yet."""
+        """Return these links and some new ones, which are given by id."""
         ids, partners = np.append(new.u, new.v), np.append(new.v, new.u)
         order = np.lexsort((partners, ids))
         newest = self.newest.plus(Arcs(ids[order], partners[order], np.tile(new.weight, 2)[order]))

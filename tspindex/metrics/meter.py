@@ -181,7 +181,7 @@ class Meter:
 
     @property
     def _on_threads(self) -> bool:
-        """A function that takes batches mostly waits, for a server or a device."""
+        """Whether to use threads, as for a batch function, which mostly waits for a server."""
         return self.distance.traits.releases_gil or self.fills_batches
 
     def _cached_pair(self, cache: Cache, query: Any, other: Any) -> float:

@@ -24,7 +24,10 @@ _MOST_PAIRS = 2**17  # of one step, past which no further search starts
 
 
 class Ask(NamedTuple):
-    """For the distances from `query` to `others`. One above `cutoff` may be any value above it."""
+    """A search's request for the distances from `query` to `others`.
+
+    One above `cutoff` may be any value above it.
+    """
 
     query: Any
     others: list[Any] | np.ndarray

@@ -24,7 +24,7 @@ Row = tuple[np.ndarray, np.ndarray]  # ids and distances, nearest first
 # The dataclass only writes `__init__`, in whose signature scikit-learn finds the parameters.
 @dataclass(kw_only=True, repr=False, eq=False)
 class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator, ABC):
-    """A subclass supplies `_search` and `_join`, and may extend the other private methods."""
+    """The base of the transformers. A subclass supplies `_search` and `_join`."""
 
     mode: str = "distance"
     metric: str | Callable[..., float] = "euclidean"

@@ -14,7 +14,7 @@ from tspindex.objects.arrays import is_masked
 
 
 def objects_of(X: Any, transformer: Any, reset: bool) -> list[Any]:
-    """Also notes the features of `X` on the transformer if `reset`, and else checks them."""
+    """Return the objects of `X`. Note its features on the transformer if `reset`, or check them."""
     if (
         kind_of(transformer.metric) == "vector"
         and _is_table(X)

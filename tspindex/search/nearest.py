@@ -17,7 +17,7 @@ _GROWTH = 4  # of k, from one query to the next
 def nearest_first(
     current: Callable[[], Snapshot], query: Any, planner: Planner, for_time: bool
 ) -> Iterator[Neighbor]:
-    """Reads the query now, so a bad one fails now and a later change to it has no effect."""
+    """Start to rank the objects. The query is read now, so a later change to it has no effect."""
     snapshot = current()
     query = kept_query(snapshot.encoder, query)
     points = encode_queries(snapshot.encoder, [query]) if snapshot.size else None

@@ -45,7 +45,7 @@ class Planner:
     """Answers the queries of one index, and learns what each kind costs as it goes."""
 
     def __init__(self, from_file: bool = False) -> None:
-        """An index `from_file` may get only a query or two, too few to load the kernels for."""
+        """Make a planner. An index `from_file` may get too few queries to load the kernels for."""
         self._engines = [make() for make in ENGINES]
         [self.odds] = [engine for engine in self._engines if isinstance(engine, Odds)]
         self._scan_first = _KERNEL_LOADING_SECONDS if from_file else 0.0
@@ -128,13 +128,13 @@ class Planner:
         return not any(engine.needs_no_build(distance, points) for engine in self._engines)
 
     def joins_by_queries(self, distance: Distance, for_time: bool) -> bool:
-        """A distance with a scanner repeats a pair in less time than it takes to remember one."""
+        """Whether to join by queries, as a scanner repeats a pair sooner than we recall it."""
         return for_time and has_scanner(distance)
 
     def pairs_within(
         self, distance: Distance, points: np.ndarray, radius: float, workers: int
     ) -> Iterator[Pairs] | None:
-        """By the first engine that has a join for these points."""
+        """Return the pairs by the first engine that has a join for these points, or None."""
         threads = worker_count(workers)
         joins = (e.pairs_within(distance, points, radius, threads) for e in self._engines)
         return next((join for join in joins if join is not None), None)
@@ -173,7 +173,10 @@ class Planner:
         return sys.maxsize if race.times[race.leader].value < _ODDS_SECONDS else 0
 
     def _race(self, engines: list[Engine], request: Request, batch_size: int) -> Race:
-        """Only a scan gains from batches, so the others keep one time for batches of every size."""
+        """Return the race for this kind of request.
+
+        Only a scan's time depends on the batch's size.
+        """
         kind, size_class = request.kind, batch_size.bit_length()
         if (kind, size_class) not in self._races:
             others = {e: self._times[kind, e] for e in engines if not e.is_scan}
@@ -216,7 +219,7 @@ def budget_for(queries: int, distance: Distance, workers: int) -> int | None:
 def _finished_by(
     scan: Engine, snapshot: Snapshot, query: np.ndarray, request: Request, begun: Found
 ) -> Found:
-    """A search that has given up still narrows the scan's radius."""
+    """Finish by a scan a search that has given up, within the radius that it had reached."""
     if len(begun.ids) == request.k:
         request = request._replace(radius=begun.distances.item(-1))
     [answer] = scan.search(snapshot, query, request, workers=1)

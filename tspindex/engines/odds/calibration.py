@@ -76,7 +76,7 @@ class Stop(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """For queries of one kind, at any recall. It is immutable.
+    """The trials and the model for queries of one kind, at any recall. It is immutable.
 
     The trials of the `proof` are those of `calibrate`, and serve a recall up to `proved`.
     """

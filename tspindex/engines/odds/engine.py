@@ -28,8 +28,9 @@ class Odds(Engine):
         self._pivots = Pivots()
 
     def accepts(self, snapshot: Snapshot, request: Request) -> bool:
-        """Without links, or with every pair, the triangle bounds are the better guide, unless
-        `calibrate` has found otherwise.
+        """Accept a search that may stop early, unless the triangle bounds are the better guide.
+
+        They are without links, or with every pair, unless `calibrate` has found otherwise.
         """
         if not (stored := snapshot.stored) and not snapshot.features:
             return False

@@ -49,7 +49,7 @@ class _Outcome(NamedTuple):
 
 
 class Calibrations:
-    """Those of one build of an index. Any thread may use them, and none waits for a search."""
+    """The calibrations of one build. Any thread may use them, and none waits for a search."""
 
     def __init__(self, saved: Iterable[Calibration] = ()) -> None:
         self.calls = 0  # of `calibrate`; other trials are answers, and carry their own
@@ -134,7 +134,7 @@ class Calibrations:
         return [answers[i] for i in range(len(queries))]
 
     def _kind_of(self, snapshot: Snapshot, request: Request, share: float) -> Kind:
-        """Trials that `max_calls` cuts short serve only queries with the same limit."""
+        """Return a request's kind. Trials that `max_calls` cuts short serve only the same limit."""
         radius = 0.0
         if not request.k and request.radius:
             steps = math.floor(_RADII_PER_DOUBLING * math.log2(min(request.radius, 1e300)))

@@ -81,7 +81,7 @@ class Lessons(NamedTuple):
 
 
 class Model(NamedTuple):
-    """`weights` has a row for candidates without partners, and one for those with.
+    """The odds' `weights`: a row for candidates without partners, and one for those with.
 
     `firmness` has the inverse of each row's covariance, which sums up the lessons so far.
     """

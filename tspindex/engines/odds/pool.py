@@ -65,7 +65,7 @@ class OddsPool(NamedTuple):
 def new_pool(
     snapshot: Snapshot, model: Model, k: int, to_landmarks: np.ndarray, guide: Guide, per_gap: float
 ) -> OddsPool:
-    """`per_gap` turns a gap between rows of features into a guess at a distance."""
+    """Make a search's pool. `per_gap` turns a gap between features into a guess at a distance."""
     stored, state = snapshot.stored or NOTHING_STORED, np.zeros(1, STATE)
     if snapshot.stored:
         state["unit"], _, state["tolerance"] = scale_of(snapshot)

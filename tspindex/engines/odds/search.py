@@ -52,7 +52,7 @@ class History(NamedTuple):
 
 
 class OddsSearch:
-    """`start` it, `run` it for as long as seems worth it, and ask what it has `found`.
+    """One search by the odds: `start` it, `run` it while that pays, and ask what it has `found`.
 
     Distances that are `known` count as `calls`, but are not asked for. A search to a recall also
     measures objects that `where` rejects, for the sake of their links.

@@ -62,7 +62,7 @@ class PivotSearch:
         *,
         resumable: bool = False,
     ) -> None:
-        """`query` is a point. A `resumable` search can be run again with another `answer`."""
+        """Start a search for a point. A `resumable` one can be run again with another `answer`."""
         self.answer = Answer(snapshot, request)
         self.calls = 0
         self._snapshot = snapshot
