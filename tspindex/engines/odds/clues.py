@@ -136,7 +136,7 @@ def add_landmarks(u: Any, shard: Entry, slot: int, to_landmarks: np.ndarray, sta
 
 @borrowing
 def clues_of(u: Any) -> Clues:
-    """Those about partners are 0 if it has none."""
+    """Return a candidate's clues. Those about partners are 0 if it has none."""
     count, linked, alone = max(u.partners, 1), u.partners > 0, u.partners == 0
     share = 1 / count
     return Clues(
@@ -172,7 +172,7 @@ def score_of(u: Any, weights: np.ndarray) -> float:
 
 @inlined
 def note_call(state: Any, leg: float, radius: float) -> None:
-    """While there are fewer than k objects, the farthest stands for the k-th."""
+    """Count a call. While there are fewer than k objects, the farthest stands for the k-th."""
     reach = in_links(radius, state) if radius < np.inf else max(state.radius, leg)
     state.calls += 1
     state.fruitless_calls = (
