@@ -72,7 +72,7 @@ def check_metric(
     check_not_a_similarity(encoder.distance, points[u], points[v], distances[u, v], *own)
     for i, j in np.argwhere(distances - distances.T > forgiven):
         raise symmetry_error(sample[i], sample[j], distances[i, j], distances[j, i])
-    if encoder.distance.traits.triangle != "absent":
+    if encoder.distance.is_metric:
         _check_triangles(sample, distances, forgiven, encoder.distance.traits.tolerance)
     if isinstance(encoder, FunctionEncoder):
         for a, row, slack in zip(points, distances, forgiven, strict=True):

@@ -126,7 +126,7 @@ class Index(Queries, Clusters):
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         encoder = resolve(metric)
-        triangle = encoder.distance.traits.triangle != "absent"
+        triangle = encoder.distance.is_metric
         settings = Settings.checked(
             t, builder, cell_size, seed, budget, triangle, bool(encoder.distance.features)
         )

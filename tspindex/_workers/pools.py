@@ -29,7 +29,7 @@ _TASKS_PER_WORKER = 2  # handed out at a time: one to run, and one so that it ne
 _PATIENCE_SECONDS = 0.5  # between two checks that the workers are still there
 
 
-def open_pool(workers: int, threads: bool) -> "Pool":
+def open_pool(workers: int, threads: bool) -> "WorkerPool":
     # Processes are the default, and to name them would clash with require="sharedmem".
     parallel = Parallel(workers, max_nbytes=None, **({"prefer": "threads"} if threads else {}))
     if type(parallel._backend) is LokyBackend:
@@ -44,7 +44,7 @@ def open_pool(workers: int, threads: bool) -> "Pool":
     return _CallbackPool(parallel)
 
 
-class Pool(ABC):
+class WorkerPool(ABC):
     def __init__(self, parallel: Any) -> None:
         self._parallel, self._backend = parallel, parallel._backend
         self._room = _TASKS_PER_WORKER * max(1, self._backend.effective_n_jobs(parallel.n_jobs))
@@ -67,7 +67,7 @@ class Pool(ABC):
     def _run(self, calls: Iterator[Call]) -> Iterator[tuple[int, Any]]: ...
 
 
-class _WavePool(Pool):
+class _WavePool(WorkerPool):
     """For a backend that cannot tell when one task has finished."""
 
     def _run(self, calls: Iterator[Call]) -> Iterator[tuple[int, Any]]:
@@ -77,7 +77,7 @@ class _WavePool(Pool):
             done += len(wave)
 
 
-class _StreamPool(Pool):
+class _StreamPool(WorkerPool):
     """Hands out another task whenever one has finished."""
 
     def _run(self, calls: Iterator[Call]) -> Iterator[tuple[int, Any]]:

@@ -35,7 +35,7 @@ class Linker:
     ) -> None:
         n = len(cell_of)
         self._meter = meter
-        self._triangle = settings.triangle
+        self._triangle = meter.distance.is_metric
         self._near = settings.shares_for(n).near
         self._effort = effort_for(meter.distance, meter.points)
         self._order = order = np.argsort(cell_of, kind="stable").astype(np.int32)
@@ -59,7 +59,7 @@ class Linker:
             self._near,
             settings.seed,
             self._effort,
-            settings.triangle,
+            meter.distance.is_metric,
             hints_by(numbers),
         )
 

@@ -52,7 +52,8 @@ class Settings:
     cell_size: Any = None
     seed: int = 0
     budget: int | None = None
-    triangle: bool = True  # without that inequality there are no spanners, and more links
+    # The distance's `is_metric`, for the budget and the file. Without it there are no spanners.
+    triangle: bool = True
 
     @classmethod
     def checked(

@@ -124,7 +124,7 @@ class Snapshot:
     @property
     def prunes(self) -> bool:
         """Whether stored distances can rule objects out."""
-        return bool(self.stored) and self.settings.triangle
+        return bool(self.stored) and self.distance.is_metric
 
     @property
     def landmarks(self) -> Landmarks:

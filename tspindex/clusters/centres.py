@@ -84,7 +84,7 @@ def first_centres(
         Settings(
             cell_size=AUTO,
             budget=0 if distance.features else None,
-            triangle=distance.traits.triangle != "absent",
+            triangle=distance.is_metric,
         ),
         Collection([members], n),
         workers=workers,
@@ -116,7 +116,7 @@ def _cliques(job: Job, radius: float) -> np.ndarray:
     slack = 2 * distance.traits.tolerance
     half = distance.report(np.array([max(0.499 * distance.search_radius(radius) - slack, 0)]))
     widest = distance.cutoff(2 * distance.search_radius(half.item())) + slack
-    if not job.snapshot.settings.triangle or distance.report(np.array([widest])) > radius:
+    if not job.snapshot.distance.is_metric or distance.report(np.array([widest])) > radius:
         return np.arange(n)
     # So many random turns are likely to hit any crowd of more than as many objects.
     turns, order = math.isqrt(n), np.random.default_rng(job.snapshot.settings.seed).permutation(n)

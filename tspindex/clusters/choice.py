@@ -34,7 +34,7 @@ def choose_medoids(evidence: Evidence, k: int, calls: int, rng: np.random.Genera
         matrix = evidence.known.block(everyone, everyone)
         return best_medoids(matrix / (matrix.max() or 1), k, _ROUNDS * _RESTARTS, rng)
     embedding = Embedding(evidence.known.pairs(), evidence.survey(calls, rng), _DIMENSIONS, rng)
-    search = _Search(evidence, embedding, k, rng)
+    search = _MedoidSearch(evidence, embedding, k, rng)
     for rounds_left in range(_ROUNDS, 0, -1):
         search.improve()
         search.measure((calls - evidence.meter.calls) // rounds_left)
@@ -42,7 +42,7 @@ def choose_medoids(evidence: Evidence, k: int, calls: int, rng: np.random.Genera
     return search.medoids
 
 
-class _Search:
+class _MedoidSearch:
     def __init__(
         self, evidence: Evidence, embedding: Embedding, k: int, rng: np.random.Generator
     ) -> None:

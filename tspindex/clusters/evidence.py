@@ -30,7 +30,7 @@ class Evidence:
         sample = np.arange(snapshot.size) if sample is None else sample
         self.n = len(sample)
         self.meter = job.meter(advance, sample)
-        self.triangle = snapshot.settings.triangle
+        self.triangle = snapshot.distance.is_metric
         self.unit = (stored.landmarks if stored else NO_LANDMARKS).unit
         self.table = stored.shards.table().T[sample] if stored else np.empty((self.n, 0))
         self._noise = 3 * scale_of(snapshot).tolerance + UNDERFLOW if stored else np.inf

@@ -47,7 +47,7 @@ def linkage(job: Job, method: str, max_calls: int | None) -> np.ndarray:
     snapshot, n = job.snapshot, job.snapshot.size
     links = snapshot.stored.links.size if snapshot.stored else 0
     has_links = links >= _FEWEST_LINKS * n
-    is_exact = method == "single" and max_calls is None and snapshot.settings.triangle
+    is_exact = method == "single" and max_calls is None and snapshot.distance.is_metric
     if is_exact and snapshot.matrix is None:
         return dendrogram.from_merges(_exact_tree(job))
     calls = n * (max_calls or (_CALLS_WITH_LINKS if has_links else _CALLS_WITHOUT))
@@ -58,7 +58,7 @@ def linkage(job: Job, method: str, max_calls: int | None) -> np.ndarray:
             return _from_every_pair(evidence, method)
         if method == "single":
             _connect(evidence)
-        search = _Search(evidence, calls, np.random.default_rng(snapshot.settings.seed))
+        search = _TreeSearch(evidence, calls, np.random.default_rng(snapshot.settings.seed))
         merges = search.single() if method == "single" else search.merges(_AGGLOMERATED[method])
     return dendrogram.from_merges(merges)
 
@@ -98,7 +98,7 @@ def _connect(evidence: Evidence) -> None:
     evidence.learn(roots[:-1], roots[1:])
 
 
-class _Search:
+class _TreeSearch:
     """The rounds, which make so many `calls` in all. Their distances are those that users see."""
 
     def __init__(self, evidence: Evidence, calls: int, rng: np.random.Generator) -> None:

@@ -39,7 +39,7 @@ def _close(job: Job, goal: Goal, rows: np.ndarray, sweep: Callable[..., Sweep], 
     if snapshot.matrix is not None:  # every pair is a link, and no kernel need be compiled
         goal.offer(snapshot.built.links.pairs(snapshot.ids))
         return
-    if not snapshot.settings.triangle:
+    if not snapshot.distance.is_metric:
         job.planner.expect_scan(snapshot, len(rows) * snapshot.size // 2)
     ledger = Ledger(snapshot, job.meter(), goal)
     sweep(ledger, show, job.for_time).close(rows, np.ones(snapshot.size, np.bool_), exact=True)

@@ -86,7 +86,7 @@ class Ledger:
             self.measure_if_new(*hints.first_pairs(_FIRST_HINTS))
             unit = unit_for(self.known.lengths)
         effort = effort_for(self.distance, self.meter.points, after_build=True)
-        seed, triangle = snapshot.settings.seed, snapshot.settings.triangle
+        seed, triangle = snapshot.settings.seed, snapshot.distance.is_metric
         return Rounds(
             self.known, self.table, unit, cell_of, k, seed, effort, triangle, hints, radius
         )

@@ -41,7 +41,7 @@ class NeighbourSearch:
         self._show = show
         self._n, self._k = goal.nearest.partners.shape
         self._seed = ledger.snapshot.settings.seed
-        self._triangle = ledger.snapshot.settings.triangle
+        self._triangle = ledger.snapshot.distance.is_metric
         self._inexact = np.ones(self._n, np.bool_)  # the rows that may still miss a neighbour
         self._sweep = Sweep(ledger, show)
         self._cell_of = np.arange(self._n, dtype=np.int32)  # each alone: no cell is remembered

@@ -54,7 +54,7 @@ class SelfJoin:
         self, k: int, recall: float | None, max_calls: int | None, connected: bool, with_self: bool
     ) -> Any:
         own, limit = NO_PAIRS, max_calls or math.inf
-        if with_self and self._snapshot.settings.triangle:
+        if with_self and self._snapshot.distance.is_metric:
             own = Edges(self._everyone, self._everyone, np.zeros(self._n))
         elif with_self:
             if connected and limit == 1:
@@ -78,7 +78,7 @@ class SelfJoin:
         self, k: int, recall: float | None, limit: float, connected: bool
     ) -> tuple[Edges, Edges]:
         """The rows one after another, and the tree if one is asked for."""
-        if recall is None and limit == math.inf and not self._snapshot.settings.triangle:
+        if recall is None and limit == math.inf and not self._snapshot.distance.is_metric:
             self._job.planner.expect_scan(self._snapshot, self._n**2 // 2)
         goal = (
             NearestAndTree(self._distance, first_copies(self._snapshot), k)
@@ -163,7 +163,7 @@ class SelfJoin:
         """Close every row, or those of each stage."""
         if self._n < 2:
             return
-        if isinstance(goal, Within) and not self._snapshot.settings.triangle:
+        if isinstance(goal, Within) and not self._snapshot.distance.is_metric:
             self._job.planner.expect_scan(self._snapshot, self._n**2 // 2)
         ledger = Ledger(self._snapshot, self._job.meter(), goal)
         sweep = Sweep(ledger, self._show, cutting=self._job.for_time)

@@ -48,7 +48,7 @@ class Sweep:
         self._show = show
         self._rows_done = 0
         self._cutting = ledger.distance.traits.has_cutoff and (
-            cutting or not ledger.snapshot.settings.triangle
+            cutting or not ledger.snapshot.distance.is_metric
         )
         self._layout = layout_of(ledger.snapshot, ledger.table)
         self._sole = np.full(len(ledger.snapshot.built.shards), -1)
@@ -57,7 +57,7 @@ class Sweep:
         self._most_kept = _KEPT_PER_OBJECT * ledger.n if can_prune else 0
         is_cheap = calls_are_cheap(ledger.distance, ledger.meter.points)
         self._one_in = _ONE_IN if can_prune and not is_cheap else _ONE_IN_IF_HASTY
-        distance, is_scan = ledger.distance, not ledger.snapshot.settings.triangle
+        distance, is_scan = ledger.distance, not ledger.snapshot.distance.is_metric
         may_save = distance.lower_bound or self._cutting or len(ledger.goal.wants.parents)
         if distance.traits.batches and is_scan and not may_save and ledger.calls_left == math.inf:
             self._one_in = 1

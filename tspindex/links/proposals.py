@@ -62,7 +62,7 @@ NO_HINTS = Hints(
 )
 
 
-class Evidence(NamedTuple):
+class RoundStart(NamedTuple):
     """What is known at the start of a round. All but the lengths in `known` are in `unit`s."""
 
     known: Known
@@ -97,7 +97,7 @@ class Proposals(NamedTuple):
 
 @kernel
 def propose(
-    evidence: Evidence,
+    evidence: RoundStart,
     block: np.ndarray,
     sources: np.ndarray,
     weights: np.ndarray,
@@ -146,7 +146,7 @@ def _set_slots_of_partners(known: Known, u: int, slots: np.ndarray, value: int) 
 
 
 @borrowing
-def _follow_routes(evidence: Evidence, u: int, slots: np.ndarray, candidates: np.ndarray) -> int:
+def _follow_routes(evidence: RoundStart, u: int, slots: np.ndarray, candidates: np.ndarray) -> int:
     """Make a candidate of each near partner's near partner. Returns the first free slot."""
     starts, partners, lengths = evidence.known
     end, scale, effort = 1, 1 / evidence.unit, evidence.effort
@@ -175,7 +175,7 @@ def _start(candidate: Any, v: Vertex) -> None:
 
 @kernel
 def _shortlist_by_profile(
-    evidence: Evidence,
+    evidence: RoundStart,
     u: int,
     block: np.ndarray,
     block_profiles: np.ndarray,
@@ -202,7 +202,7 @@ def _shortlist_by_profile(
 
 @borrowing
 def _shortlist_by_features(
-    evidence: Evidence, u: int, slots: np.ndarray, candidates: np.ndarray, end: int
+    evidence: RoundStart, u: int, slots: np.ndarray, candidates: np.ndarray, end: int
 ) -> int:
     """Shortlist the objects that features put near u, and return the first free slot."""
     (starts, partners, _), cell_of, room = (
@@ -227,7 +227,7 @@ def _shortlist(v: Vertex, slots: np.ndarray, candidates: np.ndarray, end: int) -
 
 
 @kernel
-def _shortlist_by_route(evidence: Evidence, u: int, candidates: np.ndarray) -> None:
+def _shortlist_by_route(evidence: RoundStart, u: int, candidates: np.ndarray) -> None:
     cell_of, limit = evidence.cell_of, evidence.radii[u] if evidence.triangle else np.inf
     keys, slots, count = np.empty(len(candidates)), np.empty(len(candidates), np.int64), 0
     for slot in range(len(candidates)):
@@ -247,7 +247,7 @@ def _may_pair(own_cell: int, other_cell: int) -> bool:
 
 
 @kernel
-def _clues(evidence: Evidence, u: int, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _clues(evidence: RoundStart, u: int, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shortlisted objects, less those sure to lie outside u's radius, and their clues."""
     radii, remoteness, tiny = evidence.radii, evidence.remoteness, np.float32(evidence.tiny)
     hints, has_features = evidence.hints, len(evidence.hints.slots) > 0

@@ -15,7 +15,15 @@ from tspindex.graph.edges import Edges, first_occurrences, together
 from tspindex.graph.partition import partition
 from tspindex.links.known import Known
 from tspindex.links.prediction import Predictor
-from tspindex.links.proposals import FINISHED, NO_HINTS, Effort, Evidence, Hints, Proposals, propose
+from tspindex.links.proposals import (
+    FINISHED,
+    NO_HINTS,
+    Effort,
+    Hints,
+    Proposals,
+    RoundStart,
+    propose,
+)
 from tspindex.metrics.distance import Distance
 
 _HASTY = Effort(first_legs=12, second_legs=12, by_route=16, by_profile=16, block=256, rounds=0.5)
@@ -110,7 +118,7 @@ class Rounds:
             np.ascontiguousarray(profiles[:, some].T), math.ceil(n / self._effort.block)
         )
 
-    def _evidence(self) -> Evidence:
+    def _evidence(self) -> RoundStart:
         table, radii = self._table, self._in_units(self.known.radii(self._k))
         # An object with under k partners may find them as far away as a landmark, or farther.
         short = np.diff(self.known.starts) < self._k
@@ -122,7 +130,7 @@ class Rounds:
         # The neighbours of an outlier are seldom outliers: they lie in its direction, but nearer
         # to everything. So two rounds in three compare profiles without their means.
         centred, remoteness = self._number % 3 != 1, table.sum(axis=1) / max(table.shape[1], 1)
-        return Evidence(
+        return RoundStart(
             known=self.known,
             table=table,
             remoteness=remoteness,
@@ -139,7 +147,7 @@ class Rounds:
 
     def _propose(
         self,
-        evidence: Evidence,
+        evidence: RoundStart,
         blocks: list[np.ndarray],
         is_source: np.ndarray,
         each: int,
@@ -156,7 +164,7 @@ class Rounds:
 
     def _measure_first(
         self,
-        evidence: Evidence,
+        evidence: RoundStart,
         proposals: Proposals,
         order: np.ndarray,
         calls: int,

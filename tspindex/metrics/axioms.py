@@ -41,7 +41,7 @@ def spot_check(distance: Distance, points: np.ndarray) -> int:
     if scale <= 4 * own.max():
         scale = max(scale, 1.0)  # copies of one point give no scale, so assume that of an angle
     forgiven = allowance(distance.traits.tolerance, scale)
-    if distance.traits.triangle != "absent" and own.max() > forgiven:
+    if distance.is_metric and own.max() > forgiven:
         raise self_distance_error(selves[own.argmax()], own.max())
     for i in np.flatnonzero(abs(forth - back) > forgiven):
         raise symmetry_error(firsts[i], seconds[i], forth[i], back[i])
@@ -55,7 +55,7 @@ def spot_check_calls(n: int) -> int:
 
 def _own_distances(distance: Distance, points: np.ndarray) -> np.ndarray:
     """Return each point's distance to itself, or zeros if a function that is no metric has none."""
-    with suppress(*[NotAMetricError] if distance.traits.triangle == "absent" else []):
+    with suppress(*[NotAMetricError] if not distance.is_metric else []):
         return distance.between(points, points)
     return np.zeros(len(points))
 
@@ -68,7 +68,7 @@ def check_not_a_similarity(
     With `triangle=False` that breaks no rule, so it only brings a warning.
     """
     if complaint := _likeness_to_a_similarity(distance, firsts, seconds, apart, *own):
-        if distance.traits.triangle != "absent":
+        if distance.is_metric:
             raise NotAMetricError(complaint)
         warn_caller(complaint)
 
@@ -102,7 +102,7 @@ def _likeness_to_a_similarity(
 
 
 def require_triangle(distance: Distance, user: str) -> None:
-    if distance.traits.triangle == "absent":
+    if not distance.is_metric:
         raise NotAMetricError(
             f"{user} rests on the triangle inequality, and the metric has triangle=False. "
             "Index and Scan take such a function"

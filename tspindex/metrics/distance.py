@@ -78,6 +78,11 @@ class Distance(ABC):
             distances[i] = self.to_many(a, columns)
         return distances
 
+    @property
+    def is_metric(self) -> bool:
+        """Whether the triangle inequality is proved or assumed."""
+        return self.traits.triangle != "absent"
+
     def whole_is_exact(self, query: Any) -> bool:
         """Whether a whole-number distance from `query` is exact, not a rounded fraction."""
         return self.traits.whole

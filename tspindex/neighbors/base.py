@@ -171,7 +171,7 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     @property
     def _is_metric(self) -> bool:
-        return encoder_of(self.index_).distance.traits.triangle != "absent"
+        return encoder_of(self.index_).distance.is_metric
 
     def _own_distances(self, ids: np.ndarray) -> np.ndarray:
         """Return each of these objects' distance from itself, which only a metric promises is 0."""

@@ -153,7 +153,7 @@ def _try_missing(encoder: Encoder, objects: list[Any], name: str) -> None:
     distance = encoder.distance
     try:
         to_itself, to_other = Meter(distance).measure(points[:1], points)
-        must_be_zero = name == "objects" and distance.traits.triangle != "absent"
+        must_be_zero = name == "objects" and distance.is_metric
         if must_be_zero and to_itself > allowance(distance.traits.tolerance, max(to_other, 1.0)):
             raise self_distance_error(points[0], to_itself)
     except Exception as error:

@@ -41,7 +41,7 @@ class Job(NamedTuple):
         snapshot = self.snapshot
         if snapshot.stored or not snapshot.features:
             return self
-        if budget and snapshot.settings.triangle and snapshot.size > 2 * budget:
+        if budget and snapshot.distance.is_metric and snapshot.size > 2 * budget:
             settings, features = replace(snapshot.settings, budget=budget), snapshot.features
             built = build(
                 snapshot.encoder,

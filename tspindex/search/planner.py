@@ -17,6 +17,7 @@ from tspindex.engines.engine import Engine, Found, Pairs, Request
 from tspindex.engines.hashes.engine import Bits
 from tspindex.engines.odds.engine import Odds
 from tspindex.engines.pivots.engine import Pivots
+from tspindex.engines.pivots.small import EveryPair
 from tspindex.engines.scan.bounded import BoundedScan
 from tspindex.engines.scan.engine import NativeScan
 from tspindex.engines.scan.scanners import has_scanner, scan_wanted
@@ -25,7 +26,15 @@ from tspindex.metrics.distance import Distance
 from tspindex.search.race import Race
 
 # Of two that could answer a query, and are not timed against each other, the earlier does.
-ENGINES: tuple[type[Engine], ...] = (Sketches, Odds, Pivots, Bits, NativeScan, BoundedScan)
+ENGINES: tuple[type[Engine], ...] = (
+    Sketches,
+    EveryPair,
+    Odds,
+    Pivots,
+    Bits,
+    NativeScan,
+    BoundedScan,
+)
 
 _LARGEST_BATCH = 256  # queries between two looks at a race
 _KERNEL_LOADING_SECONDS = 0.5
@@ -95,7 +104,7 @@ class Planner:
             return unbeatable[:1]
         if request.where or not has_scanner(snapshot.distance):
             return frugal
-        return able
+        return [engine for engine in able if engine in frugal or not engine.saves_calls]
 
     def expect_scan(self, snapshot: Snapshot, pairs: int) -> None:
         """Warn once, and beforehand, when exact scans have become long and a recall would pay.
@@ -111,12 +120,12 @@ class Planner:
         ):
             return
         self._has_warned, n = True, snapshot.size
-        cause = "budget=0" if snapshot.settings.triangle else "triangle=False"
+        cause = "budget=0" if snapshot.distance.is_metric else "triangle=False"
         advice = (
             f"with {cause}, an exact answer takes a scan of all the objects. recall=0.95 saves "
             "calls within its first ten queries, or in one graph, and max_calls= sets a limit"
         )
-        if snapshot.settings.triangle:
+        if snapshot.distance.is_metric:
             advice += (
                 f". For exact answers, budget={DEFAULT_BUDGET} costs up to {DEFAULT_BUDGET * n:,} "
                 f"calls, and pays after {2 * DEFAULT_BUDGET} queries if it halves their scans"

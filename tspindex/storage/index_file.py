@@ -96,7 +96,7 @@ def load(path: Path, metric: Any, allow_pickle: bool) -> tuple[Snapshot, list[Ca
         triangle = layout.read_settings(header).triangle
         calibrated, note = calibrations.read(sections), text_rules.read(header)
     chosen = _choose_encoder(path, saved, metric, header.get("function"), tolerance, triangle)
-    if (chosen.distance.traits.triangle != "absent") != triangle:
+    if (chosen.distance.is_metric) != triangle:
         raise IndexFileError(
             f"{path} was built with triangle={triangle}, unlike this metric; build the index anew"
         )

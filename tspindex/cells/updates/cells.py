@@ -39,7 +39,7 @@ def enter(draft: Draft, new: Members, to_landmarks: np.ndarray, choose: Choice) 
     column, whole = draft.landmarks.tabulate(to_landmarks), all_whole(to_landmarks)
     if not draft.shards:
         draft.objects = draft.objects.plus(new)
-        first = _spanned(draft, new.ids, column[:, None], draft.settings.triangle, whole)
+        first = _spanned(draft, new.ids, column[:, None], draft.distance.is_metric, whole)
         _swap(draft, [], [first])
         return np.empty(0, np.int64), np.empty(0)
     number = _nearest_shard(draft, column)

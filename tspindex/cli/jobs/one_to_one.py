@@ -50,7 +50,7 @@ def by_search(
     If the least bound is that of a free candidate, no free pair is nearer, so that pair is taken.
     """
     seekers = [_Seeker(lefts[copies[-1]], copies) for copies in _copies(lefts)]
-    pool = _Pool(rights, search, question, len(seekers))
+    pool = _Unclaimed(rights, search, question, len(seekers))
     pool.serve(seekers, 1, progress)
     heap = [seeker.entry for seeker in seekers if seeker.is_waiting]
     heapq.heapify(heap)
@@ -112,7 +112,7 @@ class _Seeker:
         return False
 
 
-class _Pool:
+class _Unclaimed:
     """The distinct RIGHT points, in an index that is renewed when the taken ones get in the way."""
 
     def __init__(

@@ -30,13 +30,11 @@ class Odds(Engine):
     def accepts(self, snapshot: Snapshot, request: Request) -> bool:
         """Accept a search that may stop early, unless the triangle bounds are the better guide.
 
-        They are without links, or with every pair, unless `calibrate` has found otherwise.
+        They are without links, unless `calibrate` has found otherwise.
         """
         if not (stored := snapshot.stored) and not snapshot.features:
             return False
-        is_guided = not snapshot.prunes or (
-            stored and stored.links.size and snapshot.matrix is None
-        )
+        is_guided = not snapshot.prunes or (stored and stored.links.size)
         if can_stop_early(snapshot, request):
             return bool(is_guided or self.calibrations.get(snapshot, Kind(request.k or 0)))
         return bool(is_guided) and (request.max_calls or snapshot.size) < snapshot.size

@@ -108,7 +108,7 @@ class Calibrations:
                 calibration = self.get(snapshot, kind) or Calibration(
                     kind, shipped_model(snapshot), widest
                 )
-                plan = _Plan(snapshot, request, calibration, widest)
+                plan = _Wave(snapshot, request, calibration, widest)
                 wave, waiting = waiting[: plan.size], waiting[plan.size :]
                 new = [i for i in wave if i not in known]
                 probes = {i: probes[i] for i in known} | dict(
@@ -206,7 +206,7 @@ class Calibrations:
             )
 
 
-class _Plan:
+class _Wave:
     """How the next wave of up to `size` queries is to be searched, or that it `is_exact`."""
 
     def __init__(

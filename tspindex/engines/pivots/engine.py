@@ -12,7 +12,6 @@ from tspindex.engines.engine import Engine, Found, Request, search_each
 from tspindex.engines.pivots.answer import Answer
 from tspindex.engines.pivots.policy import Policy
 from tspindex.engines.pivots.search import PivotSearch, load_kernels, search
-from tspindex.engines.pivots.small import search_matrix
 from tspindex.engines.pivots.timing import Costs, TimePolicy
 from tspindex.metrics.pace import Stride
 from tspindex.metrics.searches import Steps, alone
@@ -28,8 +27,7 @@ class Pivots(Engine):
         return snapshot.prunes
 
     def prepare(self, snapshot: Snapshot) -> None:
-        if snapshot.matrix is None:
-            load_kernels(snapshot)
+        load_kernels(snapshot)
 
     def search(
         self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
@@ -60,8 +58,6 @@ class Pivots(Engine):
     def _search_one(
         self, snapshot: Snapshot, request: Request, query: Any, stride: Stride
     ) -> Steps[Found]:
-        if snapshot.matrix is not None:
-            return search_matrix(snapshot, snapshot.matrix, query, request, stride)
         return search(snapshot, query, request, self._policy(snapshot, request), stride)
 
     def _policy(self, snapshot: Snapshot, request: Request) -> Policy:

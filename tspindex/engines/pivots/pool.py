@@ -46,7 +46,7 @@ STATE = record_dtype(
 )
 
 
-class Pool(NamedTuple):
+class PivotPool(NamedTuple):
     directory: np.ndarray
     ranges: np.ndarray
     scale: Scale
@@ -56,9 +56,9 @@ class Pool(NamedTuple):
     state: np.ndarray  # one record
 
 
-def new_pool(snapshot: Snapshot, retain: bool) -> Pool:
+def new_pool(snapshot: Snapshot, retain: bool) -> PivotPool:
     shards, next_id = snapshot.built.shards, snapshot.next_id
-    return Pool(
+    return PivotPool(
         shards.directory,
         shards.ranges,
         scale_of(snapshot),
@@ -70,7 +70,7 @@ def new_pool(snapshot: Snapshot, retain: bool) -> Pool:
 
 
 @inlined
-def held_by(pool: Pool, shard: Any) -> np.ndarray:
+def held_by(pool: PivotPool, shard: Any) -> np.ndarray:
     return pool.candidates[shard.start : shard.start + shard.held]
 
 
@@ -80,7 +80,7 @@ def _admission_limit(state: Any) -> float:
 
 
 @kernel
-def open_shard(pool: Pool, s: int) -> None:
+def open_shard(pool: PivotPool, s: int) -> None:
     """Admit the members that the landmarks measured so far do not rule out."""
     state, shard = pool.state[0], pool.shards[s]
     marks, room = pool.marks[: state.marks], pool.candidates[state.used :]
@@ -93,7 +93,9 @@ def open_shard(pool: Pool, s: int) -> None:
 
 
 @kernel
-def add_landmarks(pool: Pool, numbers: np.ndarray, distances: np.ndarray, ids: np.ndarray) -> None:
+def add_landmarks(
+    pool: PivotPool, numbers: np.ndarray, distances: np.ndarray, ids: np.ndarray
+) -> None:
     """Apply the query's distances to some landmarks, and take their `ids` from the pool."""
     state, scale = pool.state[0], pool.scale
     for i, number in enumerate(numbers):
@@ -117,7 +119,7 @@ def add_landmarks(pool: Pool, numbers: np.ndarray, distances: np.ndarray, ids: n
 
 @kernel
 def add_pivot(
-    pool: Pool, roster: Roster, links: Links, id: int, d: float, horizon: float, may_open: bool
+    pool: PivotPool, roster: Roster, links: Links, id: int, d: float, horizon: float, may_open: bool
 ) -> None:
     """Take out an object at distance `d`, and bound its cell mates and its partners by it.
 
@@ -143,7 +145,7 @@ def add_pivot(
 
 
 @kernel
-def discard(pool: Pool, roster: Roster, id: int) -> int:
+def discard(pool: PivotPool, roster: Roster, id: int) -> int:
     """Take out an object, and return the number of its shard."""
     s = shard_of(roster, id)
     if not pool.shards[s].opened:

@@ -78,7 +78,7 @@ def layout_of(snapshot: Snapshot, table: np.ndarray) -> Layout:
         first_slots.searchsorted(live, "right") - 1,
     )
     positions[live] = np.arange(len(live))
-    if not snapshot.settings.triangle:  # then the gaps only say what to measure first
+    if not snapshot.distance.is_metric:  # then the gaps only say what to measure first
         scale = scale._replace(tolerance=np.inf)
     slots = np.column_stack([numbers, live - first_slots[numbers]])
     return Layout(shards.directory, shards.ranges, scale, first_slots, positions, slots, table)

@@ -12,7 +12,7 @@ from tspindex._least import least
 from tspindex.cells.directory import landmark_row
 from tspindex.engines.pivots.bounds import Scale
 from tspindex.engines.pivots.candidates import GONE, limits_of, may_win, rank
-from tspindex.engines.pivots.pool import Pool, held_by, open_shard
+from tspindex.engines.pivots.pool import PivotPool, held_by, open_shard
 
 _SAMPLE = 128  # candidates on which a landmark is tried: more choose better, and take longer
 _TIE_MARGIN = (
@@ -23,7 +23,7 @@ _LAST = 1e100  # above any ordinary rank
 
 @kernel
 def refresh(
-    pool: Pool, radius: float, last_id: int, whole: bool, quota: int
+    pool: PivotPool, radius: float, last_id: int, whole: bool, quota: int
 ) -> tuple[int, int, int]:
     """Prune the pool by a new limit, and open up to `quota` of the most promising shards.
 
@@ -41,7 +41,7 @@ def refresh(
 
 
 @inlined
-def _best_shard(pool: Pool) -> int:
+def _best_shard(pool: PivotPool) -> int:
     best = 0
     for s, shard in enumerate(pool.shards):
         if shard.live and (
@@ -52,7 +52,7 @@ def _best_shard(pool: Pool) -> int:
 
 
 @kernel
-def _open_shards(pool: Pool, quota: int) -> int:
+def _open_shards(pool: PivotPool, quota: int) -> int:
     """Open the shards that may hold an answer, nearest first, and return how many must wait."""
     state, count = pool.state[0], 0
     size, limit = len(pool.shards) - state.opened, limits_of(state.radius, state.whole)[0]
@@ -91,7 +91,7 @@ def _prune(held: np.ndarray, shard: Any, state: Any, scale: Scale) -> None:
 
 
 @kernel
-def take_best(pool: Pool, count: int) -> np.ndarray:
+def take_best(pool: PivotPool, count: int) -> np.ndarray:
     """Take up to `count` of the best live candidates out of the pool, and return their ids."""
     state, live = pool.state[0], 0
     limits = limits_of(state.radius, state.whole)
@@ -110,7 +110,7 @@ def take_best(pool: Pool, count: int) -> np.ndarray:
 
 
 @kernel
-def best_landmark(pool: Pool, live: int) -> tuple[int, float]:
+def best_landmark(pool: PivotPool, live: int) -> tuple[int, float]:
     """The unmeasured landmark likely to eliminate the most live candidates, and how many.
 
     The best candidate stands in for the query, and a sample stands in for the rest.

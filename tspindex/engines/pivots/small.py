@@ -1,22 +1,38 @@
-"""The search of a small index, which has every distance: AESA, in NumPy."""
+"""The engine of a small index, which has every distance: AESA, in plain NumPy."""
 
+from functools import partial
 from inspect import unwrap
 from typing import Any
 
 import numpy as np
 
 from tspindex.cells.snapshot import Snapshot
-from tspindex.engines.engine import Found, Request
+from tspindex.engines.engine import Found, Request, search_each
 from tspindex.engines.pivots import bounds, candidates
 from tspindex.engines.pivots.answer import Answer, Match
+from tspindex.engines.pivots.engine import Pivots
 from tspindex.metrics.pace import Stride
 from tspindex.metrics.searches import Ask, Steps
 
 _safe_bound, _limits_of = unwrap(bounds.safe_bound), unwrap(candidates.limits_of)  # not compiled
 
 
-def search_matrix(
-    snapshot: Snapshot, matrix: np.ndarray, query: Any, request: Request, stride: Stride
+class EveryPair(Pivots):
+    def accepts(self, snapshot: Snapshot, request: Request) -> bool:
+        return snapshot.prunes and snapshot.matrix is not None
+
+    def prepare(self, snapshot: Snapshot) -> None:
+        """Load no kernel."""
+
+    def search(
+        self, snapshot: Snapshot, queries: np.ndarray, request: Request, workers: int
+    ) -> list[Found]:
+        search = partial(_search, snapshot, snapshot.matrix, request)
+        return search_each(search, snapshot, queries, request, workers)
+
+
+def _search(
+    snapshot: Snapshot, matrix: Any, request: Request, query: Any, stride: Stride
 ) -> Steps[Found]:
     distance, (ids, _, points, _) = snapshot.distance, snapshot.members
     answer, calls, tolerance = Answer(snapshot, request), 0, bounds.scale_of(snapshot).tolerance
