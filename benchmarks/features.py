@@ -15,6 +15,11 @@ BY_NAME_ONLY = True  # it takes an hour, and no figure depends on the machine
 K, RECALLS, SETS = 10, (0.95, 0.99), ("rrna", "words", "digits", "jaro", "ecg", "faces")
 _LATER = 300  # queries after the trials
 _STREAMS = (100, 1_000, 10_000)
+_HEADLINE = {
+    "rrna": "RNA sequences, by counts of five letters",
+    "words": "Words, by counts of letters and their pairs",
+    "faces": "Time series under time warping, by the series",
+}
 
 
 def reranking_depth(stream: Stream, rows: np.ndarray, recall: float) -> int:
@@ -55,32 +60,49 @@ def with_a_budget(name: str, seeds: int, n: int | None = None) -> list[Any]:
     return [name, *map(round, costs)]
 
 
-def report(quick: bool) -> dict[str, str]:
-    seeds, n, calls, totals = *((1, 900) if quick else (10, None)), [], []
-    with warnings.catch_warnings(action="ignore"):
-        for name in SETS:
-            calls.append(row := [name])
-            for recall in RECALLS:
-                depth, first, each, found = measured(name, recall, seeds, n)
-                row += [f"{round(depth):,}", f"{each:,.0f} ({found:.3f})"]
-                if recall == RECALLS[0]:
-                    ours = [first + (count - wanted_trials(recall)) * each for count in _STREAMS]
-                    totals.append(
-                        [
-                            name,
-                            *(
-                                f"{a / 1000:,.0f} / {depth * b / 1000:,.0f}"
-                                for a, b in zip(ours, _STREAMS, strict=True)
-                            ),
-                        ]
-                    )
-        budgets = [with_a_budget(name, seeds, n) for name in SETS]
-    header = [f"{who} at {recall}" for recall in RECALLS for who in ("Reranking", "Ours")]
+def _totals(depth: float, first: float, each: float) -> list[tuple[float, float]]:
+    """Return our calls and reranking's, in thousands, for each of the `_STREAMS`."""
+    trials = wanted_trials(RECALLS[0])
+    return [((first + (count - trials) * each) / 1000, depth * count / 1000) for count in _STREAMS]
+
+
+def tables(figures: dict[str, list[float]], slug: str = "features-calls") -> dict[str, str]:
+    calls = [
+        [name, round(depth), round(each), f"{found:.3f}"]
+        for name, (depth, _, each, found) in figures.items()
+    ]
+    return {slug: table(["Set", "Reranking", "Ours", "Our recall"], calls)}
+
+
+def total_tables(figures: dict[str, list[float]]) -> dict[str, str]:
+    totals = {name: _totals(*row[:3]) for name, row in figures.items()}
+    rows = [[name, *(f"{a:,.0f} / {b:,.0f}" for a, b in row)] for name, row in totals.items()]
+    headline = [
+        [story, round(totals[name][-1][1]), f"**{totals[name][-1][0]:,.0f}**"]
+        for name, story in _HEADLINE.items()
+    ]
     return {
-        "features-calls": table(["Set", *header], calls),
-        "features-totals": table(["Set", *(f"{count:,} queries" for count in _STREAMS)], totals),
-        "features-budget": table(["Set", "No features", "The set's", "Noise"], budgets),
+        "features-totals": table(["Set", *(f"{count:,} queries" for count in _STREAMS)], rows),
+        "readme-reranking": table(["", "Reranking", "tspindex"], headline),
     }
+
+
+def report(quick: bool) -> dict[str, str]:
+    seeds, n = (1, 900) if quick else (10, None)
+    with warnings.catch_warnings(action="ignore"):
+        usual, high = (
+            {name: measured(name, recall, seeds, n) for name in SETS} for recall in RECALLS
+        )
+        budgets = table(
+            ["Set", "No features", "The set's", "Noise"],
+            [with_a_budget(name, seeds, n) for name in SETS],
+        )
+    return (
+        tables(usual)
+        | total_tables(usual)
+        | tables(high, "features-high")
+        | {"features-budget": budgets}
+    )
 
 
 if __name__ == "__main__":
