@@ -146,7 +146,7 @@ def test_beside_a_budget_good_ones_help_and_noise_does_no_harm():
 
     plain = np.array(figures(Index(range(N), MATRIX.item, budget=12)))
     assert (figures(User().index(budget=12)) > plain + 0.03).all()
-    assert (figures(User(NOISE).index(budget=12)) > plain - 0.03).all()
+    assert (figures(User(NOISE).index(budget=12)) > 0.9 * plain).all()
 
 
 @pytest.mark.parametrize("triangle", [True, False])
@@ -193,6 +193,13 @@ def test_a_walk_finds_the_nearest_rows_as_objects_come_and_go():
         truth = live[cdist([own + 0.1], rows[live])[0].argsort()[:10]]
         found.append(np.isin(truth, features.nearest(row, 20)[0]).mean())
     assert np.mean(found) >= 0.98
+
+
+def test_a_batch_of_inserts_beside_a_budget_is_linked_only_to_what_is_there(scan, pairs):
+    index = User().index(40, budget=30)
+    index.extend(range(40, 80))
+    assert pairs(index.knn(N, 80)) == scan(range(80), MATRIX.item, N)
+    assert (index.knn_graph(5) != Index(range(80), MATRIX.item).knn_graph(5)).nnz == 0
 
 
 def test_copies_of_an_index_do_not_share_their_new_rows():

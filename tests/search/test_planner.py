@@ -8,6 +8,7 @@ from rapidfuzz.distance import Levenshtein
 from tspindex import Index, Metric
 from tspindex.engines.pivots.engine import Pivots
 from tspindex.engines.pivots.search import PivotSearch
+from tspindex.engines.pivots.small import EveryPair
 from tspindex.engines.scan.engine import NativeScan
 from tspindex.engines.strings.engine import Sketches
 from tspindex.metrics.meter import Meter
@@ -89,11 +90,11 @@ def test_a_scan_that_wins_only_in_batches_gets_the_batches(clock, monkeypatch, w
     assert sum(answer.calls == 540 for answer in index.knn_many(queries)) > 90
 
 
-@pytest.mark.parametrize("fastest", [Sketches, Pivots, NativeScan])
+@pytest.mark.parametrize("fastest", [Sketches, EveryPair, NativeScan])
 def test_q_grams_race_the_search_and_the_scan(
     clock, monkeypatch, taken, words, scan, pairs, fastest
 ):
-    for kind in (Sketches, Pivots, NativeScan):
+    for kind in (Sketches, EveryPair, NativeScan):
         monkeypatch.setattr(
             kind, "search", clock.charging(1 if kind is fastest else 5, kind.search)
         )

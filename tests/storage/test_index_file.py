@@ -172,3 +172,22 @@ def test_a_file_of_version_3_keeps_its_calibration_and_that_its_function_is_no_m
     assert index.stats == stats
     assert max(answer.calls for answer in answers) < 75
     assert not any(answer.exact for answer in answers)
+
+
+def test_a_version_4_file_with_features_and_trials_opens(scan, pairs):
+    """It has the squares of 0 to 149 but for id 7, and has had four trials."""
+    calls, squares = [], {i: i * i for i in range(150) if i != 7}
+
+    def features(numbers):
+        calls.extend(numbers)
+        return [[number, number % 7] for number in numbers]
+
+    index = Index.load(
+        HERE / "index-v4-features.tsp", Metric(lambda a, b: abs(a - b), features=features)
+    )
+    assert describe(HERE / "index-v4-features.tsp")["format_version"] == 4
+    assert describe(HERE / "index-v4-features.tsp")["calibrations"] == "k=2 trials=4"
+    assert (index.budget, len(calls)) == (0, 4)
+    for query in range(10, 20_000, 2100):
+        answer = index.knn(query, 2, max_calls=12)
+        assert pairs(answer) == scan(squares, lambda a, b: abs(a - b), query, 2)

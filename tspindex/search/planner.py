@@ -55,8 +55,8 @@ class Planner:
 
     def __init__(self, from_file: bool = False) -> None:
         """Make a planner. An index `from_file` may get too few queries to load the kernels for."""
-        self._engines = [make() for make in ENGINES]
-        [self.odds] = [engine for engine in self._engines if isinstance(engine, Odds)]
+        self.odds = Odds()  # which holds the calibrations
+        self._engines = [self.odds if make is Odds else make() for make in ENGINES]
         self._scan_first = _KERNEL_LOADING_SECONDS if from_file else 0.0
         self._times: dict[tuple[object, Engine], Mean] = defaultdict(Mean)
         self._scanned, self._has_warned = 0, False

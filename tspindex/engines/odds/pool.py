@@ -75,7 +75,8 @@ def new_pool(
     shards, links = stored.shards, stored.links  # which may lead to removed objects too
     linked = len(links.ids) + len(links.older.ids) + len(links.newest.ids)
     objects = max(shards.slots, len(guide.rows.ids))
-    room = 1 + min(shards.slots + len(guide.rows.ids) + linked, snapshot.next_id)
+    ids = int(guide.rows.ids[-1:].max(initial=snapshot.next_id))  # rows may be ahead of an insert
+    room = 2 + min(shards.slots + len(guide.rows.ids) + linked, ids)
     heaps = np.empty((2, room), np.int32)
     heaps[:, 0] = 0
     return OddsPool(
