@@ -1,5 +1,6 @@
 """Every joblib backend gives the same results and errors, and none waits for a dead worker."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -170,6 +171,23 @@ def test_a_function_that_is_no_metric_works_on_a_cluster(config, plane, scan, pa
         assert pairs(answer) == scan(items, squared, query, 3)
     nearest = [scan(items, squared, item, 2)[1][0] for item in items]
     assert index.knn_graph(1).indices.tolist() == nearest
+
+
+@pytest.mark.parametrize("config", ["dask"], indirect=True)
+@pytest.mark.parametrize("budget", [0, 16])
+def test_features_stay_at_home_while_a_cluster_measures(config, budget, plane, scan, pairs):
+    lock = threading.Lock()  # which cannot be pickled, like many a model
+
+    def features(points):
+        with lock:
+            return np.round(points, 1)
+
+    items, queries = plane[:200], plane[-3:]
+    index = Index(items, Metric(math.dist, features=features), budget=budget, workers=2)
+    for query, answer in zip(queries, index.knn_many(queries, 3, recall=0.99), strict=True):
+        assert pairs(answer) == scan(items, math.dist, query, 3)
+    nearest = [scan(items, math.dist, item, 2)[1][0] for item in items]
+    assert np.mean(index.knn_graph(1, recall=0.95).indices == nearest) >= 0.95
 
 
 def our_failure(worker):

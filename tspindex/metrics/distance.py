@@ -83,6 +83,10 @@ class Distance(ABC):
         """Whether the triangle inequality is proved or assumed."""
         return self.traits.triangle != "absent"
 
+    def without_features(self) -> "Distance":
+        """Return the part that measures. Workers need no more, so features need not be pickled."""
+        return self
+
     def whole_is_exact(self, query: Any) -> bool:
         """Whether a whole-number distance from `query` is exact, not a rounded fraction."""
         return self.traits.whole

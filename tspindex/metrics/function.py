@@ -4,8 +4,9 @@ import inspect
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from functools import partial
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise, repeat
 from typing import Any
 
@@ -146,6 +147,15 @@ class FunctionDistance(Distance):
         return self._all_checked(
             [beyond if r == math.inf else r for r in results], repeat(a), others
         )
+
+    def without_features(self) -> Distance:
+        return self._measuring if self.features else self
+
+    @cached_property
+    def _measuring(self) -> Distance:
+        twin = copy(self)  # which shares the cache and the pace
+        twin.metric, twin.features = replace(self.metric, features=None), None
+        return twin
 
     def whole_is_exact(self, query: Any) -> bool:
         return not self.traits.tolerance and not _holds_floats(query)

@@ -50,7 +50,7 @@ class Meter:
         for_time: bool = False,
         names: Names | None = None,
     ) -> None:
-        self.distance = distance
+        self.distance = distance.without_features()
         self.points = points
         self.calls = 0
         self._for_time = for_time
