@@ -1,6 +1,5 @@
 import math
 import tracemalloc
-from dataclasses import replace
 
 import joblib
 import numpy as np
@@ -67,9 +66,10 @@ def test_an_estimate_follows_the_distances_as_well_as_scipys_tree(case):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("stores", [True, False], ids=["links", "nothing stored"])
 def test_more_calls_buy_a_better_tree_and_at_last_scipys(method, stores):
-    index = Index(POINTS, "cityblock", optimize="calls", budget=32)
-    if not stores:
-        index._snapshot = replace(index._snapshot, stored=None)
+    if stores:
+        index = Index(POINTS, "cityblock", optimize="calls", budget=32)
+    else:
+        index = Index(POINTS, Metric(lambda a, b: abs(a - b).sum(), features=np.array), budget=0)
     exact = scipys(cdist(POINTS, POINTS, "cityblock"), method)
     few, many = (shared_subtrees(checked(index, method, max_calls=c), exact) for c in (2, 90))
     assert few <= many >= 0.95
