@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from threading import Lock
@@ -766,9 +767,12 @@ def encoder_of(index: Queries) -> Encoder:
     return index._snapshot.encoder
 
 
-def show_progress(index: Index, progress: bool | None) -> None:
-    """Set the option `progress` of an index that was loaded."""
-    index._progress = progress
+@contextmanager
+def forgetting(index: Index) -> Iterator[None]:
+    """Afterwards, undo what the block's queries have taught the index of where to stop."""
+    known = index._planner.odds.calibrations.all()
+    yield
+    index._planner.odds.calibrations = Calibrations(known)
 
 
 def members_of(index: Index, ids: np.ndarray) -> Members:

@@ -1,7 +1,5 @@
 import operator
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import ot
@@ -73,11 +71,10 @@ def test_queries_are_held_out_or_the_users_own():
     ]
 
 
-def test_a_slow_metric_gets_a_small_sample(monkeypatch, clock):
-    slow = SimpleNamespace(distance=clock.charging(0.005, operator.ne))
-    monkeypatch.setitem(sys.modules, "mine", slow)
+def test_a_slow_metric_gets_a_small_sample(clock):
+    slow = clock.charging(0.005, operator.ne)
     Path("words").write_text("\n".join(map(str, range(1000))))
-    sample = draw_sample("words", None, Layout(), "mine:distance", PLAIN, None, seed=0)
+    sample = draw_sample("words", None, Layout(), slow, PLAIN, None, seed=0)
     assert len(sample.objects) == 50
 
 
@@ -149,11 +146,37 @@ def test_a_function_that_is_no_metric_is_compared_at_a_recall(run, points, user_
     assert "--no-triangle" in run(command).error
     outcome = run(f"{command} --no-triangle -k 1 --plot plot.svg")
     scan, _, index = outcome.rows
-    assert (scan["recall"], scan["calls"]) == (1, 270)
+    assert (scan["recall"], scan["calls"]) == (1, 240)
     assert index["recall"] > 0.8
     assert index["calls"] < 100
-    assert index["build_calls"] > 270 * 50  # which only the calibration's scans can make it
+    assert index["build_calls"] <= 240 * 24
+    assert index["calls"] < index["first_calls"] <= 240
     assert all(words in outcome.err for words in ("--budget 24 --optimize", "--recall 0.95"))
-    outcome = run("compare points.npy -m mine:f --no-triangle -r 0.01 -f jsonl")
+    outcome = run("compare points.npy -m mine:f --no-triangle -r 0.01 --recall 1 -f jsonl")
     assert [row["calls"] for row in outcome.rows] == [270] * 3
     assert "A scan is best" in outcome.err
+
+
+@pytest.mark.parametrize("question", ["-k 3", "-r 0.1"])
+def test_features_are_compared_with_no_build(run, points, user_module, question):
+    user_module("import math, tspindex\nf = tspindex.Metric(math.dist, features=list)\n")
+    outcome = run(f"compare points.npy -m mine:f {question} --budget 0 --plot plot.svg -f jsonl")
+    *_, by_features = (row for row in outcome.rows if row["method"] == "features")
+    assert by_features["budget"] == 0
+    assert by_features["build_calls"] <= 1000
+    assert by_features["recall"] > 0.9
+    assert by_features["calls"] < 60
+
+
+def test_features_are_recommended_until_a_build_pays():
+    by_features = Trial("features", 60, 0.06, 100, 1000, 1, optimize="calls", budget=0)
+    *_, few, some, many = recommend([SCAN, by_features, *spanner(64, 20)], SAMPLE)
+    assert all("--budget 0 --optimize calls" in line for line in (few, some))
+    assert "--budget 64" in many
+
+
+@pytest.mark.parametrize(("first_calls", "repaid"), [(500, 20), (950, 106), (1000, 112)])
+def test_the_first_queries_count_towards_the_total(first_calls, repaid):
+    trial = Trial("spanner", 100, 0, 0, 10_000, 0, first=100, first_calls=first_calls)
+    assert trial.total_calls(1000) == 10_000 + 100 * first_calls + 900 * 100
+    assert trial.break_even_calls(SCAN) == repaid

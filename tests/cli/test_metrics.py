@@ -243,7 +243,7 @@ def test_a_recall_saves_calls_and_finds_its_share(run, user_module, command):
     run("build t.npy -o x -m mine:f --no-triangle --budget 20")
     (calls := sys.modules["mine"].calls)[0] = 0
     outcome = run(f"{command} -m mine:f -k 1 --recall 0.9 -f jsonl --progress")
-    assert "Calibration" in outcome.err
+    assert "Searching" in outcome.err
     nearest = ((queries[:, None] - objects) ** 2).sum(axis=2).min(axis=1)
     assert np.isclose([row["distance"] for row in outcome.rows], nearest).mean() > 0.85
     assert calls[0] < 500 * 500 / 2

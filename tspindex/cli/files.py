@@ -78,6 +78,30 @@ def editing(file: Path, metric: Any) -> Iterator[Index]:
         index.save(file)
 
 
+@contextmanager
+def learning(file: Path, metric: Any) -> Iterator[Index]:
+    """The index, saved again with what the block's queries have taught it.
+
+    No writer waits for the queries. If one changes the file meanwhile, its work is what stays.
+    """
+    check_writable(file)
+    version = _version(file)
+    index = load(file, metric)
+    goal = index.optimize
+    yield index
+    index.optimize = goal
+    with _locked(file):
+        if _version(file) == version:
+            index.save(file)
+        else:
+            say("warning", f"{file} has changed meanwhile, so this run's calibration is not kept")
+
+
+def _version(file: Path) -> tuple[int, ...]:
+    status = file.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 def replace(file: Path, index: Index) -> None:
     """Save over `file`, after any edit in progress, which would otherwise undo this."""
     if not file.exists():

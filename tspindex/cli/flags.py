@@ -68,7 +68,7 @@ Recall = Annotated[
     float | None,
     Option(
         metavar="SHARE",
-        help="Save distance calls by finding only this share of the true nearest, such as 0.95.",
+        help="Save distance calls by finding only this share of the true matches, such as 0.95.",
     ),
 ]
 IgnoreCase = Annotated[bool, Option("--ignore-case", help="Compare text as if in lower case.")]

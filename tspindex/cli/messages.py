@@ -16,6 +16,8 @@ _FLAGS = {
     r"triangle=False": "--no-triangle",
     r"(?<!got )\brecall=(?=\d)": "--recall ",
     r"such as budget=": "as from build --budget ",
+    r"(?<= )(?<!got )budget=(?=\d)": "--budget ",
+    r"\bmax_calls=(?= )": "query --max-calls",
 }
 _LESS = "try a smaller --radius or -k, which give fewer pairs, or a smaller input"
 

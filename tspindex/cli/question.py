@@ -12,7 +12,6 @@ from tspindex._arguments import number, whole_number
 from tspindex._progress import progress_bar
 from tspindex._workers import worker_count
 from tspindex.cli.messages import say
-from tspindex.engines.odds.calibration import wanted_trials
 from tspindex.search.queries import checked_recall
 
 _DEFAULT_K = 5
@@ -23,7 +22,7 @@ _BATCH_SECONDS = 2.0
 class Question:
     """What is asked about each query: its `k` nearest, all within `radius`, or both.
 
-    A `recall` is the share of the true nearest that is enough.
+    A `recall` is the share of the true matches that is enough.
     """
 
     k: int | None = None
@@ -39,8 +38,8 @@ class Question:
             number("radius", self.radius, 0, finite=False)
         if self.recall is not None:
             checked_recall(self.recall)
-            if not self.nearest:
-                say("note", "--recall is for the -k nearest; all within --radius are found exactly")
+        if self.is_rough and not self.nearest and self.max_calls is not None:
+            say("note", "with --radius and no -k, only --max-calls stops a search, not --recall")
 
     def __str__(self) -> str:
         nearest = f"the {self.nearest} nearest" if self.nearest else "all"
@@ -54,12 +53,7 @@ class Question:
 
     @property
     def is_rough(self) -> bool:
-        return self.nearest is not None and self.recall not in (None, 1)
-
-    @property
-    def trials(self) -> int:
-        """The queries that a calibration takes, and answers exactly."""
-        return wanted_trials(self.recall or 1) if self.is_rough else 0
+        return self.recall not in (None, 1)
 
     def fewest_matches(self, objects: int) -> int:
         """Return the fewest matches that one query can have among so many objects."""
@@ -69,27 +63,31 @@ class Question:
     def ask(self, index: Any, queries: list[Any]) -> list[Neighbors]:
         """The answers of an `Index` or a baseline."""
         if not self.nearest and self.max_calls is None:
-            return index.within_many(queries, self.radius)
-        k, recall = self.nearest or max(len(index), 1), self.recall if self.is_rough else None
+            return index.within_many(queries, self.radius, recall=self.recall)
+        k = self.nearest or max(len(index), 1)
         return index.knn_many(
-            queries, k, radius=self.radius, max_calls=self.max_calls, recall=recall
+            queries, k, radius=self.radius, max_calls=self.max_calls, recall=self.recall
         )
 
     def ask_one(self, index: Any, query: Any) -> Neighbors:
         if self.nearest:
             return index.knn(query, self.nearest, radius=self.radius, recall=self.recall)
-        return index.within(query, self.radius)
+        return index.within(query, self.radius, recall=self.recall)
 
     def answers(self, index: Any, queries: list[Any], progress: bool | None) -> Iterator[Neighbors]:
-        """Yield the answers in the order of the queries, as they are found."""
-        # A first batch makes the calibration, so it must be a fair sample, not the top of the file.
-        drawn = random.Random(0).sample(range(len(queries)), min(self.trials, len(queries)))
-        early = dict(zip(drawn, self.ask(index, [queries[i] for i in drawn]), strict=True))
-        later = self._batches(index, [q for i, q in enumerate(queries) if i not in early], progress)
-        cut_short = 0
-        with closing(later):
+        """Yield the answers in the order of the queries, each as soon as its turn has come."""
+        # A recall is learnt from the queries so far, which must be a fair sample of the rest.
+        # In its own order, a sorted file would look like one change of kind after another.
+        order = list(range(len(queries)))
+        if self.is_rough:
+            random.Random(0).shuffle(order)
+        batches = self._batches(index, [queries[i] for i in order], progress)
+        found, early, cut_short = zip(order, batches, strict=True), dict[int, Neighbors](), 0
+        with closing(batches):
             for i in range(len(queries)):
-                answer = early.pop(i) if i in early else next(later)
+                while i not in early:
+                    early.update([next(found)])
+                answer = early.pop(i)
                 cut_short += not answer.exact and answer.calls >= (self.max_calls or math.inf)
                 yield answer
         if cut_short:

@@ -59,6 +59,12 @@ def read(sections: Mapping[str, Any], ids: np.ndarray, next_id: int) -> Features
     return Features(form, Rows(ids.copy(), np.ones(len(ids), np.bool_), values, radii), links)
 
 
+def width(sections: Mapping[str, Any]) -> int | None:
+    """Return how many features an object has, or None if the file has none."""
+    record = read_section(sections, "features", dict) if "features" in sections else None
+    return bounded(record, "width", int, 1) if record else None
+
+
 def check_agree(features: Features, function: Function, members: Members, path: Any) -> None:
     """Refuse a function that gives a few of the objects other rows than those of the file."""
     some = np.unique(

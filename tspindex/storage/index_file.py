@@ -78,6 +78,7 @@ def describe(path: Path) -> dict[str, Any]:
             **layout.read_stats(header),
             **_read_folding(header)._asdict(),
             "calibrations": "; ".join(map(_summary, calibrations.read(sections))) or None,
+            "features": features.width(sections),
         }
 
 

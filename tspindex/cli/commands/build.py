@@ -22,8 +22,8 @@ def build(
         int | None,
         Option(
             metavar="N",
-            help="The most distance calls an object that the build may make; by default 64. "
-            "More makes queries cheaper.",
+            help="The most distance calls an object that the build may make; by default 64, "
+            "or 0 for a function with features. More makes queries cheaper.",
         ),
     ] = None,
     t: Annotated[

@@ -64,11 +64,14 @@ def compare(
     function = parse_metric(metric, no_triangle, cache, plot)
     if getattr(function, "cache", None):
         say("note", "the times leave out what the cache saves, so compare the calls")
-    data = draw_sample(source, queries, layout, function, ignored, sample, seed)
-    if not data.has_triangle and question.nearest and recall is None:
+    has_features = bool(getattr(function, "features", None))
+    if recall is None and (has_features or not getattr(function, "triangle", True)):
         question = replace(question, recall=_USUAL_RECALL)  # an exact answer would be a scan
+    data = draw_sample(source, queries, layout, function, ignored, sample, seed, question.recall)
     if not data.has_triangle and not question.is_rough and not budget:
         builds = methods.builds_to_try([SMALLEST_BUDGET], t, settings)  # none can help
+    if has_features and question.is_rough and not (budget or t or builder or cell_size):
+        builds.insert(0, settings | {"budget": 0})
     trials = methods.compare(data, question, builds, form, progress)
     if plot:
         draw(trials, plot)

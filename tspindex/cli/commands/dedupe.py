@@ -47,6 +47,7 @@ def dedupe(
         bool,
         Option("--no-chains", help="Keep each record within --radius of the first of its group."),
     ] = False,
+    recall: flags.Recall = None,
     same: flags.Same = None,
     metric: flags.NewMetric = None,
     no_triangle: flags.NoTriangle = False,
@@ -77,9 +78,11 @@ def dedupe(
     from tspindex.cli.words import suggest_trigrams
     from tspindex.cli.writers import Destination
     from tspindex.cli.writers.selections import Selection
+    from tspindex.search.queries import share_wanted
 
     if radius is not None:
         number("radius", radius, 0, finite=False)
+    recall = share_wanted(recall)
     destination = Destination(output, form, source, whole_records=unique)
     function = parse_metric(metric, no_triangle, cache, output)
     content = Input(source, replace(layout, same=same))
@@ -95,9 +98,9 @@ def dedupe(
     reach = within_reach(radius, data) or 0
     groups, distances = np.arange(len(data)), np.zeros(len(data))
     if no_chains:
-        firsts, distances[points.positions] = by_centres(points, reach, workers, progress)
+        firsts, distances[points.positions] = by_centres(points, reach, recall, workers, progress)
     else:
-        firsts = by_chains(points, reach, workers, progress)
+        firsts = by_chains(points, reach, recall, workers, progress)
     groups[points.positions] = points.positions[firsts]
     sizes = np.bincount(groups, minlength=len(data))
     if unique:

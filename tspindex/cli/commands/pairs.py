@@ -20,6 +20,7 @@ _LONGEST_RECORD = 200  # characters; a longer text is a document or a sequence
 def pairs(
     file: flags.IndexFile,
     radius: Annotated[float, Option("--radius", "-r", help="The farthest that a pair may be.")],
+    recall: flags.Recall = None,
     output: flags.Output = None,
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
@@ -39,8 +40,8 @@ def pairs(
     destination = Destination(output, form, str(file))
     index = files.load(file, parse_metric(metric, no_triangle, cache, output))
     index.workers = workers
-    _check_room(index, radius)
-    graph = index.radius_graph(radius).tocoo()
+    _check_room(index, radius, recall)
+    graph = index.radius_graph(radius, recall=recall).tocoo()
     once = graph.row < graph.col
     a, b, distances = graph.row[once], graph.col[once], graph.data[once]
     distinct, ranks = np.unique(distances, return_inverse=True)
@@ -63,7 +64,7 @@ def pairs(
     destination.write_coded({**columns, "distance": (distinct.tolist(), ranks[order])})
 
 
-def _check_room(index: "Index", radius: float) -> None:
+def _check_room(index: "Index", radius: float, recall: float | None) -> None:
     """Refuse at once the pairs that cannot fit in memory, judging by those of some objects."""
     from tspindex._memory import available_bytes, require_memory
 
@@ -71,7 +72,8 @@ def _check_room(index: "Index", radius: float) -> None:
     if _PAIR_BYTES * n * n / 2 <= available_bytes():
         return
     sample = random.Random(0).sample(range(n), min(n, _SAMPLED))
-    counts = sorted(len(index.within(index[id_], radius)) - 1 for id_ in index.ids[sample].tolist())
+    objects = [index[id_] for id_ in index.ids[sample].tolist()]
+    counts = sorted(len(index.within(obj, radius, recall=recall)) - 1 for obj in objects)
     pairs = n * sum(counts[:-1]) // (2 * len(counts))  # the largest alone may be bad luck
     require_memory(
         _PAIR_BYTES * pairs,

@@ -1,13 +1,14 @@
 """`tspindex query`."""
 
 import sys
+from contextlib import nullcontext
 from typing import Annotated
 
 from typer import Argument, Option
 
 from tspindex.cli import flags
 from tspindex.cli.layout import Layout
-from tspindex.cli.messages import say
+from tspindex.cli.messages import InputError, say
 
 
 def query(
@@ -17,6 +18,10 @@ def query(
     k: flags.K = None,
     radius: flags.Radius = None,
     recall: flags.Recall = None,
+    keep_calibration: Annotated[
+        bool,
+        Option("--keep-calibration", help="Save in FILE what --recall learns, for the next run."),
+    ] = False,
     output: flags.Output = None,
     form: flags.OutputFormat = None,
     metric: flags.SavedMetric = None,
@@ -36,30 +41,42 @@ def query(
     from tspindex.cli.metrics import parse_metric
     from tspindex.cli.question import Question
     from tspindex.cli.writers import Destination
-    from tspindex.index import show_progress
 
     question = Question(k, radius, max_calls, recall)
+    if keep_calibration and not question.is_rough:
+        raise InputError("--keep-calibration needs a --recall below 1: exact queries learn nothing")
     destination = Destination(output, form, str(file), queries)
     asked = inputs.Newcomers(texts, queries, layout, "--queries")
-    index = files.load(file, parse_metric(metric, no_triangle, cache, output))
-    index.workers = workers
-    if optimize:
-        index.optimize = optimize.value
-    records, objects = asked.for_index(index)
-    if inputs.names_a_file(first := records.objects[0]):
-        say("note", f"searching for the text {first!r}; to read that input, pass --queries {first}")
-    destination.check_rows(len(objects) * question.fewest_matches(len(index)))
-    show_progress(index, progress)  # of a calibration, which comes before any result
-    if progress is None and output is None and sys.stdout.isatty():
-        progress = False  # a bar would be torn by results that scroll past it
-    answers = question.answers(index, objects, progress)
-    labels = records.labels or [None] * len(records.objects)
-    names = [
-        obj if label is None else label for obj, label in zip(records.objects, labels, strict=True)
-    ]
-    rows = (
-        (name, *match)
-        for answer, name in zip(answers, names, strict=True)
-        for match in zip(answer.ids, answer.labels, answer.objects, answer.distances, strict=True)
+    function = parse_metric(metric, no_triangle, cache, output)
+    opened = (
+        files.learning(file, function)
+        if keep_calibration
+        else nullcontext(files.load(file, function))
     )
-    destination.write(["query", "id", "label", "object", "distance"], rows, records)
+    with opened as index:
+        index.workers = workers
+        if optimize:
+            index.optimize = optimize.value
+        records, objects = asked.for_index(index)
+        if inputs.names_a_file(first := records.objects[0]):
+            say(
+                "note",
+                f"searching for the text {first!r}; to read that input, pass --queries {first}",
+            )
+        destination.check_rows(len(objects) * question.fewest_matches(len(index)))
+        if progress is None and output is None and sys.stdout.isatty() and not question.is_rough:
+            progress = False  # a bar would be torn by results that scroll past it as they are found
+        answers = question.answers(index, objects, progress)
+        labels = records.labels or [None] * len(records.objects)
+        names = [
+            obj if label is None else label
+            for obj, label in zip(records.objects, labels, strict=True)
+        ]
+        rows = (
+            (name, *match)
+            for answer, name in zip(answers, names, strict=True)
+            for match in zip(
+                answer.ids, answer.labels, answer.objects, answer.distances, strict=True
+            )
+        )
+        destination.write(["query", "id", "label", "object", "distance"], rows, records)

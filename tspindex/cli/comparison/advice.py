@@ -16,7 +16,7 @@ _NEAR_BEST = 1.15  # settings this close to the cheapest tie, and the smallest i
 def recommend(trials: list[Trial], sample: Sample) -> list[str]:
     """Advice in plain sentences. The first trial is the scan's."""
     scan = trials[0]
-    spanners = [trial for trial in trials if trial.t is not None]
+    spanners = [trial for trial in trials if trial.is_tunable]
     if any(trial.method == SKETCHES for trial in trials):
         advice = [
             f"Recommended: no --budget. Under {sample.metric}, sketches serve these strings: short "
@@ -38,13 +38,14 @@ def how_to_ask(sample: Sample, question: Question) -> list[str]:
     advice = []
     if not sample.has_triangle:
         advice.append(
-            "Build with --no-triangle. An exact answer then takes a scan: only a search for the "
-            "-k nearest with a --recall can save most of its calls."
+            "Build with --no-triangle. An exact answer then takes a scan: only a search with a "
+            "--recall can save most of its calls."
         )
     if question.is_rough:
         advice.append(
-            f"Query with --recall {question.recall:g}, and through one --queries: "
-            f"{question.trials:,} of them are answered exactly, to calibrate the rest."
+            f"Query an index with --recall {question.recall:g}. The totals count its first "
+            f"{len(sample.first_queries):,} queries, which cost more: pay for those only once, "
+            "through one --queries or with --keep-calibration."
         )
         if len(sample.objects) < min(FEWEST_TO_SAVE, sample.total / 2):
             advice.append(f"A recall saves little among so few: try --sample {FEWEST_TO_SAVE}.")

@@ -16,7 +16,6 @@ from tspindex.cli.question import Question
 _BUDGETS = (10, 24, 64, 200)
 _STRETCHES = (1.2, 1.5, 2.0)
 _EXACT = "Every answer equals the scan's."
-_ROUGH = "A build includes its calibration."
 
 _COLUMNS = [
     "method", "t", "optimize", "calls", "bytes", "ms", "build_calls", "build_seconds",
@@ -55,9 +54,10 @@ def compare(
         trials = [race.scan, *baselines, *race.sketches(), *indexes]
     form = form or Format.default()
     prose = sys.stdout if form is Format.table else sys.stderr
+    rough = f"They come after {len(sample.first_queries):,} first ones, from which an index learns."
     print(
         f"{len(sample.objects):,} of {sample.total:,} objects, {len(sample.queries)} queries for "
-        f"{question}. {_ROUGH if question.is_rough else _EXACT}\n",
+        f"{question}. {rough if question.is_rough else _EXACT}\n",
         file=prose,
     )
     _write_trials(trials, form, question.is_rough)
@@ -80,6 +80,13 @@ def _write_trials(trials: list[Trial], form: Format, with_recall: bool) -> None:
             rows.append((*method, calls, trial.nbytes, ms, *build, *even, trial.budget))
     columns = _HEADINGS if form is Format.table else _COLUMNS
     if with_recall:
-        columns = [*columns, "recall"]
-        rows = [(*row, round(trial.recall, 3)) for row, trial in zip(rows, trials, strict=True)]
+        columns = [
+            *columns,
+            "recall",
+            "calls a\nfirst query" if form is Format.table else "first_calls",
+        ]
+        rows = [
+            (*row, round(trial.recall, 3), rounded(trial.first_calls or trial.calls))
+            for row, trial in zip(rows, trials, strict=True)
+        ]
     write(columns, rows, form)

@@ -24,8 +24,8 @@ def draw(trials: list[Trial], file: Path) -> None:
     from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
     scan, *others = trials
-    baselines = [trial for trial in others if trial.optimize is None]
-    spanners = [trial for trial in others if trial.optimize == "calls"]
+    baselines = [trial for trial in others if trial.optimize != "time" and trial.t is None]
+    spanners = [trial for trial in others if trial.optimize == "calls" and trial.t is not None]
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log")
     axes.axhline(scan.calls, color="grey", linestyle="--", label="scan")

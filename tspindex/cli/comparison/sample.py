@@ -1,6 +1,7 @@
 """The objects and queries that `compare` tries the methods on."""
 
 import random
+from itertools import cycle, islice
 from typing import Any
 
 from tspindex import _clock
@@ -11,6 +12,7 @@ from tspindex.cli.layout import Layout
 from tspindex.cli.messages import InputError
 from tspindex.cli.readers import Input
 from tspindex.cli.shapes import shaped
+from tspindex.engines.odds.calibration import wanted_trials
 from tspindex.named.registry import resolve
 
 _QUERIES = 30
@@ -29,10 +31,11 @@ def draw_sample(
     ignored: tuple[bool, bool],
     size: int | None,
     seed: int,
+    recall: float | None = None,
 ) -> Sample:
     """Random objects, and queries that are the user's own or else held out from the objects.
 
-    `ignored` says whether case and accents are.
+    `ignored` says whether case and accents are. A `recall` takes more queries, to learn from.
     """
     content = Input(source, layout)
     records, metric = inputs.collection(content, metric)
@@ -41,19 +44,22 @@ def draw_sample(
     if len(objects) < _FEWEST_OBJECTS:
         raise InputError(f"a comparison needs {_FEWEST_OBJECTS} objects, got {len(objects)}")
     shuffle(objects)
+    trials = wanted_trials(recall) if recall and recall < 1 else 0
     if query_source is None:
-        queries = [objects.pop() for _ in range(min(_QUERIES, len(objects) // 5))]
+        queries = [objects.pop() for _ in range(min(_QUERIES + trials, len(objects) // 5))]
     else:
         asked = inputs.read_for(Input(query_source, layout), metric, objects[0])
         queries = shaped(asked.along(records.axes).objects, metric, objects[0])
         shuffle(queries)
-    objects, queries = objects[: size or _affordable_size(objects, metric)], queries[:_QUERIES]
+    objects = objects[: size or _affordable_size(objects, metric, trials)]
+    queries = queries[: _QUERIES + trials]
     if any(folding):
         objects, queries = [folding(x) for x in objects], [folding(x) for x in queries]
-    return Sample(objects, queries, metric, len(records.objects))
+    first = list(islice(cycle(queries[_QUERIES:] or queries), trials))
+    return Sample(objects, queries[:_QUERIES], metric, len(records.objects), first)
 
 
-def _affordable_size(objects: list[Any], metric: Any) -> int:
+def _affordable_size(objects: list[Any], metric: Any, trials: int) -> int:
     probe = objects[:64]
     encoder = resolve(metric).fit(probe)
     points = encoder.encode(probe)
@@ -64,6 +70,6 @@ def _affordable_size(objects: list[Any], metric: Any) -> int:
     affordable = _SECONDS * calls / (_clock.now() - started)
     # AESA measures every pair, and the other builds cost nothing more if they can reuse those.
     builds = 0 if Replay.suits(metric) else _BUILD_CALLS
-    scans = 8 * _QUERIES  # about what all the queries of all the methods add up to
+    scans = 8 * _QUERIES + trials  # about what all the queries of all the methods add up to
     fitting = (n for n in _SAMPLE_SIZES if n * (n / 2 + builds + scans) <= affordable)
     return next(fitting, _SAMPLE_SIZES[-1])

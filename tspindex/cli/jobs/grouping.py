@@ -9,19 +9,21 @@ from tspindex.clusters.centres import first_centres
 from tspindex.graph import components
 
 
-def by_chains(data: Points, radius: float, workers: int, progress: bool | None) -> np.ndarray:
+def by_chains(
+    data: Points, radius: float, recall: float | None, workers: int, progress: bool | None
+) -> np.ndarray:
     """Give each point the first point that a chain of near pairs leads to."""
     blocks, firsts = Blocks(data, data, workers, progress), components.singletons(len(data))
     for u, v, _ in blocks.small_pairs(radius):
         components.unite(firsts, u, v)
     for members, _, show in blocks.large():
         index = Index(data.points[members], Ready(data.distance), workers=workers, progress=show)
-        firsts[members] = members[index.groups(radius)]
+        firsts[members] = members[index.groups(radius, recall=recall)]
     return components.roots(firsts)
 
 
 def by_centres(
-    data: Points, radius: float, workers: int, progress: bool | None
+    data: Points, radius: float, recall: float | None, workers: int, progress: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give each point its centre, which is the first within `radius`, and the distance to it."""
     blocks = Blocks(data, data, workers, progress)
@@ -32,6 +34,6 @@ def by_centres(
                 centres[v], distances[v] = u, distance
     for members, _, show in blocks.large():
         points, encoder = data.points[members], Ready(data.distance)
-        own, distances[members] = first_centres(points, encoder, radius, workers, show)
+        own, distances[members] = first_centres(points, encoder, radius, workers, show, recall)
         centres[members] = members[own]
     return centres, distances

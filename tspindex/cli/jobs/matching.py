@@ -13,7 +13,9 @@ from tspindex.cli.jobs import one_to_one
 from tspindex.cli.jobs.blocks import Blocks
 from tspindex.cli.jobs.compared import Points, Ready
 from tspindex.cli.question import Question
+from tspindex.engines.odds.trials import FEWEST_OBJECTS
 from tspindex.graph.edges import NO_PAIRS, Edges, taken, together
+from tspindex.metrics.axioms import spot_check_calls
 from tspindex.metrics.distance import Distance
 from tspindex.search.planner import budget_for
 
@@ -61,11 +63,15 @@ def _cheapest_search(
     queries: int,
 ) -> Any:
     """An index, or a scan, that costs about the least together with that many queries."""
-    if (budget := budget_for(queries, distance, workers)) == 0:
+    n, budget = len(points), budget_for(queries, distance, workers)
+    stops_early = question.is_rough and n >= FEWEST_OBJECTS
+    if distance.features and stops_early and (budget or n > 2 * spot_check_calls(n)):
+        budget = 0  # but among few objects, a few queries would scan anyway
+    elif budget == 0:
         blocks.expect_scan()
         return Scan(points, Ready(distance))
-    if distance.traits.triangle == "absent" and not 0 < question.trials < queries:
-        budget = SMALLEST_BUDGET  # every answer will be exact, and so a scan
+    elif distance.traits.triangle == "absent" and not stops_early:  # every answer will be a scan
+        budget = 0 if distance.features else SMALLEST_BUDGET
     return Index(points, Ready(distance), budget=budget, workers=workers, progress=progress)
 
 
