@@ -21,7 +21,8 @@ from dtaidistance.subsequence.dtw import subsequence_search
 
 from tspindex import Index, Metric
 
-CLASSES, QUERIES, RECALL = 30, 40, 0.95
+CLASSES, RECALL = 30, 0.95
+FIRST, QUERIES = 100, 40  # the first queries are slower, as the index learns from them when to stop
 
 
 def gestures(count: int, length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -52,8 +53,8 @@ def timed(find: Callable[[np.ndarray], Any], queries: np.ndarray) -> tuple[np.nd
 
 
 def compare(size: int, length: int) -> None:
-    everything, classes = gestures(size + QUERIES, length)
-    series, queries, window = everything[:size], everything[size:], length // 10 + 1
+    everything, classes = gestures(size + FIRST + QUERIES, length)
+    series, queries, window = everything[:size], everything[-QUERIES:], length // 10 + 1
 
     def own_search(query: np.ndarray) -> int:
         search = subsequence_search(query, series, {"window": window}, use_c=True)
@@ -61,7 +62,7 @@ def compare(size: int, length: int) -> None:
 
     started = process_time()
     index = Index(series, warping(window), labels=classes[:size])
-    index.calibrate(k=1, recall=RECALL)
+    index.knn_many(everything[size:-QUERIES], recall=RECALL)
     setup = process_time() - started
 
     with warnings.catch_warnings(action="ignore"):  # that a recall would be quicker
@@ -73,19 +74,21 @@ def compare(size: int, length: int) -> None:
             ),
         }
     (truth, theirs), _, (_, ours) = results.values()
-    print(f"\n{size:,} series of length {length}. Build and calibration: {setup:.1f} s")
+    print(f"\n{size:,} series of length {length}. Build and first {FIRST} queries: {setup:.1f} s")
     for name, (ids, seconds) in results.items():
-        right = np.mean([index.label(id) for id in ids] == classes[size:])
+        right = np.mean([index.label(id) for id in ids] == classes[-QUERIES:])
         print(
             f"  {name:13}{1e3 * seconds:6.1f} ms a query, {np.mean(ids == truth):4.0%} of the "
             f"true nearest, {right:4.0%} classified right"
         )
     if ours < theirs:
-        print(f"  The index has paid for itself after {setup / (theirs - ours):,.0f} queries.")
+        repaid = FIRST + max(setup - FIRST * theirs, 0) / (theirs - ours)
+        print(f"  The index has paid for itself within {repaid:,.0f} queries.")
 
 
 def main(size: int = 1000, *lengths: int) -> None:
-    Index(gestures(300, 16)[0], warping(2)).calibrate()  # so that no timing includes compiling
+    series, _ = gestures(300, 16)  # so that no timing includes compiling
+    Index(series[FIRST:], warping(2)).knn_many(series[:FIRST], recall=RECALL)
     for length in lengths or (16, 64, 256):
         compare(size, length)
 

@@ -12,7 +12,7 @@ from tspindex.baselines import Scan
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 SEARCHES = {"sequences": 100, "images": 50, "functions": 30}
-SIZES = SEARCHES | {"clustering": 150, "time_series": 400, "dendrogram": 330}
+SIZES = SEARCHES | {"clustering": 150, "time_series": 400, "dendrogram": 330, "alignments": 250}
 
 
 @pytest.fixture
@@ -71,6 +71,15 @@ def test_the_dendrogram_parts_the_three_shapes_and_is_drawn(run, tmp_path):
     assert {shape for *_, shape in clusters} == {"cylinders", "bells", "funnels"}
     assert sum(int(commonest) for _, commonest, _ in clusters) > 0.9 * SIZES["dendrogram"]
     assert imread(tmp_path / "dendrogram.png").std() > 0
+
+
+def test_alignments_keep_their_recall_for_a_share_of_a_scans_calls(run):
+    rows = re.findall(r"(\d+) calls and .* (\d+)% of", run("alignments", "50"))
+    scan, (_, theirs), (calls, found) = np.array(rows, int).tolist()
+    assert scan == [SIZES["alignments"], 100]
+    assert theirs >= 95
+    assert found >= 90
+    assert calls < SIZES["alignments"] / 2
 
 
 def test_time_series_are_classified_as_by_the_librarys_own_search(run):
