@@ -1,7 +1,8 @@
 """One whole job at full size: 220,000 16S sequences under a Python function, on a Dask cluster.
 
 It builds with a checkpoint, is killed once and resumes, makes a checked neighbour graph, saves,
-loads, and queries to a recall. Times are processor seconds, which a busy machine changes little.
+loads, and queries to a recall, one by one. Times are processor seconds, which a busy machine
+changes little.
 """
 
 import os
@@ -20,19 +21,16 @@ import joblib
 import numpy as np
 from distributed import Client, LocalCluster
 from rapidfuzz.distance import Levenshtein
-from rapidfuzz.process import cdist
 
 import datasets
 from benchmarks.common import show, table
+from benchmarks.features_scale import RECALL, K, share_found
 from tspindex import Index
 
 BY_NAME_ONLY = True  # it takes 25 minutes
 
-_K, _RECALL = 10, 0.95
 _CHECKED_ROWS = 300  # of the graph; every query is checked too
 _LAST_STEP = "links-3.checkpoint"  # before the kill
-
-Neighbours = tuple[np.ndarray, np.ndarray]  # ids and distances
 
 _spent = [0, 0.0]  # the calls of `edits` in this process, and their seconds
 
@@ -105,17 +103,6 @@ def _kill_a_build(n: int, folder: Path) -> None:
         raise RuntimeError("the build ended before it could be killed")
 
 
-def _share_found(query: str, found: Neighbours, sequences: list[str], own_id: int = -1) -> float:
-    """Of the true nearest, by a scan. An object as near as the true k-th counts."""
-    ids, distances = found
-    farthest = int(distances.max())
-    [row] = cdist([query], sequences, scorer=Levenshtein.distance, score_cutoff=farthest, workers=2)
-    if len(set(ids) - {own_id}) != _K or not np.array_equal(row[ids], distances):
-        raise AssertionError("an answer differs from the scan's distances")
-    kth = np.sort(row[np.arange(len(row)) != own_id])[_K - 1]
-    return float(np.mean(distances <= kth))
-
-
 def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
     data = datasets.LOADERS["16s"](n)
     stages = [_row("Build, until killed", *np.load(folder / "usage.npy"))]
@@ -127,19 +114,20 @@ def _job(n: int, folder: Path, client: Client) -> dict[str, str]:
 
     index = stage("Resume the build", lambda: _build(data.objects, folder))
     built = index.stats.build_calls
-    graph = stage(f"{_K}-NN graph at {_RECALL}", lambda: index.knn_graph(_K, recall=_RECALL))
-    stage("Calibrate", lambda: index.calibrate(_K, _RECALL))
+    graph = stage(f"{K}-NN graph at {RECALL}", lambda: index.knn_graph(K, recall=RECALL))
     stage("Save", lambda: index.save(folder / "index.tsp"))
     loaded = stage("Load", lambda: Index.load(folder / "index.tsp", edits))
-    answers = stage("100 queries", lambda: loaded.knn_many(data.queries, _K, recall=_RECALL))
+    answers = stage(
+        "The first 100 queries", lambda: [loaded.knn(q, K, recall=RECALL) for q in data.queries]
+    )
 
     ids = np.random.default_rng(0).choice(n, _CHECKED_ROWS, replace=False)
     of_rows = [
-        _share_found(data.objects[id], (graph[id].indices, graph[id].data), data.objects, id)
+        share_found(data.objects[id], graph[id].indices, graph[id].data, data.objects, id)
         for id in ids
     ]
     of_queries = [
-        _share_found(query, (answer.ids, answer.distances), data.objects)
+        share_found(query, answer.ids, answer.distances, data.objects)
         for query, answer in zip(data.queries, answers, strict=True)
     ]
     results = [
