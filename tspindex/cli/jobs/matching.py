@@ -70,7 +70,7 @@ def _cheapest_search(
     elif budget == 0:
         blocks.expect_scan()
         return Scan(points, Ready(distance))
-    elif distance.traits.triangle == "absent" and not stops_early:  # every answer will be a scan
+    elif not distance.is_metric and not stops_early:  # every answer will be a scan
         budget = 0 if distance.features else SMALLEST_BUDGET
     return Index(points, Ready(distance), budget=budget, workers=workers, progress=progress)
 
