@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.cluster import hierarchy
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, squareform
 
 from tests.clusters.conftest import matrix_by
 from tests.strategies import options, spaces
 from tspindex import Index, Metric
 from tspindex.clusters import dendrogram
-from tspindex.clusters.agglomeration import AVERAGE, COMPLETE, WARD, agglomerate
+from tspindex.clusters.agglomeration import _MOST_STRANGERS, AVERAGE, COMPLETE, WARD, agglomerate
 from tspindex.clusters.forecast import Forecast
 from tspindex.graph.edges import Edges
 from tspindex.links.known import Known
@@ -102,6 +103,16 @@ def test_a_true_forecast_gives_scipys_tree(code, method, known_share):
     sampled = method == "average" and known_share < 1  # the mean of large clusters' predictions
     assert shared_subtrees(tree, exact) == 1
     np.testing.assert_allclose(tree[:, 2], exact[:, 2], rtol=0.02 if sampled else 1e-6)
+
+
+def test_a_true_forecast_of_more_clusters_than_one_look_tries_gives_scipys_tree():
+    n = 2 * _MOST_STRANGERS
+    points = np.random.default_rng(0).normal(size=(n, 2))
+    lengths, nearest = (found[:, 1:].ravel() for found in KDTree(points).query(points, 30))
+    known = Known.of(n, Edges(np.arange(n).repeat(29), nearest, lengths))
+    draft = agglomerate(Forecast(known, points, np.zeros(n), False), WARD)
+    tree = dendrogram.from_merges(draft.merges)
+    assert shared_subtrees(tree, hierarchy.linkage(points, "ward")) >= 0.99
 
 
 def test_joins_are_the_cophenetic_distances():

@@ -2,7 +2,7 @@
 
 Clusters merge by the nearest-neighbour chain; see Müllner, "Modern Hierarchical, Agglomerative
 Clustering Algorithms". A cluster is compared with those that a known pair joins it to, and with
-some others: all of them, once it is large. The mean squared distance of two clusters in the
+some others: all of them, once few are left. The mean squared distance of two clusters in the
 embedding follows from their centres and spreads, and their known pairs correct that prediction.
 
 A cluster is named by one of its members. It lives on under that name when it takes in a smaller.
@@ -33,6 +33,7 @@ AVERAGE, COMPLETE, WARD = range(3)
 _RIVALS = 6  # of a cluster, weighed with care. More guard against worse predictions, and take time
 _SCREENED = 32  # clusters that may be rivals under complete linkage, whose rough heights are low
 _STRANGERS = 32  # clusters tried for each member, though no known pair leads to them
+_MOST_STRANGERS = 2048  # at one look. More miss fewer rivals, and slow each merge of a large one
 _SAMPLED_PAIRS = 256  # whose predictions stand for all those between two large clusters
 _TRUST = 8.0  # the embedding counts as so many known pairs, when those say that it is off
 _MERGES_PER_CALL = 1024  # of the kernel, so that Ctrl-C is felt
@@ -201,7 +202,7 @@ def _find_rivals(forecast: Forecast, forest: _Forest, scratch: _Scratch, a: int,
     """Fill the contests of cluster `a`, by a rough height for many and a fine one for a few."""
     tally, met, own = scratch.tally, scratch.met, forest.clusters[a]
     count = _gather_bundles(forecast, forest, scratch, a)
-    for b in forest.living[: min(left, _STRANGERS * own.size)]:
+    for b in forest.living[: min(left, _STRANGERS * own.size, _MOST_STRANGERS)]:
         if b != a and not tally[b].pairs:
             met[count], count = b, count + 1
     likeliest = emptied(scratch.likeliest, len(scratch.likeliest.keys), -math.inf)
