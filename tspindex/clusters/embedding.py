@@ -9,11 +9,14 @@ import math
 import numpy as np
 
 from tspindex._jit import kernel
+from tspindex.engines.strings.lanes import prefetch
 from tspindex.graph.edges import Edges, taken, together
 
 # The share of a pair's error that each of its ends corrects, in each pass over the pairs.
 _FIRST_RATES, _LATER_RATES = np.geomspace(0.5, 0.05, 16), (0.2, 0.1, 0.05)
 _PAIRS_PER_CALL = 2**20  # of the kernel, so that Ctrl-C is felt
+_AHEAD = 4  # pairs, whose points are fetched early: a large embedding outgrows the cache
+_CACHE_LINE = 64  # bytes
 
 
 class Embedding:
@@ -79,7 +82,12 @@ def _descend(
     rate: float,
 ) -> None:
     """Stretch or shrink each pair in turn, part of the way to its true length."""
+    memory, width = points.reshape(-1).view(np.uint8), points.strides[0]
     for e in range(len(u)):
+        soon = min(e + _AHEAD, len(u) - 1)
+        for offset in range(0, width + 1, _CACHE_LINE):
+            prefetch(memory, u[soon] * width + offset)
+            prefetch(memory, v[soon] * width + offset)
         a, b = u[e], v[e]
         square = heights[a] ** 2 + heights[b] ** 2 + 1e-100
         for i in range(points.shape[1]):
