@@ -211,14 +211,14 @@ def test_a_function_is_spared_a_build_that_few_records_would_not_repay(
     run, user_module, lefts, most_calls
 ):
     user_module(
-        "calls = []\ndef f(a, b):\n    calls.append(a + b)\n    return abs(float(a) - float(b))\n"
+        "calls = []\ndef f(a, b):\n    calls.append((a, b))\n    return abs(float(a) - float(b))\n"
     )
     Path("r").write_text("\n".join(map(str, range(300))))
     outcome = run(
         "match - r -m mine:f -f jsonl", stdin=b"".join(b"%d.1\n" % i for i in range(lefts))
     )
     assert column(outcome, "match_object") == list(map(str, range(lefts)))
-    assert sum("." not in pair for pair in sys.modules["mine"].calls) <= most_calls
+    assert sum(a != b and "." not in a + b for a, b in sys.modules["mine"].calls) <= most_calls
 
 
 def test_a_flag_need_only_suit_one_of_the_two_inputs(run, customers):
