@@ -96,7 +96,7 @@ def _cell(shares: list[float]) -> str:
 
 def report(quick: bool) -> dict[str, str]:
     n, seeds, recalls = (300, 2, RECALLS[:1]) if quick else (1200, 20, RECALLS)
-    columns, rows, first = list(product(KS, recalls)), [], []
+    columns, rows, first = list(product(KS, recalls)), list[list[str]](), list[list[str]]()
     with warnings.catch_warnings(action="ignore"):
         for name, hard in [*product(SETS, [False]), ("ecg", True), ("words", True)]:
             found = results(name, n, seeds, recalls, hard)

@@ -9,7 +9,7 @@ It is an estimate where the answers are those of a *patient* search, which only 
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class Calibration:
     exact_calls: float = 0.0  # the mean of so many `priced` exact answers
     priced: int = 0
     # What has been worked out from the trials. It is passed on for as long as they stay.
-    memo: dict[object, object] = field(default_factory=dict, repr=False)
+    memo: dict[object, Any] = field(default_factory=dict, repr=False)
 
     def stop_for(self, recall: float) -> Stop | None:
         """Return the earliest stop that is good enough, or None until the trials can tell."""
@@ -102,7 +102,7 @@ class Calibration:
             if len(self.trials) and (stops or not self.trials_needed(recall)):
                 stops.append(_earliest_stop(self.everything, recall, _MARGIN))
             self.memo[recall] = max(stops) if stops and all(stops) else None  # type: ignore[type-var]
-        return self.memo[recall]  # type: ignore[return-value]
+        return self.memo[recall]
 
     def trials_needed(self, recall: float) -> int:
         return max(wanted_trials(recall) - int(np.count_nonzero(self.everything["neighbours"])), 0)
@@ -116,7 +116,7 @@ class Calibration:
         """Return how deep a patient search must go, by the trials and the `latest` one so far."""
         if "depths" not in self.memo:
             self.memo["depths"] = [self.everything[name].sum(axis=0) for name in ("judged", "late")]
-        judged, late = np.add(self.memo["depths"], [latest[n].sum(0) for n in ("judged", "late")])  # type: ignore[call-overload]
+        judged, late = np.add(self.memo["depths"], [latest[n].sum(0) for n in ("judged", "late")])
         late += _DOUBT
         return DEPTHS.item((late <= _LATE_SHARE * (1 - recall) * judged).argmax())
 
@@ -169,7 +169,7 @@ class Calibration:
             self.memo["everything"] = (
                 np.concatenate(parts) if len(parts) > 1 else (*parts, NO_TRIALS)[0]
             )
-        return self.memo["everything"]  # type: ignore[return-value]
+        return self.memo["everything"]
 
     def _ranks(self, signs: np.ndarray, number: int) -> np.ndarray | None:
         """Return the shares of the earlier queries whose signs are at least these, and at most;
@@ -178,7 +178,7 @@ class Calibration:
         if (key := ("signs", number)) not in self.memo:
             of_trials = self.everything["signs"][:, :, number]
             self.memo[key] = of_trials[~np.isnan(of_trials[:, 0])].T
-        known = np.concatenate([self.memo[key], self.signs[:, :-_LATEST_SIGNS]], axis=1)  # type: ignore[list-item]
+        known = np.concatenate([self.memo[key], self.signs[:, :-_LATEST_SIGNS]], axis=1)
         if (count := known.shape[1]) < _FEWEST_SIGNS:
             return None
         beyond = np.array([known > signs[:, None], known < signs[:, None]]).sum(axis=2)
