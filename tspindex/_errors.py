@@ -14,7 +14,8 @@ IS_ASYNC = (
 class NotAMetricError(ValueError):
     """The distance gave an impossible value or broke a metric's rule, so answers could be lost.
 
-    It is a `ValueError`. Its message has the objects and distances at fault.
+    It is a `ValueError`. Its message has the objects and distances at fault. A function that looks
+    like a similarity raises it too, and so does a `lower_bound` that exceeds a distance.
 
     Examples
     --------
@@ -26,7 +27,7 @@ class NotAMetricError(ValueError):
 
 
 class IndexFileError(ValueError):
-    """A file is damaged, foreign or newer, or belongs to another metric or build.
+    """An index, checkpoint or cache file is damaged, foreign, newer or of another metric or build.
 
     It is a `ValueError`.
 
