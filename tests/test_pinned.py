@@ -1,7 +1,8 @@
 """Call counts and saved bytes of a few indexes of each kind, so that no change moves them unseen.
 
 Links are chosen by floating-point linear algebra, which differs a little between machines. So where
-there are links, calls may be off by a tenth, and the bytes that they decide are not pinned.
+there are links, calls may be off by a tenth, and the bytes that they decide are not pinned. The
+weights of a search to a recall are fitted likewise, with links or without.
 
 After a change that is meant to, run this file as a script and say in the commit what has moved.
 """
@@ -115,10 +116,12 @@ def figures(name):
 @pytest.mark.parametrize("name", CASES)
 def test_calls_and_bytes_are_as_pinned(name):
     pinned = json.loads(PINNED.read_text("utf-8"))[name]
-    if "cell_size" not in CASES[name][-1]:
-        pinned |= {
-            job: pytest.approx(n, rel=0.1, abs=40) for job, n in pinned.items() if type(n) is int
-        }
+    inexact = ("calibration", "recall") if "cell_size" in CASES[name][-1] else pinned
+    pinned |= {
+        job: pytest.approx(n, rel=0.1, abs=40)
+        for job, n in pinned.items()
+        if job in inexact and type(n) is int
+    }
     assert figures(name) == pinned
 
 

@@ -174,6 +174,7 @@ def test_a_small_share_of_later_calls_goes_on_checking(loose):
 
 def test_on_hard_data_the_depth_grows_into_a_scan():
     noise = np.random.default_rng(0).random((2600, 2600), np.float32)
+    np.fill_diagonal(noise, 0)
     metric = Metric(lambda a, b: noise.item(min(a, b), max(a, b)), triangle=False)
     index = Index(range(2590), metric, budget=4)
     for query in range(2590, 2600):

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from tspindex import Metric, NotAMetricError
+from tspindex.metrics.axioms import spot_check_calls
 from tspindex.named.registry import resolve
 from tspindex.spanners import DynamicSpanner, build_spanner
 from tspindex.spanners.dynamic import updates
@@ -162,6 +163,7 @@ def test_the_static_builder_measures_few_pairs_and_none_twice():
 
     metric = Metric(lambda a, b: cdist(points[[a]], points[[b]]).item(), one_to_many=one_to_many)
     spanner = build_spanner(range(1000), metric, 2, method="nets")
+    del measured[: spot_check_calls(1000)]  # the test of symmetry measures both ways
     assert len(set(measured)) == len(measured) < 0.15 * 1000 * 999 / 2
     assert_spans(spanner.to_scipy(), cdist(points, points), 2)
 
