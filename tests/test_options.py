@@ -45,6 +45,7 @@ class World:
             "metric": function,
             "paired": Metric(function, paired=lambda *ends: [*map(function, *ends)], batch_size=7),
             "no metric": Metric(function, triangle=False),
+            "features": Metric(function, features=lambda some: np.array(some)[:, :3]),
             "bounded": Metric(
                 function,
                 cutoff=lambda a, b, limit: d if (d := function(a, b)) <= limit else math.inf,
@@ -53,7 +54,8 @@ class World:
             ),
         }.get(kind, kind)
         objects, self.queries = data[QUERIES : QUERIES + n + 1], data[:QUERIES]
-        self._index = Index(objects, metric, optimize=optimize, budget=12 if n > 99 else None)
+        budget = 12 if n > 99 and kind != "features" else None
+        self._index = Index(objects, metric, optimize=optimize, budget=budget)
         self._index.remove(n // 2)
         self.ids, self.is_metric = self._index.ids, truth is not warped
         self.matrix = np.array([[truth(a, b) for b in objects] for a in objects], float)
@@ -71,7 +73,9 @@ class World:
 
 worlds = st.builds(
     cache(World),
-    st.sampled_from(["metric", "paired", "no metric", "bounded", "levenshtein", "manhattan"]),
+    st.sampled_from(
+        ["metric", "paired", "no metric", "features", "bounded", "levenshtein", "manhattan"]
+    ),
     st.sampled_from([179, 179, 179, 30, 3, 2, 1, 0]),
     st.sampled_from(["time", "calls"]),
 )
@@ -109,13 +113,17 @@ def test_knn(pairs, world, k, radius, where, max_calls, recall, in_batch):
             assert len(found) == len(wanted[: int(k)])
 
 
-@given(worlds, radii, filters)
-@settings(max_examples=60)
-def test_within(pairs, world, radius, where):
-    index = world.index()
-    expected = [world.ranked(row, None, radius, where) for row in world.rows]
-    assert list(map(pairs, index.within_many(world.queries, radius, where=where))) == expected
-    assert pairs(index.within(world.queries[0], radius, where=where)) == expected[0]
+@given(worlds, radii, filters, recalls)
+@settings(max_examples=120)
+def test_within(pairs, world, radius, where, recall):
+    index, options = world.index(), {"where": where, "recall": recall}
+    answers = index.within_many(world.queries, radius, **options)
+    answers.append(index.within(world.queries[0], radius, **options))
+    for answer, row in zip(answers, [*world.rows, world.rows[0]], strict=True):
+        found, wanted = pairs(answer), world.ranked(row, None, radius, where)
+        assert found == [match for match in wanted if match in found]
+        assert answer.exact or recall not in (None, 1)
+        assert not answer.exact or found == wanted
 
 
 @given(worlds, wholes, recalls, limits, switches, switches | st.just("auto"))
@@ -147,6 +155,20 @@ def test_knn_graph(world, k, recall, max_calls, connected, include_self):
         graph.data[:] = 1
         assert (graph != graph.T).nnz == 0
         assert connected_components(graph[ids][:, ids])[0] == 1
+
+
+@given(worlds, radii, recalls.filter(bool), st.sampled_from([None, "first", "densest", ()]))
+@settings(max_examples=40)
+def test_joins_to_a_recall_hold_no_false_pair(world, radius, recall, centres):
+    index, ids = world.index(), world.ids
+    rows = rows_of(index.radius_graph(radius, recall=recall))
+    for id in ids.tolist():
+        wanted = world.ranked(world.matrix[id], None, radius, id.__ne__)
+        assert rows[id] == [match for match in wanted if recall == 1 or match in rows[id]]
+    own = index.groups(radius, centres=centres, recall=recall)
+    parts = connected_components(world.matrix[np.ix_(ids, ids)] <= radius)[1]
+    assert parts[ids.searchsorted(own)].tolist() == parts.tolist()
+    assert centres is None or ((own == ids) | (world.matrix[own, ids] <= radius)).all()
 
 
 @given(worlds, radii, st.sampled_from([None, "first", "densest", (), "last"]))
